@@ -1,0 +1,79 @@
+// Package evidence holds what a run left behind, and reads and writes it as
+// the files of a run directory.
+//
+// It is part of cliquenet's implementation and is not for import.
+package evidence
+
+import "github.com/cliquenet/cliquenet/node/trace"
+
+// Version is the format version of run.json, and so of the run directory.
+const Version = 1
+
+// The modes of a run.
+const (
+	Real = "real"
+	Sim  = "sim"
+)
+
+// Run is everything known about a run besides its plan. The fields with JSON
+// names are run.json: what only the supervisor or the simulator saw. Times are
+// milliseconds from genesis.
+type Run struct {
+	Version int    `json:"version"`
+	Build   string `json:"build"`
+	Mode    string `json:"mode"`
+	// GenesisUnixMS is the wall-clock time of genesis; the time stamps of the
+	// logs count from it. It is 0 in the simulator.
+	GenesisUnixMS int64     `json:"genesis_unix_ms"`
+	ReadyMS       int64     `json:"ready_ms"`
+	EndMS         int64     `json:"end_ms"`
+	Interrupted   bool      `json:"interrupted,omitzero"` // it ended early, on a signal
+	Error         string    `json:"error,omitzero"`       // why the devnet could not go on
+	Faults        []Applied `json:"faults"`               // in step with the plan's faults
+	Probes        []Probe   `json:"probes"`
+	Nodes         []Node    `json:"nodes"` // in step with the plan's nodes
+}
+
+// Applied says when a fault really began and ended.
+type Applied struct {
+	Kind      string `json:"kind"`
+	PlannedMS int64  `json:"planned_ms"`
+	AppliedMS *int64 `json:"applied_ms"` // nil if the run ended first
+	EndedMS   *int64 `json:"ended_ms"`   // nil if it lasted to the end
+}
+
+// A Probe is a value read for a balance, metric or exec expectation while the
+// devnet ran. A balance has one per running honest node, a metric one per
+// selected node, and an exec one in all, whose Value is the exit code.
+type Probe struct {
+	Expectation int     `json:"expectation"` // index into the plan's expectations
+	Node        string  `json:"node,omitzero"`
+	AtMS        int64   `json:"at_ms"`
+	Value       float64 `json:"value"`
+	Output      string  `json:"output,omitzero"` // the end of what an exec printed
+	Error       string  `json:"error,omitzero"`  // why there is no value
+}
+
+// Node is one node's part of the evidence, over all its processes.
+type Node struct {
+	Name         string `json:"name"`
+	PID          int    `json:"pid"` // of its last process
+	Restarts     int    `json:"restarts"`
+	PeakRSSBytes int64  `json:"peak_rss_bytes"`
+	CPUMS        int64  `json:"cpu_ms"`
+	BytesSent    int64  `json:"bytes_sent"`
+	Exits        []Exit `json:"exits,omitzero"` // those that nobody ordered
+
+	// Finals has one list per database that the node has had: a wipe begins a
+	// new one. The last is final.jsonl.
+	Finals [][]trace.Final `json:"-"`
+	Events []trace.Event   `json:"-"`
+	// Log calls a function with each line of node.log, in order. It may be nil.
+	Log func(each func(line []byte)) error `json:"-"`
+}
+
+// Exit is a process that ended by itself.
+type Exit struct {
+	AtMS   int64  `json:"at_ms"`
+	Reason string `json:"reason"`
+}

@@ -1,0 +1,102 @@
+// Package faults defines what can go wrong in a devnet, and what the faults in
+// force add up to for each node and link.
+//
+// It is part of cliquenet's implementation and is not for import.
+package faults
+
+import (
+	"time"
+
+	"github.com/cliquenet/cliquenet/topology"
+)
+
+// A Kind is a fault's key in the scenario file.
+type Kind string
+
+// The kinds of fault. Restart and Stake happen at an instant; the rest last.
+const (
+	Partition Kind = "partition"
+	Cut       Kind = "cut"
+	Link      Kind = "link"
+	Crash     Kind = "crash"
+	Restart   Kind = "restart"
+	Pause     Kind = "pause"
+	Disk      Kind = "disk"
+	Stake     Kind = "stake"
+	Skew      Kind = "skew"
+	Byzantine Kind = "byzantine"
+)
+
+// Instant reports whether faults of this kind take no time.
+func (k Kind) Instant() bool { return k == Restart || k == Stake }
+
+// A Behaviour is one way in which a Byzantine node departs from the protocol.
+type Behaviour string
+
+// The Byzantine behaviours.
+const (
+	Equivocate           Behaviour = "equivocate"
+	Flood                Behaviour = "flood"
+	DoubleEndorse        Behaviour = "double-endorse"
+	WithholdEndorsements Behaviour = "withhold-endorsements"
+	WithholdBlocks       Behaviour = "withhold-blocks"
+	Late                 Behaviour = "late"
+	Fork                 Behaviour = "fork"
+	PrivateChain         Behaviour = "private-chain"
+	Invalid              Behaviour = "invalid"
+	Censor               Behaviour = "censor"
+)
+
+// Behaviours returns every behaviour.
+func Behaviours() []Behaviour {
+	return []Behaviour{Equivocate, Flood, DoubleEndorse, WithholdEndorsements, WithholdBlocks, Late, Fork, PrivateChain, Invalid, Censor}
+}
+
+// Blocks per slot of a flood.
+const (
+	DefaultFloodSize = 200
+	MaxFloodSize     = 2000
+)
+
+// A Fault is one entry of the timeline, with its selectors resolved.
+type Fault struct {
+	Kind Kind
+	At   time.Duration
+	For  time.Duration // 0 lasts to the end
+
+	Sides  []topology.Set  // Partition: disjoint, and together every node
+	Span   topology.Span   // Cut, Link
+	Change topology.Change // Link
+
+	Nodes     topology.Set  // every other kind
+	Wipe      bool          // Crash
+	Binary    string        // Restart: an absolute path, or empty for the same build
+	DiskDelay time.Duration // Disk: added to each write
+	DiskFail  float64       // Disk: the chance that a write fails
+	Amount    uint64        // Stake
+	By        time.Duration // Skew; may be negative
+	Does      []Behaviour   // Byzantine
+	FloodSize int           // Byzantine
+}
+
+// Covers reports whether the fault is in force at t.
+func (f *Fault) Covers(t time.Duration) bool {
+	return !f.Kind.Instant() && f.At <= t && (f.For == 0 || t < f.At+f.For)
+}
+
+// Shape returns a link as the fault leaves it.
+func (f *Fault) Shape(l topology.Link, from, to int) topology.Link {
+	switch f.Kind {
+	case Partition:
+		for _, side := range f.Sides {
+			l.Cut = l.Cut || side.Has(from) != side.Has(to)
+		}
+	case Cut:
+		l.Cut = l.Cut || f.Span.Covers(from, to)
+	case Link:
+		if f.Span.Covers(from, to) {
+			l = f.Change.Apply(l)
+		}
+	}
+	return l
+}
