@@ -1,0 +1,186 @@
+package chain
+
+import (
+	"crypto/sha256"
+	"runtime"
+	"sync"
+
+	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
+)
+
+// Single and batch checks both follow ZIP-215. With two different rules, a
+// crafted signature could pass on one honest node and fail on another.
+var zip215 = &ed25519.Options{Verify: ed25519.VerifyOptionsZIP_215}
+
+const (
+	// A batch this large is split over the cores.
+	parallelBatch = 256
+	// Expanded keys make checks faster and take 1.5 KiB each.
+	maxExpandedKeys = 512
+)
+
+// A Verifier checks signatures in batches, and remembers recent good ones, so
+// that what a block repeats from the pool, or a certificate from its
+// endorsements, is checked once. It is not safe for concurrent use.
+type Verifier struct {
+	domain   Domain
+	good     Recent[[16]byte]
+	expanded map[PublicKey]*ed25519.ExpandedPublicKey
+	// Checked and Refused count signatures.
+	Checked, Refused uint64
+}
+
+// NewVerifier returns a verifier for a domain.
+func NewVerifier(domain Domain) *Verifier {
+	return &Verifier{domain: domain, good: Recent[[16]byte]{Limit: 1 << 17}, expanded: map[PublicKey]*ed25519.ExpandedPublicKey{}}
+}
+
+func fingerprint(c *Claim) [16]byte {
+	var buf [1 + slotSize + 32 + 32 + 64]byte
+	b := append(appendSlot(append(buf[:0], byte(c.Purpose)), c.Slot), c.Signer[:]...)
+	sum := sha256.Sum256(append(append(b, c.Content[:]...), c.Signature[:]...))
+	return [16]byte(sum[:])
+}
+
+// Seen reports whether the very same claim was recently found good.
+func (v *Verifier) Seen(c Claim) bool { return v.good.Has(fingerprint(&c)) }
+
+// Age lets the verifier forget the claims that it found good before the
+// previous call.
+func (v *Verifier) Age() { v.good.Age() }
+
+// Verify returns the claims whose signatures do not hold.
+func (v *Verifier) Verify(claims []Claim) (forged map[Claim]bool) {
+	var fresh []*Claim
+	var prints [][16]byte
+	queued := map[[16]byte]bool{}
+	for i := range claims {
+		if p := fingerprint(&claims[i]); !v.good.Has(p) && !queued[p] {
+			queued[p] = true
+			fresh, prints = append(fresh, &claims[i]), append(prints, p)
+		}
+	}
+	for i, ok := range v.check(fresh) {
+		v.Checked++
+		if ok {
+			v.good.Add(prints[i])
+			continue
+		}
+		v.Refused++
+		if forged == nil {
+			forged = map[Claim]bool{}
+		}
+		forged[*fresh[i]] = true
+	}
+	return forged
+}
+
+func (v *Verifier) check(claims []*Claim) []bool {
+	valid := make([]bool, len(claims))
+	if v.domain.StandIn {
+		for i, c := range claims {
+			valid[i] = c.Signature == v.domain.standIn(c)
+		}
+		return valid
+	}
+	keys := make([]*ed25519.ExpandedPublicKey, len(claims))
+	for i, c := range claims {
+		keys[i] = v.expand(c.Signer)
+	}
+	parts := min(runtime.GOMAXPROCS(0), len(claims)/parallelBatch)
+	if parts < 2 {
+		v.checkBatch(claims, keys, valid)
+		return valid
+	}
+	var wg sync.WaitGroup
+	for p := range parts {
+		low, high := p*len(claims)/parts, (p+1)*len(claims)/parts
+		wg.Go(func() { v.checkBatch(claims[low:high], keys[low:high], valid[low:high]) })
+	}
+	wg.Wait()
+	return valid
+}
+
+// expand returns nil for bytes that are not a point on the curve.
+func (v *Verifier) expand(key PublicKey) *ed25519.ExpandedPublicKey {
+	expanded, ok := v.expanded[key]
+	if !ok {
+		if len(v.expanded) >= maxExpandedKeys {
+			clear(v.expanded)
+		}
+		expanded, _ = ed25519.NewExpandedPublicKey(key[:])
+		v.expanded[key] = expanded
+	}
+	return expanded
+}
+
+func (v *Verifier) checkBatch(claims []*Claim, keys []*ed25519.ExpandedPublicKey, valid []bool) {
+	switch len(claims) {
+	case 0:
+	case 1:
+		c := claims[0]
+		valid[0] = keys[0] != nil && ed25519.VerifyExpandedWithOptions(keys[0], v.domain.message(c), c.Signature[:], zip215)
+	default:
+		batch := ed25519.NewBatchVerifierWithCapacity(len(claims))
+		for i, c := range claims {
+			batch.AddExpandedWithOptions(keys[i], v.domain.message(c), c.Signature[:], zip215)
+		}
+		_, each := batch.Verify(nil)
+		copy(valid, each)
+	}
+}
+
+// Screen verifies every signature in the messages as one batch, and replaces
+// each message that holds a forgery by a copy without the forged items.
+func (v *Verifier) Screen(messages ...*Message) []*Message {
+	var claims []Claim
+	for _, m := range messages {
+		m.sift(func(item []Claim) bool {
+			claims = append(claims, item...)
+			return true
+		})
+	}
+	forged := v.Verify(claims)
+	if forged == nil {
+		return messages
+	}
+	screened := make([]*Message, len(messages))
+	for i, m := range messages {
+		screened[i] = m.sift(func(item []Claim) bool {
+			for _, c := range item {
+				if forged[c] {
+					return false
+				}
+			}
+			return true
+		})
+	}
+	return screened
+}
+
+// sift returns a copy of the message with the signed items whose claims keep accepts.
+func (m *Message) sift(keep func([]Claim) bool) *Message {
+	kept := *m
+	kept.Blocks = siftList(m.Blocks, keep, (*Block).appendClaims)
+	kept.Certificates = siftList(m.Certificates, keep, (*Certificate).appendClaims)
+	kept.Proofs = siftList(m.Proofs, keep, (*Proof).appendClaims)
+	kept.Endorsements = siftList(m.Endorsements, keep, func(e *Endorsement, cs []Claim) []Claim { return append(cs, e.Claim()) })
+	kept.Operations = siftList(m.Operations, keep, func(o *Operation, cs []Claim) []Claim { return append(cs, o.Claim()) })
+	kept.Answers = siftList(m.Answers, keep, func(a Answer, cs []Claim) []Claim {
+		for _, c := range a.Certificates {
+			cs = c.appendClaims(cs)
+		}
+		return a.Block.appendClaims(cs)
+	})
+	return &kept
+}
+
+func siftList[T any](items []T, keep func([]Claim) bool, appendClaims func(T, []Claim) []Claim) (kept []T) {
+	var claims []Claim
+	for _, item := range items {
+		if claims = appendClaims(item, claims[:0]); keep(claims) {
+			kept = append(kept, item)
+		}
+	}
+	return kept
+}

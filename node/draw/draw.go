@@ -1,0 +1,146 @@
+// Package draw picks each slot's producer and endorsers, in proportion to stake.
+//
+// It is part of cliquenet's implementation and is not for import.
+package draw
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/binary"
+	"math/bits"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+// A Staker is one row of a stake table.
+type Staker struct {
+	Key   chain.PublicKey
+	Stake uint64
+}
+
+// Rules are what a draw depends on besides the slot and the stakes.
+type Rules struct {
+	seed      uint64
+	endorsers int
+	pins      map[chain.Slot]chain.PublicKey
+}
+
+// NewRules takes the rules from a genesis.
+func NewRules(g *chain.Genesis) *Rules {
+	r := &Rules{seed: g.Seed, endorsers: g.Params.Endorsers, pins: map[chain.Slot]chain.PublicKey{}}
+	for _, pin := range g.Pins {
+		r.pins[pin.Slot] = pin.Producer
+	}
+	return r
+}
+
+// cachedDraws is more than the slots that a node works on at once.
+const cachedDraws = 256
+
+// A Table is the stakes that the slots of an epoch are drawn from. It caches
+// its draws, so it is not safe for concurrent use.
+type Table struct {
+	rules   *Rules
+	stakers []Staker
+	ends    []uint64 // running totals of stake
+	cache   map[chain.Slot]*Committee
+}
+
+// NewTable returns the table of the stakers, in whatever order they come, or
+// nil if none has stake.
+func NewTable(rules *Rules, stakers []Staker) *Table {
+	stakers = slices.DeleteFunc(slices.Clone(stakers), func(s Staker) bool { return s.Stake == 0 })
+	if len(stakers) == 0 {
+		return nil
+	}
+	slices.SortFunc(stakers, func(a, b Staker) int { return bytes.Compare(a.Key[:], b.Key[:]) })
+	t := &Table{rules: rules, stakers: stakers, cache: map[chain.Slot]*Committee{}}
+	var total uint64
+	for _, s := range stakers {
+		total += s.Stake
+		t.ends = append(t.ends, total)
+	}
+	return t
+}
+
+// Stakers returns the rows by ascending key. The caller must not change them.
+func (t *Table) Stakers() []Staker { return t.stakers }
+
+// Draw returns a slot's committee.
+func (t *Table) Draw(slot chain.Slot) *Committee {
+	c := t.cache[slot]
+	if c == nil {
+		if len(t.cache) >= cachedDraws {
+			clear(t.cache)
+		}
+		c = t.draw(slot)
+		t.cache[slot] = c
+	}
+	return c
+}
+
+func (t *Table) draw(slot chain.Slot) *Committee {
+	input := binary.BigEndian.AppendUint64([]byte("cliquenet draw "), t.rules.seed)
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64(input, uint64(slot)))
+	// Only PCG's raw output is used: unlike rand's helpers, it is fixed for good.
+	source := rand.NewPCG(binary.BigEndian.Uint64(sum[:]), binary.BigEndian.Uint64(sum[8:]))
+	pick := func() int {
+		coin, _ := bits.Mul64(source.Uint64(), t.ends[len(t.ends)-1])
+		row, _ := slices.BinarySearch(t.ends, coin+1)
+		return row
+	}
+
+	c := &Committee{Producer: t.stakers[pick()].Key}
+	if pinned, ok := t.rules.pins[slot]; ok {
+		c.Producer = pinned
+	}
+	rows := make([]int, t.rules.endorsers)
+	for i := range rows {
+		rows[i] = pick()
+	}
+	slices.Sort(rows)
+	for i, row := range rows {
+		if i == 0 || row != rows[i-1] {
+			key := t.stakers[row].Key
+			c.Members, c.prefixes = append(c.Members, Member{Key: key}), append(c.prefixes, prefix(&key))
+		}
+		c.Members[len(c.Members)-1].Seats++
+	}
+	return c
+}
+
+// A Member is a key and its seats in one slot.
+type Member struct {
+	Key   chain.PublicKey `json:"key"`
+	Seats int             `json:"seats"`
+}
+
+// A Committee is the outcome of one slot's draw.
+type Committee struct {
+	Producer chain.PublicKey
+	Members  []Member // by ascending key
+	prefixes []uint64 // of the members' keys, to search them quickly
+}
+
+func prefix(key *chain.PublicKey) uint64 { return binary.BigEndian.Uint64(key[:]) }
+
+// Find returns a key's index in Members, or -1.
+func (c *Committee) Find(key *chain.PublicKey) int {
+	p := prefix(key)
+	for i, _ := slices.BinarySearch(c.prefixes, p); i < len(c.prefixes) && c.prefixes[i] == p; i++ {
+		if c.Members[i].Key == *key {
+			return i
+		}
+	}
+	return -1
+}
+
+// Seats returns how many seats a key holds.
+func (c *Committee) Seats(key *chain.PublicKey) int {
+	if i := c.Find(key); i >= 0 {
+		return c.Members[i].Seats
+	}
+	return 0
+}
