@@ -17,6 +17,7 @@ type Plan struct {
 	Duration time.Duration
 	Params   chain.Params
 	Nodes    []Node
+	Names    topology.Names // what a selector may say
 	Network  topology.Network
 	// Accounts are the genesis accounts: one per node key, in the order of
 	// Nodes, then the wallets, then the senders of the load.

@@ -1,0 +1,39 @@
+package scenario
+
+import "time"
+
+// Version is the newest version of the scenario file that this build reads.
+const Version = 1
+
+// Limits on a scenario. Those on the file itself are in package strictyaml.
+const (
+	MaxNodes    = 2000 // processes, so each twin counts
+	MaxAccounts = 10_000
+	MaxEdges    = 50_000
+	MaxLinks    = 5000
+	MaxDraws    = 20_000
+	MaxFaults   = 10_000
+	MaxExpect   = 1000
+	MaxTPS      = 1_000_000
+	// MaxTime keeps the longest run, at the shortest period, within chain.MaxPeriod.
+	MaxTime = 10_000 * time.Hour
+
+	maxTitle     = 200 // characters in the scenario's name
+	maxName      = 40  // of a node or an account, which so cannot pass for a key
+	maxPattern   = 1000
+	maxPort      = 65535
+	maxBandwidth = 1_000_000_000_000
+	// maxSelected bounds the nodes that all selectors name, and so a plan's memory.
+	maxSelected = 5_000_000
+)
+
+const (
+	defaultName     = "devnet"
+	defaultSeed     = 1
+	defaultGroup    = "node"
+	defaultStake    = 100
+	defaultBalance  = 1_000_000
+	defaultWallets  = 4
+	defaultDegree   = 4
+	defaultLogLevel = "info"
+)

@@ -1,0 +1,102 @@
+package scenario
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+// Resolved returns a copy of a valid scenario with its defaults spelt out, so
+// that it gives the same plan from any directory and in a later release. Like
+// Reopen, it does not look for binaries.
+func Resolved(s *Scenario) (*Scenario, error) {
+	p, err := resolve(s, false)
+	if err != nil {
+		return nil, err
+	}
+	out := Clone(s)
+	out.Version, out.Name, out.Seed = Version, p.Name, new(p.Seed)
+	out.Duration = cmp.Or(s.Duration, TimeOf(p.Duration))
+	if out.Dir, err = absolute(s.Dir, ""); err != nil {
+		return nil, err
+	}
+	spellProtocol(&out.Protocol, &p.Params)
+	for i := range out.Nodes {
+		g := &out.Nodes[i]
+		g.Name, g.LogLevel = cmp.Or(g.Name, defaultGroup), cmp.Or(g.LogLevel, defaultLogLevel)
+		g.Stake = cmp.Or(g.Stake, new(defaultStake))
+		g.FloodSize = spellFloodSize(g.FloodSize, g.Byzantine)
+	}
+	for _, name := range unwrittenWallets(s) {
+		out.Accounts = append(out.Accounts, Funds{Name: name})
+	}
+	if out.Topology.Shape = shapeOf(&s.Topology); out.Topology.Shape == shapeRandom {
+		out.Topology.Degree = cmp.Or(s.Topology.Degree, defaultDegree)
+	}
+	for i := range out.Faults {
+		f := &out.Faults[i]
+		f.At = cmp.Or(f.At, TimeOf(0))
+		if b := f.Byzantine; b != nil {
+			b.FloodSize = spellFloodSize(b.FloodSize, b.Does)
+		}
+	}
+	return out, nil
+}
+
+func spellFloodSize(size int, does []string) int {
+	if size == 0 && slices.Contains(does, string(faults.Flood)) {
+		return faults.DefaultFloodSize
+	}
+	return size
+}
+
+func spellProtocol(out *Protocol, p *chain.Params) {
+	*out = Protocol{
+		Preset: out.Preset, Threads: p.Threads, Period: TimeOf(p.Period),
+		Endorsers: p.Endorsers, Threshold: p.Threshold, Finality: new(p.Finality),
+		Epoch: p.Epoch, BlockSize: sizeText(p.BlockSize), Defence: "off", Repairs: []string{},
+		Balance:     cmp.Or(out.Balance, new(defaultBalance)),
+		BlockReward: new(int(p.BlockReward)), SeatReward: new(int(p.SeatReward)), Penalty: new(int(p.Penalty)),
+		OperationLifetime: p.OperationLifetime, ProofLifetime: p.ProofLifetime,
+	}
+	if p.Defence {
+		out.Defence = "on"
+	}
+	on := map[string]bool{repairLapse: p.Repairs.Lapse, repairParents: p.Repairs.CertifiedParents, repairWeight: p.Repairs.AnchoredWeight}
+	for _, name := range repairNames() {
+		if on[name] {
+			out.Repairs = append(out.Repairs, name)
+		}
+	}
+}
+
+// Clone returns a copy that can be changed without changing the original.
+func Clone(s *Scenario) *Scenario {
+	detach(reflect.ValueOf(&s).Elem())
+	return s
+}
+
+// detach replaces every pointer and slice in v by a copy. Nil stays nil and
+// empty stays empty, because they differ in meaning.
+func detach(v reflect.Value) {
+	switch {
+	case !v.CanSet() || v.IsZero():
+	case v.Kind() == reflect.Pointer:
+		fresh := reflect.New(v.Type().Elem())
+		fresh.Elem().Set(v.Elem())
+		v.Set(fresh)
+		detach(v.Elem())
+	case v.Kind() == reflect.Slice:
+		v.Set(reflect.AppendSlice(reflect.MakeSlice(v.Type(), 0, v.Len()), v))
+		for i := range v.Len() {
+			detach(v.Index(i))
+		}
+	case v.Kind() == reflect.Struct:
+		for i := range v.NumField() {
+			detach(v.Field(i))
+		}
+	}
+}
