@@ -1,0 +1,94 @@
+// Package envelope works out where the protocol's promises end: the odds of a
+// committee, and the chance that a scenario splits finality although every
+// node follows the rules that it was given.
+//
+// It is part of cliquenet's implementation and is not for import.
+package envelope
+
+import "github.com/cliquenet/cliquenet/devnet/scenario"
+
+// Limit is the chance of a split from which a scenario is outside the safety envelope.
+const Limit = 1e-6
+
+// An Assessment says what to expect of a scenario before it runs.
+type Assessment struct {
+	// Chance is a cautious estimate of the chance that two sides each gather
+	// enough certificates to finalize.
+	Chance   float64  `json:"chance"`
+	Inside   bool     `json:"inside"`
+	Warnings []string `json:"warnings"`
+}
+
+// Assess works out whether a plan is inside the safety envelope, and what else
+// in it may surprise.
+func Assess(p *scenario.Plan) Assessment {
+	links, keys := newLinks(p), newKeys(p)
+	race, conspiracy := newRace(&p.Params, len(p.Nodes)), newConspiracy(&p.Params)
+	notes := notes{plan: p}
+	times := boundaries(p)
+	for i := 1; i < len(times); i++ {
+		s := newStretch(p, times[i-1], times[i])
+		slowest := links.shape(s)
+		g := links.group(s)
+		home, together := honestGroup(s, &g)
+		tables := keys.tables(s)
+		worst := worstSplit(s, &g, &tables[0], together)
+		for t := 1; t < len(tables); t++ {
+			if other := worstSplit(s, &g, &tables[t], together); other.lighter > worst.lighter {
+				worst = other
+			}
+		}
+		race.run(s, &g, worst, together)
+		if together {
+			secret, public := secretShares(s, &g, &tables[len(tables)-1], keys, home)
+			conspiracy.run(s, secret, public)
+		}
+		notes.stretch(s, &g, &tables[0], slowest)
+	}
+	race.finish()
+
+	var a Assessment
+	greatest := conspiracy.risk
+	for _, r := range append(race.risks, conspiracy.risk) {
+		a.Chance += r.chance * (1 - a.Chance)
+		if r.chance > greatest.chance {
+			greatest = r
+		}
+	}
+	a.Inside = a.Chance < Limit
+	a.Warnings = []string{}
+	if !a.Inside {
+		a.Warnings = append(a.Warnings, outside(&p.Params, a.Chance, greatest))
+	}
+	a.Warnings = append(a.Warnings, notes.warnings(links)...)
+	return a
+}
+
+// honestGroup reports whether the running honest nodes all reach each other in
+// time, and if so in which group they are.
+func honestGroup(s *stretch, g *grouping) (group int, together bool) {
+	group = -1
+	for n := range s.nodes {
+		if !s.nodes[n].honest() {
+			continue
+		}
+		if group >= 0 && g.of[n] != group {
+			return -1, false
+		}
+		group = g.of[n]
+	}
+	return group, true
+}
+
+// secretShares returns the stake that can build a chain unseen by the honest
+// nodes, and the stake of the rest. Twins can only while one is out of touch.
+func secretShares(s *stretch, g *grouping, t *table, k *keys, home int) (secret, public float64) {
+	hidden := map[int]bool{}
+	for n := range s.nodes {
+		if c := &s.nodes[n]; c.up && (c.secretive || c.twin && g.of[n] != home) {
+			hidden[k.account[n]] = true
+		}
+	}
+	return t.share(t.sum(func(n int) bool { return hidden[k.account[n]] })),
+		t.share(t.sum(func(n int) bool { return !hidden[k.account[n]] && g.of[n] == home && s.nodes[n].relays() }))
+}

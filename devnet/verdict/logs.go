@@ -1,0 +1,56 @@
+package verdict
+
+import (
+	"encoding/json"
+	"math"
+	"regexp"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+)
+
+func (j *judge) logged(e *scenario.Expectation, nodes []int, w window) outcome {
+	b := boundsOf(e)
+	if b.min == nil && b.max == nil {
+		b.min = new(1.0)
+	}
+	var f findings
+	total := 0
+	for _, n := range nodes {
+		name := j.nodes[n].Name
+		if j.nodes[n].Log == nil {
+			return unproven("the log of %s was not kept", name)
+		}
+		lines, err := j.matching(n, e.Matches, w)
+		if err != nil {
+			return unproven("the log of %s cannot be read: %v", name, err)
+		}
+		if total += lines; !b.admit(float64(lines)) {
+			f.add(w.to, "%s has %d", name, lines)
+		}
+	}
+	if !f.none() {
+		return f.failure("%s of each node's log lines to match %s %s", b, quote(e.Matches.String()), w)
+	}
+	return pass("%s matched on %s", count(total, "log line"), count(len(nodes), "node"))
+}
+
+// matching counts the lines whose JSON text or decoded message matches. A line
+// without a time stamp, such as a panic's, takes that of the line before.
+func (j *judge) matching(node int, pattern *regexp.Regexp, w window) (lines int, err error) {
+	var at int64 = math.MinInt64
+	err = j.nodes[node].Log(func(line []byte) {
+		var entry struct {
+			Message string    `json:"@message"`
+			Time    time.Time `json:"@timestamp"`
+		}
+		decoded := json.Unmarshal(line, &entry) == nil
+		if decoded && !entry.Time.IsZero() {
+			at = entry.Time.UnixMilli() - j.run.GenesisUnixMS
+		}
+		if w.hasOrTrails(at) && (decoded && pattern.MatchString(entry.Message) || pattern.Match(line)) {
+			lines++
+		}
+	})
+	return lines, err
+}

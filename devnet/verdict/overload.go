@@ -1,0 +1,92 @@
+package verdict
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/node/trace"
+)
+
+const (
+	// overloadShare is the share of its slots that a node must be late for, with no fault to blame.
+	overloadShare = 0.05
+	// gracePeriods is how long a node may stay late after a fault of its own.
+	gracePeriods = 2
+)
+
+// overload says how the machine failed to keep up, or nothing if it did.
+func (j *judge) overload() string {
+	if j.run.Mode != evidence.Real {
+		return ""
+	}
+	slots := slotsBefore(j.params, duration(j.end))
+	var nodes []int
+	var most int
+	var worst *trace.Event
+	var worstNode string
+	for _, n := range j.honest {
+		late, e := j.lateness(n)
+		if late < 2 || float64(late) < overloadShare*float64(slots) {
+			continue
+		}
+		nodes, most = append(nodes, n), max(most, late)
+		if worst == nil || e.Count > worst.Count {
+			worst, worstNode = e, j.nodes[n].Name
+		}
+	}
+	if worst == nil {
+		return ""
+	}
+	return fmt.Sprintf("the machine was overloaded and nodes missed their slots: %s came late to as many as %d of %d slots with no fault to explain it, "+
+		"at worst %s by %s in slot %s; use a longer period or fewer nodes, or run with --sim",
+		j.names(nodes), min(most, slots), slots, worstNode, clock(worst.Count), worst.Slot)
+}
+
+// lateness returns how many slots a node was late for without a reason, and the worst case.
+func (j *judge) lateness(node int) (slots int, worst *trace.Event) {
+	var excuses []window
+	next := 0 // the first slot not counted yet
+	for e := range j.events(node, trace.Late) {
+		if excuses == nil {
+			excuses = j.excuses(node)
+		}
+		if slices.ContainsFunc(excuses, func(w window) bool { return w.has(e.AtMS) }) {
+			continue
+		}
+		if worst == nil || e.Count > worst.Count {
+			worst = e
+		}
+		// A node that was held up for long was late for the slots after this one too.
+		first := ordinal(j.params, e.Slot)
+		end := max(first+1, slotsBefore(j.params, j.params.Start(e.Slot)+duration(e.Count)-j.params.Period/4))
+		slots += max(end-max(first, next), 0)
+		next = max(next, end)
+	}
+	return slots, worst
+}
+
+// excuses returns the times at which the scenario itself makes a node late.
+func (j *judge) excuses(node int) []window {
+	grace := gracePeriods * j.params.Period.Milliseconds()
+	excuses := []window{}
+	if start := j.plan.Nodes[node].Start.Milliseconds(); start > 0 {
+		excuses = append(excuses, window{to: start + grace})
+	}
+	for e := range j.events(node, trace.Started) {
+		if e.AtMS > 0 {
+			excuses = append(excuses, window{from: e.AtMS, to: e.AtMS + grace})
+		}
+	}
+	for i := range j.plan.Faults {
+		switch f := &j.plan.Faults[i]; f.Kind {
+		case faults.Pause, faults.Skew, faults.Disk, faults.Crash, faults.Restart:
+			if w, applied := j.inForce(i); applied && f.Nodes.Has(node) {
+				w.to += grace + f.DiskDelay.Milliseconds()
+				excuses = append(excuses, w)
+			}
+		}
+	}
+	return excuses
+}

@@ -1,0 +1,114 @@
+package verdict
+
+// Version is the format version of summary.json.
+const Version = 1
+
+// The verdicts.
+const (
+	Pass        = "pass"
+	Fail        = "fail"
+	Error       = "error" // the devnet could not run, or the machine was overloaded
+	Interrupted = "interrupted"
+)
+
+// Summary is summary.json: the verdict on a run and its main figures. Times
+// are milliseconds from genesis.
+type Summary struct {
+	Version int    `json:"version"`
+	Build   string `json:"build"`
+	Name    string `json:"name"`
+	Seed    uint64 `json:"seed"`
+	Mode    string `json:"mode"`    // "real" or "sim"
+	Verdict string `json:"verdict"` // "pass", "fail", "error" or "interrupted"
+	Error   string `json:"error"`   // the cause, if the verdict is "error"
+	// Checks are the invariants, then the expectations in the order written,
+	// then "machine" if the machine was overloaded.
+	Checks   []Check  `json:"checks"`
+	Warnings []string `json:"warnings"`
+	Envelope Envelope `json:"envelope"`
+
+	ReadyMS          int64    `json:"ready_ms"`
+	DurationMS       int64    `json:"duration_ms"`
+	Slots            int      `json:"slots"`        // those that Liveness is taken over
+	FinalBlocks      int      `json:"final_blocks"` // distinct, on honest nodes
+	FinalOperations  int      `json:"final_operations"`
+	Liveness         float64  `json:"liveness"`
+	Latency          Latency  `json:"latency_ms"`
+	MaxCliques       int      `json:"max_cliques"`
+	CliquesCapped    bool     `json:"cliques_capped"` // counting stopped, so MaxCliques is a lower bound
+	MaxBlocksPerSlot int      `json:"max_blocks_per_slot"`
+	Slashed          []string `json:"slashed"` // names of keys, sorted
+
+	Attacks []Attack       `json:"attacks"`
+	Faults  []FaultSummary `json:"faults"`
+	Nodes   []NodeSummary  `json:"nodes"`
+}
+
+// A Check is the outcome of one invariant or expectation.
+type Check struct {
+	Name   string `json:"name"`
+	OK     bool   `json:"ok"`
+	Detail string `json:"detail"`
+}
+
+// Envelope says whether the protocol promises agreement in the scenario.
+type Envelope struct {
+	Inside bool    `json:"inside"`
+	Chance float64 `json:"chance"` // that finality can split
+}
+
+// Latency is the time from a block's slot to its finality at a node, in milliseconds.
+type Latency struct {
+	P50 int64 `json:"p50"`
+	P95 int64 `json:"p95"`
+	Max int64 `json:"max"`
+}
+
+// An Attack says how often a node acted on one Byzantine behaviour.
+type Attack struct {
+	Node      string `json:"node"`
+	Behaviour string `json:"behaviour"`
+	Count     int64  `json:"count"`
+}
+
+// A FaultSummary says when a fault really began and ended.
+type FaultSummary struct {
+	Kind      string `json:"kind"`
+	PlannedMS int64  `json:"planned_ms"`
+	AppliedMS *int64 `json:"applied_ms"` // nil if the run ended first
+	EndedMS   *int64 `json:"ended_ms"`   // nil if it lasted to the end
+}
+
+// A NodeSummary is one node at the end of the run. After a wipe, FinalBlocks,
+// Settled and LedgerDigest are those of its new database.
+type NodeSummary struct {
+	Name         string `json:"name"`
+	Honest       bool   `json:"honest"`
+	PID          int    `json:"pid"`
+	FinalBlocks  int    `json:"final_blocks"`
+	Settled      Slot   `json:"settled"`       // every slot up to this one is settled
+	LedgerDigest string `json:"ledger_digest"` // empty if it executed nothing
+	Restarts     int    `json:"restarts"`
+	PeakRSSBytes int64  `json:"peak_rss_bytes"`
+	CPUMS        int64  `json:"cpu_ms"`
+	BytesSent    int64  `json:"bytes_sent"`
+}
+
+// A Slot is a period and a thread.
+type Slot struct {
+	Period uint64 `json:"period"`
+	Thread int    `json:"thread"`
+}
+
+// ExitCode returns the exit code of a command that ends with this summary.
+func (s *Summary) ExitCode() int {
+	switch s.Verdict {
+	case Pass:
+		return 0
+	case Fail:
+		return 1
+	case Interrupted:
+		return 130
+	}
+	return 3
+}
