@@ -167,12 +167,30 @@ func (r *resolver) pattern(at path, text string) *regexp.Regexp {
 		r.failf(at, "the pattern has %d bytes; write a regular expression of 1 to %d", len(text), maxPattern)
 		return nil
 	}
-	re, err := regexp.Compile(text)
+	tree, err := syntax.Parse(text, syntax.Perl)
 	if cause, ok := errors.AsType[*syntax.Error](err); ok {
 		r.failf(at, `%s is not a regular expression: %s; put \ before a literal ( [ * + or ?`, strictyaml.Quote(text), cause.Code)
+		return nil
 	}
+	if err == nil && terms(tree) > maxPatternTerms {
+		r.failf(at, "the pattern repeats to over %d terms; use * or + in place of large counts", maxPatternTerms)
+		return nil
+	}
+	re, err := regexp.Compile(text)
 	r.check(at, err)
 	return re
+}
+
+// terms estimates a pattern's compiled size, which counts such as {1000} multiply.
+func terms(re *syntax.Regexp) int {
+	total := 1
+	if re.Op == syntax.OpLiteral {
+		total = len(re.Rune)
+	}
+	for _, sub := range re.Sub {
+		total += terms(sub) * max(1, re.Min, re.Max)
+	}
+	return total
 }
 
 func (r *resolver) metric(at path, in *MetricCheck, e *Expectation) {

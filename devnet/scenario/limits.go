@@ -18,11 +18,12 @@ const (
 	// MaxTime keeps the longest run, at the shortest period, within chain.MaxPeriod.
 	MaxTime = 10_000 * time.Hour
 
-	maxTitle     = 200 // characters in the scenario's name
-	maxName      = 40  // of a node or an account, which so cannot pass for a key
-	maxPattern   = 1000
-	maxPort      = 65535
-	maxBandwidth = 1_000_000_000_000
+	maxTitle        = 200  // characters in the scenario's name
+	maxName         = 40   // of a node or an account, which so cannot pass for a key
+	maxPattern      = 1000 // bytes in a regular expression
+	maxPatternTerms = 2000
+	maxPort         = 65535
+	maxBandwidth    = 1_000_000_000_000
 	// maxSelected bounds the nodes that all selectors name, and so a plan's memory.
 	maxSelected = 5_000_000
 )

@@ -117,5 +117,8 @@ func (t target) assign(flag, text string, positions strictyaml.Positions) error 
 		}
 	}
 	d := strictyaml.Decoder{File: flag, NoLines: true, Positions: positions, Expand: longForm}
+	if t.field.Key == "" {
+		return d.Decode(n, string(t.path), t.value)
+	}
 	return d.DecodeField(n, string(t.path), t.value, t.field)
 }

@@ -81,6 +81,13 @@ func syntaxError(name, text string, err error) error {
 		return Errorf(name, Line(line), "the line is indented with a tab; use spaces")
 	case strings.Contains(problem, "max depth"):
 		return tooDeep(name, line)
+	case strings.HasPrefix(lines[line-1], "```"):
+		return Errorf(name, Line(line), "the line is a Markdown fence, not YAML; delete it")
+	case strings.Contains(lines[line-1], "\u00a0"):
+		fix = "replace the line's no-break space (U+00A0) with an ordinary one"
+	case line > 1 && strings.Contains(lines[line-2], ":\u00a0"):
+		// Without its space the key is plain text, which runs on to the next line.
+		return Errorf(name, Line(line-1), "a no-break space (U+00A0) follows the colon; use an ordinary space")
 	case strings.Contains(problem, "unknown anchor"):
 		fix = "define it with & above its first use, or quote text that starts with *"
 	case strings.Contains(problem, "','"):

@@ -1,0 +1,81 @@
+package scenario
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"os"
+	"reflect"
+	"regexp"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/santhosh-tekuri/jsonschema/v6"
+	"gopkg.in/yaml.v3"
+
+	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+)
+
+func TestSchemaAgreesWithTheLoader(t *testing.T) {
+	doc, err := jsonschema.UnmarshalJSON(bytes.NewReader(Schema()))
+	ok(t, err)
+	compiler := jsonschema.NewCompiler()
+	ok(t, compiler.AddResource("urn:scenario", doc))
+	validator, err := compiler.Compile("urn:scenario")
+	ok(t, err)
+	for text, valid := range map[string]bool{
+		sample(t, "example"): true, sample(t, "everything"): true, resolvedText(t, parsed(t, "nodes: 4")): true,
+		"nodes: 4\nx-a: 1\nload:\nfaults: [{restart: all}]": true,
+		"seed: 1":                                      false,
+		"nodes: 2001":                                  false,
+		"nodes: 4\nnode: 1":                            false,
+		"nodes: 4\nduration: 30":                       false,
+		"nodes: [{byzantine: [lie]}]":                  false,
+		"nodes: 4\nfaults: [{link: {loss: 5}}]":        false,
+		"nodes: 4\nfaults: [{crash: all, pause: all}]": false,
+		"nodes: 4\nfaults: [{skew: {node: all}}]":      false,
+	} {
+		var value any
+		ok(t, yaml.Unmarshal([]byte(text), &value))
+		data, err := json.Marshal(value)
+		ok(t, err)
+		value, err = jsonschema.UnmarshalJSON(bytes.NewReader(data))
+		ok(t, err)
+		if err := validator.Validate(value); (err == nil) != valid || (refusal(text) == "<nil>") != valid {
+			t.Errorf("%s\nvalid: %t\nschema: %v\nloader: %s", text, valid, err, refusal(text))
+		}
+	}
+}
+
+// loaderKeys adds every STRUCT.KEY that the loader takes under a type.
+func loaderKeys(t reflect.Type, keys map[string]bool) {
+	switch t.Kind() {
+	case reflect.Pointer, reflect.Slice:
+		loaderKeys(t.Elem(), keys)
+	case reflect.Struct:
+		for _, f := range strictyaml.Fields(t) {
+			keys[t.Name()+"."+f.Key] = true
+			loaderKeys(f.Type, keys)
+		}
+	}
+}
+
+func TestEveryKeyIsDescribed(t *testing.T) {
+	keys := map[string]bool{}
+	loaderKeys(reflect.TypeFor[Scenario](), keys)
+	same(t, "keys of the schema", slices.Sorted(maps.Keys(keyTable())), slices.Sorted(maps.Keys(keys)))
+
+	manual, err := os.ReadFile("README.md")
+	ok(t, err)
+	for name := range keys {
+		_, key, _ := strings.Cut(name, ".")
+		if !regexp.MustCompile("[`{ ]" + key + "[`:,}]").Match(manual) {
+			t.Errorf("README.md lacks %s", name)
+		}
+	}
+	for _, block := range strings.Split(string(manual), "```yaml\n")[1:] {
+		text, _, _ := strings.Cut(block, "```")
+		planOf(t, parsed(t, text))
+	}
+}
