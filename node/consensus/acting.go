@@ -1,0 +1,112 @@
+package consensus
+
+import (
+	"slices"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/trace"
+)
+
+// begin does what a node does when a slot starts.
+func (m *Machine) begin(slot chain.Slot) {
+	m.decide()
+	if m.params.Defence {
+		m.open = append(m.open, slot)
+	}
+	m.conduct.Begin(m, slot)
+	if m.Committee(slot).Producer != m.cfg.Signer.Key {
+		return
+	}
+	if m.now > m.params.Start(slot)+m.params.Period/2 {
+		m.stats.MissedSlots++
+		return
+	}
+	if body, ok := m.Draft(slot, m.Heads(slot)); ok && m.reserve(chain.ForBlock, slot) {
+		m.conduct.Produce(m, slot, body)
+	}
+}
+
+// maxIncluded bounds the certificates that this node puts in a block. They also
+// get at most a quarter of it, so that operations keep room after a stall.
+const maxIncluded = 64
+
+// Draft fills a block with the given parents. It reports false if no valid
+// block can be built on them.
+func (m *Machine) Draft(slot chain.Slot, parents []chain.Ref) (chain.Body, bool) {
+	body := chain.Body{Parents: parents}
+	parent := m.entries[parents[slot.Thread()]]
+	if parent == nil || !parent.certified || slices.ContainsFunc(parents, func(p chain.Ref) bool { return p.Slot >= slot }) {
+		return body, false
+	}
+	room := m.params.BlockSize - body.Size()
+	allowance := m.params.BlockSize / 4
+	for _, c := range parent.certificates {
+		if c.Slot == parent.Slot || c.Slot < slot && c.Size() <= allowance && len(body.Certificates) < maxIncluded {
+			body.Certificates = append(body.Certificates, c)
+			room, allowance = room-c.Size(), allowance-c.Size()
+		}
+	}
+	if room < 0 {
+		return body, false
+	}
+	body.Denunciations = m.denunciations(slot, parents, room)
+	body.Operations = m.operations(slot, parent.Ref, room-len(body.Denunciations)*chain.ProofSize)
+	return body, true
+}
+
+// endorse closes the open slots whose block has come, or whose time is up.
+func (m *Machine) endorse() {
+	for i := 0; i < len(m.open); {
+		slot := m.open[i]
+		age := m.now - m.params.Start(slot)
+		timedOut := age >= m.params.Period/2
+		if s := m.slots[slot]; !timedOut && (s == nil || s.held == 0) {
+			i++
+			continue
+		}
+		target := m.tip(slot)
+		if target.Slot != slot && !timedOut {
+			i++
+			continue
+		}
+		m.open = slices.Delete(m.open, i, i+1)
+		if age > m.params.Period || target.Slot > slot {
+			continue
+		}
+		if table, _ := m.voteTable(slot, target, nil); table.Draw(slot).Seats(&m.cfg.Signer.Key) > 0 && m.reserve(chain.ForEndorsement, slot) {
+			m.conduct.Endorse(m, slot, target)
+			m.decide()
+		}
+	}
+}
+
+// reserve enters a slot in the signing record, and reports false if it may
+// have been signed before.
+func (m *Machine) reserve(purpose chain.Purpose, slot chain.Slot) bool {
+	i := slot.Thread()
+	if purpose == chain.ForEndorsement {
+		i += m.params.Threads
+	}
+	if uint64(m.signed[i]) >= slot.Period() {
+		return false
+	}
+	m.signed[i] = uint32(slot.Period())
+	m.out.Signed = slices.Clone(m.signed)
+	return true
+}
+
+// SignBlock signs a block with the node's key, and reports it.
+func (m *Machine) SignBlock(slot chain.Slot, body chain.Body) *chain.Block {
+	b := m.cfg.Signer.Block(slot, body)
+	m.stats.ProducedBlocks++
+	m.emit(trace.Event{Kind: trace.Produced, Slot: slot, ID: b.ID})
+	return b
+}
+
+// SignEndorsement signs an endorsement with the node's key, and reports it.
+func (m *Machine) SignEndorsement(slot chain.Slot, block chain.Ref) *chain.Endorsement {
+	table, _ := m.voteTable(slot, block, nil)
+	m.stats.Endorsements++
+	m.emit(trace.Event{Kind: trace.Endorsed, Slot: slot, ID: block.ID, Count: int64(table.Draw(slot).Seats(&m.cfg.Signer.Key))})
+	return m.cfg.Signer.Endorse(slot, block)
+}

@@ -1,0 +1,56 @@
+package consensus
+
+import (
+	"slices"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+// keepHouse runs once a period.
+func (m *Machine) keepHouse() {
+	m.decide()
+	m.prune()
+	m.expireProofs()
+	m.tendPool()
+	m.shareHeads()
+	m.stats.rejections = 0
+}
+
+// prune forgets the blocks and slots that can no longer matter.
+func (m *Machine) prune() {
+	m.all = slices.DeleteFunc(m.all, func(e *entry) bool {
+		if !m.expendable(e) {
+			return false
+		}
+		m.release(e, stale)
+		delete(m.entries, e.Ref)
+		return true
+	})
+	for slot, s := range m.slots {
+		if slot+window <= m.current {
+			if s.tallies = nil; s.held == 0 {
+				delete(m.slots, slot)
+			}
+		}
+	}
+}
+
+func (m *Machine) expendable(e *entry) bool {
+	old := e.Slot+window <= m.current && e.since+window <= m.current
+	switch e.state {
+	case active:
+		return false
+	case final:
+		// One that is still in the window stays, to be known when a copy comes.
+		return e.vertex == nil && e.Slot+keptExecuted+chain.OnePeriod < m.unsettled && (m.restoring || e.Slot+window <= m.current)
+	case lapsed:
+		if m.restoring {
+			return m.passed(e)
+		}
+		return (old || m.passed(e)) && (e.vertex == nil || m.graph.Lapse(e.vertex))
+	case missing:
+		return (e.since+2*chain.OnePeriod <= m.current && len(e.certificates) == 0 || old) && !e.want.pending
+	default:
+		return old
+	}
+}

@@ -1,0 +1,155 @@
+package consensus
+
+import (
+	"slices"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/draw"
+	"github.com/cliquenet/cliquenet/node/trace"
+)
+
+// A tally is the first-in endorsements of one block in one slot.
+type tally struct {
+	block     chain.Ref
+	committee *draw.Committee
+	votes     []*chain.Endorsement // in step with the committee's members
+	seats     int
+}
+
+// firstIn returns the endorsement of a signer that the slot has kept, if any.
+func (s *slotState) firstIn(signer *chain.PublicKey) *chain.Endorsement {
+	for _, t := range s.tallies {
+		if i := t.committee.Find(signer); i >= 0 && t.votes[i] != nil {
+			return t.votes[i]
+		}
+	}
+	return nil
+}
+
+func (m *Machine) onEndorsement(e *chain.Endorsement, from int) {
+	if !m.params.Defence || !m.recent(e.Slot) || !wellPlaced(e.Slot, e.Block) {
+		return
+	}
+	s := m.slot(e.Slot)
+	if first := s.firstIn(&e.Signer); first != nil {
+		if first != e && first.Block != e.Block {
+			m.prove(first.Claim(), e.Claim())
+		}
+		return
+	}
+	var t *tally
+	if i := slices.IndexFunc(s.tallies, func(t *tally) bool { return t.block == e.Block }); i >= 0 {
+		t = s.tallies[i]
+	} else {
+		table, _ := m.voteTable(e.Slot, e.Block, nil)
+		committee := table.Draw(e.Slot)
+		t = &tally{block: e.Block, committee: committee, votes: make([]*chain.Endorsement, len(committee.Members))}
+	}
+	member := t.committee.Find(&e.Signer)
+	if member < 0 {
+		return
+	}
+	if t.seats == 0 {
+		s.tallies = append(s.tallies, t)
+	}
+	reached := t.seats > 0 && m.enough(t.seats)
+	t.votes[member] = e
+	t.seats += t.committee.Members[member].Seats
+	m.relayEndorsement(e, from)
+	if !reached && m.enough(t.seats) && !m.knows(e.Slot, e.Block) {
+		m.onCertificate(t.certificate(e.Slot), derived, nil)
+	}
+}
+
+func (t *tally) certificate(slot chain.Slot) *chain.Certificate {
+	count := 0
+	for _, e := range t.votes {
+		if e != nil {
+			count++
+		}
+	}
+	c := &chain.Certificate{Slot: slot, Block: t.block, Votes: make([]chain.Vote, 0, count)}
+	for i, e := range t.votes {
+		if e != nil {
+			c.Votes = append(c.Votes, chain.Vote{Signer: e.Signer, Seats: uint16(t.committee.Members[i].Seats), Signature: e.Signature})
+		}
+	}
+	return c
+}
+
+// knows reports whether a certificate of this identity is held.
+func (m *Machine) knows(slot chain.Slot, block chain.Ref) bool {
+	e := m.entries[block]
+	if e == nil {
+		return false
+	}
+	_, found := e.findCertificate(slot)
+	return found
+}
+
+// onCertificate checks a certificate. The block that it endorses may be given,
+// if it came with it.
+func (m *Machine) onCertificate(c *chain.Certificate, from int, block *chain.Block) {
+	if !m.params.Defence || !m.plausible(c.Slot) || !wellPlaced(c.Slot, c.Block) || m.knows(c.Slot, c.Block) {
+		return
+	}
+	if c.Block.Slot < m.lastFinal(c.Slot.Thread()).Slot {
+		return
+	}
+	if table, _ := m.voteTable(c.Slot, c.Block, block); m.quorate(c, table.Draw(c.Slot)) {
+		m.learn(c, from)
+	}
+}
+
+// learn takes in a certificate that has been checked.
+func (m *Machine) learn(c *chain.Certificate, from int) {
+	if c.Block.Slot < m.lastFinal(c.Slot.Thread()).Slot || m.knows(c.Slot, c.Block) {
+		return
+	}
+	m.crossCheck(c)
+	e := m.entry(c.Block)
+	if e.dead() || m.passed(e) {
+		return
+	}
+	m.stats.Certificates++
+	m.emit(trace.Event{Kind: trace.Certified, Slot: c.Slot, ID: c.Block.ID, Count: int64(c.Seats())})
+	if m.recent(c.Slot) {
+		m.relayCertificate(c, from)
+	}
+	m.keep(e, c)
+	switch {
+	case e.state == missing:
+		m.wantBlock(e, from)
+	case e.state == lapsed && e.certified:
+		m.attach(e)
+	}
+}
+
+// keep files a certificate under its block, and in the journal once that is admitted.
+func (m *Machine) keep(e *entry, c *chain.Certificate) {
+	number := m.journal
+	if e.admitted() && !m.restoring {
+		number = m.record(Record{Certificate: c})
+	}
+	at, found := e.findCertificate(c.Slot)
+	if !found {
+		e.certificates = slices.Insert(e.certificates, at, c)
+	}
+	if c.Slot == e.Slot {
+		e.certified, e.stored.certificate, m.retry = true, number, true
+	}
+	m.weigh(e)
+}
+
+// crossCheck looks for signers who also endorsed another block in the slot.
+func (m *Machine) crossCheck(c *chain.Certificate) {
+	s := m.slots[c.Slot]
+	if s == nil || len(s.tallies) == 0 || len(s.tallies) == 1 && s.tallies[0].block == c.Block {
+		return
+	}
+	for i := range c.Votes {
+		if first := s.firstIn(&c.Votes[i].Signer); first != nil && first.Block != c.Block {
+			m.prove(first.Claim(), c.Endorsement(&c.Votes[i]).Claim())
+		}
+	}
+}
