@@ -8,8 +8,8 @@ import (
 )
 
 const (
-	// heavyLoss is the share of lost messages, or failed writes, from which a
-	// link or a disk is not counted on.
+	// heavyLoss is the share of lost or reordered messages, or of failed writes,
+	// from which they are taken as the rule.
 	heavyLoss = 0.25
 	// unreachable is longer than any deadline, and can still be added to.
 	unreachable = time.Duration(1 << 60)
@@ -124,6 +124,9 @@ func (l *links) crossing(link topology.Link) time.Duration {
 		return unreachable
 	}
 	t := link.Delay + link.Jitter
+	if link.Reorder >= heavyLoss {
+		t += 2 * link.Delay // about the longest that a reordered message is held back
+	}
 	if link.Bandwidth > 0 {
 		p := &l.plan.Params
 		seconds := l.slotBits * (1 + link.Duplicate) / float64(link.Bandwidth)

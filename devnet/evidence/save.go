@@ -60,7 +60,9 @@ func (s *saver) node(dir string, n *Node) error {
 		if n.Log == nil {
 			return nil
 		}
-		return n.Log(func(line []byte) { s.put(append(append(s.out.AvailableBuffer(), bytes.TrimSuffix(line, []byte("\n"))...), '\n')) })
+		return n.Log(func(line []byte) {
+			s.put(append(append(s.out.AvailableBuffer(), bytes.TrimSuffix(line, []byte("\n"))...), '\n'))
+		})
 	})
 }
 
