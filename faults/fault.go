@@ -45,11 +45,12 @@ const (
 	PrivateChain         Behaviour = "private-chain"
 	Invalid              Behaviour = "invalid"
 	Censor               Behaviour = "censor"
+	UncertifiedParents   Behaviour = "uncertified-parents"
 )
 
 // Behaviours returns every behaviour.
 func Behaviours() []Behaviour {
-	return []Behaviour{Equivocate, Flood, DoubleEndorse, WithholdEndorsements, WithholdBlocks, Late, Fork, PrivateChain, Invalid, Censor}
+	return []Behaviour{Equivocate, Flood, DoubleEndorse, WithholdEndorsements, WithholdBlocks, Late, Fork, PrivateChain, Invalid, Censor, UncertifiedParents}
 }
 
 // Blocks per slot of a flood.

@@ -113,6 +113,9 @@ func NewSigner(secret Secret, domain Domain) *Signer {
 	return &Signer{Key: PublicKey(private[32:]), domain: domain, private: private}
 }
 
+// Domain returns where the signer's signatures hold.
+func (s *Signer) Domain() Domain { return s.domain }
+
 func (s *Signer) sign(purpose Purpose, slot Slot, content ID) Signature {
 	c := Claim{Purpose: purpose, Slot: slot, Signer: s.Key, Content: content}
 	if s.domain.StandIn {

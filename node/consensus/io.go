@@ -1,7 +1,10 @@
 package consensus
 
 import (
+	"encoding/binary"
+	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -74,12 +77,12 @@ func (s *Send) Message(journal Journal) (*chain.Message, error) {
 	for _, a := range s.stored {
 		r, err := journal(a.block)
 		if err != nil || r.Block == nil {
-			return nil, fmt.Errorf("no block in journal record %d: %w", a.block, err)
+			return nil, unreadable(a.block, err)
 		}
 		answer := chain.Answer{Block: r.Block}
 		if a.certificate != 0 {
 			if r, err = journal(a.certificate); err != nil || r.Certificate == nil {
-				return nil, fmt.Errorf("no certificate in journal record %d: %w", a.certificate, err)
+				return nil, unreadable(a.certificate, err)
 			}
 			answer.Certificates = []*chain.Certificate{r.Certificate}
 		}
@@ -89,6 +92,13 @@ func (s *Send) Message(journal Journal) (*chain.Message, error) {
 	return &msg, nil
 }
 
+func unreadable(number uint32, err error) error {
+	if err == nil {
+		err = errors.New("it is of the wrong kind")
+	}
+	return fmt.Errorf("journal record %d: %w", number, err)
+}
+
 // Size returns the number of bytes to send, without reading the journal.
 func (s *Send) Size() int {
 	size := s.message.Size()
@@ -96,6 +106,46 @@ func (s *Send) Size() int {
 		size += int(a.size)
 	}
 	return size
+}
+
+// Checksum covers the addressees and the identity of each item, so that replay
+// can tell two sends apart without hashing their contents.
+func (s *Send) Checksum() uint32 {
+	var sum uint32
+	mix := func(v uint32) { sum = (sum ^ v) * 16777619 } // FNV's prime
+	ref := func(r chain.Ref) { mix(uint32(r.Slot)); mix(binary.BigEndian.Uint32(r.ID[:])) }
+	m := s.message
+	for _, to := range s.To {
+		mix(uint32(to) + 1)
+	}
+	for _, b := range m.Blocks {
+		ref(b.Ref())
+	}
+	for _, e := range m.Endorsements {
+		ref(chain.Ref{Slot: e.Slot, ID: chain.ID(e.Signer)})
+		ref(e.Block)
+	}
+	for _, c := range m.Certificates {
+		ref(chain.Ref{Slot: c.Slot, ID: c.Block.ID})
+	}
+	for _, p := range m.Proofs {
+		ref(chain.Ref{Slot: p.Slot, ID: chain.ID(p.Signer)})
+	}
+	for _, o := range m.Operations {
+		ref(chain.Ref{ID: o.ID})
+	}
+	for _, a := range m.Answers {
+		ref(a.Block.Ref())
+	}
+	for _, a := range s.stored {
+		mix(a.block)
+	}
+	for _, r := range slices.Concat(m.Announced, m.Requests, m.Heads) {
+		ref(r)
+	}
+	mix(uint32(m.Range))
+	mix(uint32(m.More))
+	return sum
 }
 
 // A SigningRecord holds, for each thread, the last period in which the node

@@ -1,0 +1,134 @@
+package byzantine
+
+import (
+	"slices"
+	"time"
+
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/consensus"
+)
+
+// equivocations is how many blocks an equivocator signs for a slot.
+const equivocations = 3
+
+// Produce applies the behaviours that concern the node's own block. Some
+// change what is in it, and then one decides how it goes out.
+func (a *Adversary) Produce(m *consensus.Machine, slot chain.Slot, body chain.Body) {
+	for _, silence := range []faults.Behaviour{faults.PrivateChain, faults.WithholdBlocks} {
+		if a.does(silence) {
+			acted(m, silence, slot, 1)
+			return
+		}
+	}
+	if len(a.orders.Does) == 0 {
+		a.Honest.Produce(m, slot, body)
+		return
+	}
+	if a.does(faults.Fork) {
+		if forked, ok := m.Draft(slot, skipping(m, slot, body.Parents)); ok && forked.Parents[slot.Thread()] != body.Parents[slot.Thread()] {
+			body = forked
+			acted(m, faults.Fork, slot, 1)
+		}
+	}
+	if a.does(faults.Censor) {
+		acted(m, faults.Censor, slot, len(body.Operations)+len(body.Denunciations))
+		body.Operations, body.Denunciations = nil, nil
+	}
+	if a.does(faults.UncertifiedParents) {
+		body.Parents = reckless(m, slot, body.Parents)
+	}
+	// It would earn half the penalty back, but it would also hide who caught it.
+	body.Denunciations = slices.DeleteFunc(body.Denunciations, func(p *chain.Proof) bool { return p.Signer == m.Config().Signer.Key })
+
+	at := m.Now()
+	if a.does(faults.Late) {
+		// Some endorsers get it in time and the rest just too late.
+		at = params(m).Start(slot) + params(m).Period*49/100
+		acted(m, faults.Late, slot, 1)
+	}
+	switch {
+	case a.does(faults.Invalid):
+		m.Send(m.Config().Neighbours, &chain.Message{Blocks: []*chain.Block{a.breach(m, slot, body)}})
+		acted(m, faults.Invalid, slot, 1)
+	case a.does(faults.Flood):
+		a.flood(m, at, slot, body)
+	case a.does(faults.Equivocate):
+		for i, group := range deal(m, equivocations) {
+			body.Extra = uint32(i)
+			a.sendAt(m, at, group, &chain.Message{Blocks: []*chain.Block{m.SignBlock(slot, body)}})
+		}
+		acted(m, faults.Equivocate, slot, 1)
+	default:
+		msg := &chain.Message{Blocks: []*chain.Block{m.SignBlock(slot, body)}}
+		for i, half := range deal(m, 2) {
+			if i == 1 && a.does(faults.Late) {
+				at += params(m).Period / 50
+			}
+			a.sendAt(m, at, half, msg)
+		}
+	}
+}
+
+// skipping returns the latest parents that leave out the thread's last block
+// and all that descends from it: the paper's fork attack.
+func skipping(m *consensus.Machine, slot chain.Slot, parents []chain.Ref) []chain.Ref {
+	thread := slot.Thread()
+	victim := parents[thread]
+	earlier := slices.Clone(parents)
+	for k := range earlier {
+		for {
+			b, _ := m.Lookup(earlier[k])
+			if b == nil || earlier[k] != victim && b.Parents[thread].Slot < victim.Slot {
+				break
+			}
+			earlier[k] = b.Parents[k]
+		}
+	}
+	return earlier
+}
+
+// reckless names an uncertified block as the parent in another thread, if the
+// blockclique has one.
+func reckless(m *consensus.Machine, slot chain.Slot, parents []chain.Ref) []chain.Ref {
+	parents = slices.Clone(parents)
+	count := 0
+	for _, b := range m.Blocks() {
+		if k := b.Slot.Thread(); b.Blockclique && !b.Certified && k != slot.Thread() && b.Slot < slot && b.Slot > parents[k].Slot {
+			parents[k] = b.Ref
+			count = 1
+		}
+	}
+	acted(m, faults.UncertifiedParents, slot, count)
+	return parents
+}
+
+// flood signs many blocks for one slot. They go through the parents of the
+// last few blocks, so that they are spread over the graph, and each neighbour
+// gets them in a different order.
+func (a *Adversary) flood(m *consensus.Machine, at time.Duration, slot chain.Slot, body chain.Body) {
+	bodies := []chain.Body{body}
+	for _, parent := range body.Parents {
+		if b, _ := m.Lookup(parent); b != nil {
+			if older, ok := m.Draft(slot, b.Parents); ok {
+				bodies = append(bodies, older)
+			}
+		}
+	}
+	blocks := make([]*chain.Block, a.orders.FloodSize)
+	for i := range blocks {
+		variant := bodies[0]
+		if i%2 == 1 {
+			variant = bodies[i/2%len(bodies)]
+		}
+		variant.Operations, variant.Denunciations, variant.Extra = nil, nil, uint32(i)
+		blocks[i] = m.Config().Signer.Block(slot, variant)
+	}
+	for i, group := range deal(m, len(blocks)) {
+		shift := i % len(blocks)
+		for chunk := range slices.Chunk(slices.Concat(blocks[shift:], blocks[:shift]), max(1, (1<<20)/blocks[0].Size())) {
+			a.sendAt(m, at, group, &chain.Message{Blocks: chunk})
+		}
+	}
+	acted(m, faults.Flood, slot, len(blocks))
+}

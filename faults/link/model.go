@@ -1,0 +1,86 @@
+// Package link decides what a shaped link does to each message. The simulator
+// and the real transport share the model.
+//
+// It is part of cliquenet's implementation and is not for import.
+package link
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/cliquenet/cliquenet/topology"
+)
+
+const (
+	// MaxBacklog is how much traffic may wait for a link's bandwidth. A message
+	// that finds a longer queue is dropped, as by a router.
+	MaxBacklog = 5 * time.Second
+	// A reordered message is held back for up to twice the link's delay plus this.
+	reorderHold = 20 * time.Millisecond
+)
+
+// A Pipe is one direction of a link, with its queue and its own randomness.
+type Pipe struct {
+	topology.Link
+	random rand.PCG
+	busy   time.Duration // until the queue has drained
+}
+
+// NewPipe returns the pipe from one node to another.
+func NewPipe(seed uint64, from, to int) Pipe {
+	var p Pipe
+	p.random.Seed(seed, 0x6c696e6b<<32|uint64(from)<<16|uint64(to))
+	return p
+}
+
+// A Delivery is one copy of a message that comes out of the far end.
+type Delivery struct {
+	After   time.Duration
+	Corrupt bool
+}
+
+// Plain reports whether every message arrives intact, once, after exactly Delay.
+func (p *Pipe) Plain() bool { return p.Link == topology.Link{Delay: p.Delay} }
+
+// Set changes the link's settings. A queue does not outlive its limit.
+func (p *Pipe) Set(l topology.Link) {
+	if l.Bandwidth != p.Bandwidth {
+		p.busy = 0
+	}
+	p.Link = l
+}
+
+// uniform is in [0, 1). It uses the generator's raw output, which is the same in every Go release.
+func (p *Pipe) uniform() float64 { return float64(p.random.Uint64()>>11) / (1 << 53) }
+
+func (p *Pipe) happens(chance float64) bool { return chance > 0 && p.uniform() < chance }
+
+// Send appends to out the fate of a message of the given size, sent now: no
+// delivery, one or two.
+func (p *Pipe) Send(out []Delivery, now time.Duration, size int) []Delivery {
+	if p.Cut || p.happens(p.Loss) {
+		return out
+	}
+	copies := 1
+	if p.happens(p.Duplicate) {
+		copies = 2
+	}
+	for range copies {
+		after := p.Delay
+		if p.Jitter > 0 {
+			after = max(0, after+time.Duration((2*p.uniform()-1)*float64(p.Jitter)))
+		}
+		if p.happens(p.Reorder) {
+			after += time.Duration((0.5 + p.uniform()/2) * float64(2*p.Delay+reorderHold))
+		}
+		if p.Bandwidth > 0 {
+			if p.busy-now > MaxBacklog {
+				break
+			}
+			p.busy = max(p.busy, now) + time.Duration(float64(size)*8*float64(time.Second)/float64(p.Bandwidth))
+			after += p.busy - now
+		}
+		out = append(out, Delivery{after, p.happens(p.Corrupt)})
+	}
+	return out
+}
