@@ -1,6 +1,7 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"math/rand/v2"
@@ -52,8 +53,8 @@ func (s *Server) submit(w http.ResponseWriter, r *http.Request) error {
 	// If this fails too, the fault is the node's and not the operation's.
 	progress, err := s.progress(ctx, o.ID)
 	switch {
-	case err != nil:
-		return refuse(http.StatusServiceUnavailable, "%v; operation %s may or may not have been taken", err, o.ID)
+	case err != nil || refusal != nil && ctx.Err() != nil:
+		return refuse(http.StatusServiceUnavailable, "%v; operation %s may or may not have been taken", cmp.Or(err, refusal), o.ID)
 	case refusal != nil:
 		return refuse(http.StatusUnprocessableEntity, "the operation is refused: %v", refusal)
 	case progress.State == "":

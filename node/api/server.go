@@ -11,10 +11,10 @@ import (
 	"net"
 	"net/http"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
-	"golang.org/x/net/netutil"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
@@ -80,6 +80,7 @@ type Server struct {
 	http    *http.Server
 	cancel  context.CancelFunc // ends every request
 	feed    feed
+	open    atomic.Int32 // connections
 
 	// Each holds one value per request under way.
 	streams, waiters, scans chan struct{}
@@ -100,6 +101,7 @@ func New(cfg Config, b Backend) *Server {
 		Handler:        http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { handler().ServeHTTP(w, r) }),
 		BaseContext:    func(net.Listener) context.Context { return ctx },
 		ErrorLog:       cfg.Log.StandardLogger(&hclog.StandardLoggerOptions{ForceLevel: hclog.Warn}),
+		ConnState:      s.countConnection,
 		MaxHeaderBytes: maxHeader,
 		ReadTimeout:    readTime,
 		WriteTimeout:   max(maxWait, archiveTime) + 2*machineTime + writeTime,
@@ -108,9 +110,19 @@ func New(cfg Config, b Backend) *Server {
 	return s
 }
 
+// countConnection closes one past the limit. A wrapped listener would hide the
+// half-close that gets a refusal through to a client that is still sending.
+func (s *Server) countConnection(c net.Conn, state http.ConnState) {
+	if state == http.StateClosed {
+		s.open.Add(-1)
+	} else if state == http.StateNew && s.open.Add(1) > maxConnections {
+		c.Close()
+	}
+}
+
 // Serve answers requests until Close, and then returns nil. It closes l.
 func (s *Server) Serve(l net.Listener) error {
-	if err := s.http.Serve(netutil.LimitListener(l, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+	if err := s.http.Serve(l); !errors.Is(err, http.ErrServerClosed) {
 		return err
 	}
 	return nil

@@ -1,0 +1,107 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+func TestResolveAccount(t *testing.T) {
+	g := testGenesis()
+	for account, want := range map[string]chain.PublicKey{
+		"alice": keyOf("alice"), "vault": {1}, "bob": keyOf("bob"), "cafe": keyOf("cafe"),
+		keyOf("bob").String(): keyOf("bob"), strings.ToUpper(keyOf("bob").String()): keyOf("bob"),
+	} {
+		if got, err := ResolveAccount(g, account); got != want || err != nil {
+			t.Errorf("%q: %s, %v", account, got, err)
+		}
+	}
+	key := keyOf("bob").String()
+	for _, account := range []string{"", key[1:], key + "0", "0x" + key, key + " ", "a\nb", "\xff", strings.Repeat("n", maxName+1)} {
+		if _, err := ResolveAccount(g, account); err == nil {
+			t.Errorf("%q is taken for an account", account)
+		}
+	}
+}
+
+func TestAccountNames(t *testing.T) {
+	n := startNode(t)
+	for _, name := range []string{"alice", "..", "a/b?c#d%", "zoë"} {
+		if a := must(n.client.Account(t.Context(), name, "")); a.Name != name || a.Key != keyOf(name) {
+			t.Errorf("%q: %+v", name, a)
+		}
+	}
+	for key, name := range map[chain.PublicKey]string{keyOf("alice"): "alice", keyOf("bob"): ""} {
+		if a := get[Account](n, "/v1/accounts/"+key.String()); a.Name != name || a.Key != key {
+			t.Errorf("%s: %+v", key, a)
+		}
+	}
+}
+
+func TestAccountAsOfAnyBlock(t *testing.T) {
+	n := startNode(t)
+	history := []Account{get[Account](n, "/v1/accounts/alice")}
+	for _, q := range []Request{
+		{From: "alice", Action: Transfer, To: "bob", Amount: 100, Fee: 2},
+		{From: "alice", Action: SetData, Key: "k", Value: "<v>"},
+		{From: "alice", Action: SetData, Key: "gone"},
+		{From: "alice", Action: DeleteData, Key: "gone"},
+		{From: "alice", Action: Stake, Amount: 3},
+		{From: "alice", Action: Unstake, Amount: 1},
+	} {
+		if o := n.settle(q); o.Outcome != Applied {
+			t.Fatalf("%+v: %+v", q, o)
+		}
+		history = append(history, get[Account](n, "/v1/accounts/alice"))
+	}
+	last := history[len(history)-1]
+	if diff := cmp.Diff(Account{"alice", keyOf("alice"), last.Balance, 2, 1, map[string]string{"k": "<v>"}, last.Slot}, last); diff != "" || history[1].Balance != 898 {
+		t.Errorf("after the transfer %+v; at the end:\n%s", history[1], diff)
+	}
+	for i, want := range history {
+		places := []string{want.Slot.String()}
+		if i > 0 {
+			places = append(places, get[block](n, "/v1/blocks/"+want.Slot.String()).ID.String())
+		}
+		for _, at := range places {
+			if diff := cmp.Diff(want, must(n.client.Account(t.Context(), "alice", at))); diff != "" {
+				t.Errorf("at %s: -then +replayed:\n%s", at, diff)
+			}
+		}
+	}
+}
+
+func TestReplayCrossesPages(t *testing.T) {
+	n := startNode(t)
+	n.advance(maxPage + 20)
+	now := get[Account](n, "/v1/accounts/solo")
+	if diff := cmp.Diff(now, get[Account](n, "/v1/accounts/solo?at="+now.Slot.String())); diff != "" || now.Slot.Period() <= maxPage/2 {
+		t.Errorf("at %s: %s", now.Slot, diff)
+	}
+}
+
+func TestScansTakeTurnsAndStopWithTheirContext(t *testing.T) {
+	n := newNode(t)
+	n.advance(20)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	records := 0
+	n.onRecord = func() {
+		if records++; len(n.server.scans) != 1 {
+			t.Error("a scan runs without its turn")
+		}
+		cancel()
+		if _, err := n.server.replay(ctx, place{slot: lastSlot}); err == nil {
+			t.Error("a second scan ran beside the first")
+		}
+	}
+	_, err := n.server.replay(ctx, place{slot: lastSlot})
+	if refusal, ok := errors.AsType[*Error](err); !ok || refusal.Status != 503 || records != 1 || len(n.server.scans) != 0 {
+		t.Errorf("%v after %d records", err, records)
+	}
+}
