@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"runtime"
 	"sync"
+	"sync/atomic"
 
 	"github.com/oasisprotocol/curve25519-voi/primitives/ed25519"
 )
@@ -21,13 +22,15 @@ const (
 
 // A Verifier checks signatures in batches, and remembers recent good ones, so
 // that what a block repeats from the pool, or a certificate from its
-// endorsements, is checked once. It is not safe for concurrent use.
+// endorsements, is checked once. It is safe for concurrent use.
 type Verifier struct {
+	// Checked and Refused count signatures.
+	Checked, Refused atomic.Uint64
+
 	domain   Domain
+	mu       sync.Mutex // not held while checking
 	good     Recent[[16]byte]
 	expanded map[PublicKey]*ed25519.ExpandedPublicKey
-	// Checked and Refused count signatures.
-	Checked, Refused uint64
 }
 
 // NewVerifier returns a verifier for a domain.
@@ -42,31 +45,38 @@ func fingerprint(c *Claim) [16]byte {
 	return [16]byte(sum[:])
 }
 
-// Seen reports whether the very same claim was recently found good.
-func (v *Verifier) Seen(c Claim) bool { return v.good.Has(fingerprint(&c)) }
-
 // Age lets the verifier forget the claims that it found good before the
 // previous call.
-func (v *Verifier) Age() { v.good.Age() }
+func (v *Verifier) Age() {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.good.Age()
+}
 
 // Verify returns the claims whose signatures do not hold.
 func (v *Verifier) Verify(claims []Claim) (forged map[Claim]bool) {
 	var fresh []*Claim
 	var prints [][16]byte
 	queued := map[[16]byte]bool{}
+	v.mu.Lock()
 	for i := range claims {
 		if p := fingerprint(&claims[i]); !v.good.Has(p) && !queued[p] {
 			queued[p] = true
 			fresh, prints = append(fresh, &claims[i]), append(prints, p)
 		}
 	}
-	for i, ok := range v.check(fresh) {
-		v.Checked++
+	v.mu.Unlock()
+
+	valid := v.check(fresh)
+	v.Checked.Add(uint64(len(fresh)))
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	for i, ok := range valid {
 		if ok {
 			v.good.Add(prints[i])
 			continue
 		}
-		v.Refused++
+		v.Refused.Add(1)
 		if forged == nil {
 			forged = map[Claim]bool{}
 		}
@@ -103,6 +113,8 @@ func (v *Verifier) check(claims []*Claim) []bool {
 
 // expand returns nil for bytes that are not a point on the curve.
 func (v *Verifier) expand(key PublicKey) *ed25519.ExpandedPublicKey {
+	v.mu.Lock()
+	defer v.mu.Unlock()
 	expanded, ok := v.expanded[key]
 	if !ok {
 		if len(v.expanded) >= maxExpandedKeys {

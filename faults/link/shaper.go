@@ -1,0 +1,133 @@
+package link
+
+import (
+	"slices"
+	"sort"
+	"sync"
+	"time"
+
+	"github.com/cliquenet/cliquenet/topology"
+)
+
+// maxInFlight bounds the bytes that one link holds back.
+const maxInFlight = 32 << 20
+
+// Settings are one node's imperfect links.
+type Settings struct {
+	Out  map[int]topology.Link `json:"out,omitzero"`  // by receiver
+	Deaf []int                 `json:"deaf,omitzero"` // the senders that are cut off, ascending
+}
+
+// A Shaper applies the link model to a real node's transport. The sender
+// shapes; a cut is enforced at both ends, so that it holds even for what was
+// already in a socket. It is safe for concurrent use.
+type Shaper struct {
+	seed  uint64
+	self  int
+	epoch time.Time
+
+	mu       sync.Mutex
+	deaf     []int
+	pipes    map[int]*Pipe
+	inFlight map[int]int
+	held     []held // by time
+	timer    *time.Timer
+	// releasing keeps two firings of the timer from passing each other.
+	releasing sync.Mutex
+}
+
+type held struct {
+	at      time.Duration
+	to      int
+	message []byte
+	deliver func([]byte)
+}
+
+// NewShaper returns a shaper whose links are all perfect.
+func NewShaper(seed uint64, self int) *Shaper {
+	s := &Shaper{seed: seed, self: self, epoch: time.Now(), pipes: map[int]*Pipe{}, inFlight: map[int]int{}}
+	s.timer = time.AfterFunc(time.Hour, s.release)
+	s.timer.Stop()
+	return s
+}
+
+// Set replaces the settings. Messages in flight keep their delay, unless their
+// link is cut when they are due.
+func (s *Shaper) Set(settings Settings) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.deaf = settings.Deaf
+	for to := range settings.Out {
+		if s.pipes[to] == nil {
+			pipe := NewPipe(s.seed, s.self, to)
+			s.pipes[to] = &pipe
+		}
+	}
+	for to, pipe := range s.pipes {
+		pipe.Set(settings.Out[to])
+	}
+}
+
+// Hears reports whether messages from a node get through.
+func (s *Shaper) Hears(from int) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	_, deaf := slices.BinarySearch(s.deaf, from)
+	return !deaf
+}
+
+// Send calls deliver for each copy of a message that leaves the link.
+func (s *Shaper) Send(to int, message []byte, deliver func([]byte)) {
+	s.mu.Lock()
+	pipe := s.pipes[to]
+	if pipe == nil || pipe.Link == (topology.Link{}) {
+		s.mu.Unlock()
+		deliver(message)
+		return
+	}
+	defer s.mu.Unlock()
+	now := time.Since(s.epoch)
+	for _, d := range pipe.Send(nil, now, len(message)) {
+		if s.inFlight[to]+len(message) > maxInFlight {
+			return
+		}
+		s.inFlight[to] += len(message)
+		h := held{now + d.After, to, slices.Clone(message), deliver}
+		if d.Corrupt {
+			h.message[len(h.message)-1] ^= 0xff
+		}
+		i := sort.Search(len(s.held), func(i int) bool { return s.held[i].at > h.at })
+		if s.held = slices.Insert(s.held, i, h); i == 0 {
+			s.timer.Reset(d.After)
+		}
+	}
+}
+
+func (s *Shaper) release() {
+	s.releasing.Lock()
+	defer s.releasing.Unlock()
+	for {
+		h, ok := s.due()
+		if !ok {
+			return
+		}
+		h.deliver(h.message)
+	}
+}
+
+func (s *Shaper) due() (held, bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for len(s.held) > 0 {
+		h := s.held[0]
+		if wait := h.at - time.Since(s.epoch); wait > 0 {
+			s.timer.Reset(wait)
+			break
+		}
+		s.held[0], s.held = held{}, s.held[1:]
+		if s.inFlight[h.to] -= len(h.message); !s.pipes[h.to].Cut {
+			return h, true
+		}
+	}
+	return held{}, false
+}

@@ -1,0 +1,167 @@
+package gossip
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"net/netip"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+)
+
+// A Shaper stands between the transport and the sockets. Everything that
+// memberlist sends goes through it as whole messages: packets, the messages of
+// streams, and their replies.
+type Shaper interface {
+	// Send calls deliver for each copy of the message that leaves the link, now
+	// or later. It must not block.
+	Send(to int, message []byte, deliver func(message []byte))
+	// Hears reports whether messages from a node get through.
+	Hears(from int) bool
+}
+
+type perfect struct{}
+
+func (perfect) Send(_ int, message []byte, deliver func([]byte)) { deliver(message) }
+
+func (perfect) Hears(int) bool { return true }
+
+// Counters count what the transport has carried.
+type Counters struct {
+	BytesSent, BytesReceived atomic.Uint64
+	Sent                     atomic.Uint64 // messages
+	Dropped                  atomic.Uint64 // for a full queue or a broken connection
+}
+
+// transport is a memberlist.NodeAwareTransport on sockets that it is given.
+// Memberlist dials a stream for every message; here its streams are virtual,
+// and share one long-lived TCP connection per peer.
+type transport struct {
+	cfg      *Config
+	shaper   Shaper
+	counters *Counters
+	byAddr   map[netip.AddrPort]int
+	packets  chan *memberlist.Packet
+	streams  chan net.Conn
+	done     chan struct{}
+	running  sync.WaitGroup
+
+	mu       sync.Mutex
+	closed   bool
+	trunks   map[int]*trunk
+	conns    map[net.Conn]bool
+	awaiting map[streamID]chan []byte
+	lastID   uint32
+}
+
+func newTransport(cfg *Config, counters *Counters) *transport {
+	t := &transport{
+		cfg: cfg, shaper: cfg.Shaper, counters: counters, byAddr: map[netip.AddrPort]int{},
+		packets: make(chan *memberlist.Packet, 64), streams: make(chan net.Conn), done: make(chan struct{}),
+		trunks: map[int]*trunk{}, conns: map[net.Conn]bool{}, awaiting: map[streamID]chan []byte{},
+	}
+	if t.shaper == nil {
+		t.shaper = perfect{}
+	}
+	for i, p := range cfg.Peers {
+		t.byAddr[p.Address] = i
+	}
+	// Best effort: the kernel caps the size, and a lost packet is asked for again.
+	_ = cfg.UDP.SetReadBuffer(4 << 20)
+	t.running.Go(t.readPackets)
+	t.running.Go(t.accept)
+	return t
+}
+
+func (t *transport) peer(address string) (int, error) {
+	addr, _ := netip.ParseAddrPort(address)
+	i, ok := t.byAddr[addr]
+	if !ok {
+		return 0, fmt.Errorf("%s is not a node of this devnet", address)
+	}
+	return i, nil
+}
+
+func (t *transport) FinalAdvertiseAddr(string, int) (net.IP, int, error) {
+	own := t.cfg.Peers[t.cfg.Self].Address
+	return own.Addr().AsSlice(), int(own.Port()), nil
+}
+
+// WriteTo reports no error for a packet that is dropped: memberlist would take
+// that for its own fault, and never suspect the peer.
+func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
+	to, err := t.peer(address)
+	if err != nil {
+		return time.Time{}, err
+	}
+	t.counters.BytesSent.Add(uint64(len(packet)))
+	t.shaper.Send(to, packet, func(packet []byte) {
+		if _, err := t.cfg.UDP.WriteToUDPAddrPort(packet, t.cfg.Peers[to].Address); err != nil {
+			t.counters.Dropped.Add(1)
+		}
+	})
+	return time.Now(), nil
+}
+
+func (t *transport) WriteToAddress(packet []byte, to memberlist.Address) (time.Time, error) {
+	return t.WriteTo(packet, to.Addr)
+}
+
+func (t *transport) readPackets() {
+	buf := make([]byte, 2*maxPacket)
+	for {
+		n, addr, err := t.cfg.UDP.ReadFromUDPAddrPort(buf)
+		if errors.Is(err, net.ErrClosed) {
+			return
+		}
+		if from, ok := t.byAddr[addr]; err != nil || n == 0 || !ok || !t.shaper.Hears(from) {
+			continue
+		}
+		t.counters.BytesReceived.Add(uint64(n))
+		select {
+		case t.packets <- &memberlist.Packet{Buf: slices.Clone(buf[:n]), From: net.UDPAddrFromAddrPort(addr), Timestamp: time.Now()}:
+		case <-t.done:
+			return
+		}
+	}
+}
+
+func (t *transport) PacketCh() <-chan *memberlist.Packet { return t.packets }
+
+func (t *transport) StreamCh() <-chan net.Conn { return t.streams }
+
+func (t *transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
+	to, err := t.peer(address)
+	if err != nil {
+		return nil, err
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	t.lastID++
+	return &dialled{stream: stream{t, streamID{to, t.lastID}}, timeout: timeout}, nil
+}
+
+func (t *transport) DialAddressTimeout(to memberlist.Address, timeout time.Duration) (net.Conn, error) {
+	return t.DialTimeout(to.Addr, timeout)
+}
+
+func (t *transport) Shutdown() error {
+	t.mu.Lock()
+	if t.closed {
+		t.mu.Unlock()
+		return nil
+	}
+	t.closed = true
+	close(t.done)
+	for conn := range t.conns {
+		conn.Close()
+	}
+	t.mu.Unlock()
+	err := errors.Join(t.cfg.UDP.Close(), t.cfg.TCP.Close())
+	t.running.Wait()
+	return err
+}
