@@ -86,7 +86,7 @@ func TestSlowReaderIsDroppedAndTold(t *testing.T) {
 		if text := slow.Body.String(); strings.Count(text, "event: late") != maxBacklog || !strings.Contains(text, "event: dropped\ndata: {\"error\"") {
 			t.Errorf("the slow reader's stream ends %q", text[len(text)-200:])
 		}
-		if text := quick.Body.String(); strings.Count(text, "event: late") != maxBacklog+5 || !strings.HasSuffix(text, ": alive\n\n") {
+		if text := quick.text(); strings.Count(text, "event: late") != maxBacklog+5 || !strings.HasSuffix(text, ": alive\n\n") {
 			t.Errorf("the quick reader's stream ends %q", text[len(text)-200:])
 		}
 	})

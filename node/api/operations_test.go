@@ -7,6 +7,7 @@ import (
 	"net/http/httptest"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -94,9 +95,27 @@ func TestRefusedOperations(t *testing.T) {
 	n.refuses(http.MethodPost, "/v1/operations", signed(good), 503, "stopping")
 }
 
+// A recorder may be looked at while its handler runs.
+type recorder struct {
+	*httptest.ResponseRecorder
+	mu sync.Mutex
+}
+
+func (w *recorder) Write(b []byte) (int, error) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.ResponseRecorder.Write(b)
+}
+
+func (w *recorder) text() string {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.Body.String()
+}
+
 // ask starts a request in a synctest bubble, and lets it run until it blocks.
-func (n *testNode) ask(path string) *httptest.ResponseRecorder {
-	w := httptest.NewRecorder()
+func (n *testNode) ask(path string) *recorder {
+	w := &recorder{ResponseRecorder: httptest.NewRecorder()}
 	go n.server.http.Handler.ServeHTTP(w, httptest.NewRequestWithContext(n.t.Context(), http.MethodGet, "http://localhost"+path, nil))
 	synctest.Wait()
 	return w
@@ -110,8 +129,8 @@ func TestWaitIsWokenByExecution(t *testing.T) {
 		long, unknown := n.ask(path+"?wait=1m"), n.ask(path+"?wait=1s")
 		time.Sleep(30 * time.Second)
 		synctest.Wait()
-		if reads := n.reads.Load(); unknown.Code != 404 || long.Body.Len() > 0 || reads != 3 {
-			t.Fatalf("after %d reads: %s and %s", reads, unknown.Body, long.Body)
+		if reads := n.reads.Load(); unknown.Code != 404 || long.text() != "" || reads != 3 {
+			t.Fatalf("after %d reads: %s and %s", reads, unknown.text(), long.text())
 		}
 
 		if err := n.Submit(t.Context(), payment); err != nil {
@@ -122,8 +141,8 @@ func TestWaitIsWokenByExecution(t *testing.T) {
 		synctest.Wait()
 		n.advance(20)
 		synctest.Wait()
-		if !strings.Contains(short.Body.String(), `"pending"`) || !strings.Contains(long.Body.String(), `"applied"`) {
-			t.Errorf("%s and %s", short.Body, long.Body)
+		if !strings.Contains(short.text(), `"pending"`) || !strings.Contains(long.text(), `"applied"`) {
+			t.Errorf("%s and %s", short.text(), long.text())
 		}
 	})
 }
@@ -134,12 +153,12 @@ func TestWaitersAreLimited(t *testing.T) {
 		path := "/v1/operations/" + chain.ID{}.String() + "?wait=1s"
 		for range 2 { // the places come back
 			for range maxWaiters {
-				if w := n.ask(path); w.Body.Len() > 0 {
-					t.Fatal(w.Body)
+				if w := n.ask(path); w.text() != "" {
+					t.Fatal(w.text())
 				}
 			}
 			if w := n.ask(path); w.Code != 429 || w.Header().Get("Retry-After") == "" {
-				t.Errorf("%d %s", w.Code, w.Body)
+				t.Errorf("%d %s", w.Code, w.text())
 			}
 			time.Sleep(time.Second)
 			synctest.Wait()

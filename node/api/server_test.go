@@ -4,7 +4,6 @@ import (
 	"errors"
 	"io"
 	"net"
-	"net/http"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -57,7 +56,7 @@ func TestSlowRequestsCannotKeepTheConnections(t *testing.T) {
 			t.Errorf("past the limit: %q", text)
 		}
 		start := time.Now()
-		if text := readAll(slow); !strings.Contains(text, http.StatusText(408)) || time.Since(start) > readTime+time.Second {
+		if text := readAll(slow); !strings.Contains(text, "408 Request Timeout") || time.Since(start) > readTime+time.Second {
 			t.Errorf("after %v: %q", time.Since(start), text)
 		}
 		time.Sleep(time.Second)
