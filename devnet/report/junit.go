@@ -1,0 +1,99 @@
+package report
+
+import (
+	"encoding/xml"
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+)
+
+type junitSuites struct {
+	XMLName xml.Name `xml:"testsuites"`
+	junitTotals
+	Suite junitSuite `xml:"testsuite"`
+}
+
+type junitTotals struct {
+	Name     string `xml:"name,attr"`
+	Tests    int    `xml:"tests,attr"`
+	Failures int    `xml:"failures,attr"`
+	Errors   int    `xml:"errors,attr"`
+	Time     string `xml:"time,attr"`
+}
+
+type junitSuite struct {
+	junitTotals
+	Properties []junitProperty `xml:"properties>property"`
+	Cases      []junitCase     `xml:"testcase"`
+	Warnings   string          `xml:"system-err,omitempty"`
+}
+
+type junitProperty struct {
+	Name  string `xml:"name,attr"`
+	Value string `xml:"value,attr"`
+}
+
+type junitCase struct {
+	Name    string        `xml:"name,attr"`
+	Class   string        `xml:"classname,attr"`
+	Failure *junitProblem `xml:"failure"`
+	Error   *junitProblem `xml:"error"`
+	Detail  string        `xml:"system-out,omitempty"`
+}
+
+type junitProblem struct {
+	Message string `xml:"message,attr"`
+	Text    string `xml:",chardata"`
+}
+
+// JUnit writes junit.xml, with one case per check. A run that broke down or was
+// interrupted without failing a check gets one more case, in error, so that CI
+// never shows it as green.
+func JUnit(w io.Writer, in Input) error {
+	s := in.Summary
+	suite := junitSuite{
+		junitTotals: junitTotals{Name: s.Name, Time: fmt.Sprintf("%.3f", float64(s.DurationMS)/1000)},
+		Properties: []junitProperty{
+			{"verdict", s.Verdict}, {"mode", s.Mode}, {"seed", strconv.FormatUint(s.Seed, 10)}, {"build", s.Build},
+		},
+		Warnings: strings.Join(s.Warnings, "\n"),
+	}
+	for _, check := range s.Checks {
+		c := junitCase{Name: check.Name, Class: s.Name}
+		if check.OK {
+			c.Detail = check.Detail
+		} else {
+			c.Failure = in.problem(check.Detail)
+			suite.Failures++
+		}
+		suite.Cases = append(suite.Cases, c)
+	}
+	if s.Verdict != verdict.Pass && suite.Failures == 0 {
+		cause := s.Error
+		if cause == "" {
+			cause = s.Verdict
+		}
+		suite.Cases = append(suite.Cases, junitCase{Name: "run", Class: s.Name, Error: in.problem(cause)})
+		suite.Errors++
+	}
+	suite.Tests = len(suite.Cases)
+
+	// The encoder replaces the characters that XML cannot hold.
+	text, err := xml.MarshalIndent(junitSuites{junitTotals: suite.junitTotals, Suite: suite}, "", "  ")
+	if err != nil {
+		return err
+	}
+	_, err = fmt.Fprintf(w, "%s%s\n", xml.Header, text)
+	return err
+}
+
+func (in Input) problem(detail string) *junitProblem {
+	p := &junitProblem{Message: oneLine(detail), Text: detail}
+	if in.Repeat != "" {
+		p.Text += "\n\nTo repeat the run: " + in.Repeat
+	}
+	return p
+}
