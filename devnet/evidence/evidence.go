@@ -24,22 +24,27 @@ type Run struct {
 	Mode    string `json:"mode"`
 	// GenesisUnixMS is the wall-clock time of genesis; the time stamps of the
 	// logs count from it. It is 0 in the simulator.
-	GenesisUnixMS int64     `json:"genesis_unix_ms"`
-	ReadyMS       int64     `json:"ready_ms"`
-	EndMS         int64     `json:"end_ms"`
-	Interrupted   bool      `json:"interrupted,omitzero"` // it ended early, on a signal
-	Error         string    `json:"error,omitzero"`       // why the devnet could not go on
-	Faults        []Applied `json:"faults"`               // in step with the plan's faults
-	Probes        []Probe   `json:"probes"`
-	Nodes         []Node    `json:"nodes"` // in step with the plan's nodes
+	GenesisUnixMS int64 `json:"genesis_unix_ms"`
+	ReadyMS       int64 `json:"ready_ms"`
+	EndMS         int64 `json:"end_ms"`
+	Interrupted   bool  `json:"interrupted,omitzero"` // it ended early, on a signal
+	// OpenEnded is set for a devnet that stays up until someone stops it.
+	OpenEnded bool `json:"open_ended,omitzero"`
+	// Unfinished is set while the devnet runs, and stays if its supervisor is killed.
+	Unfinished bool      `json:"unfinished,omitzero"`
+	Error      string    `json:"error,omitzero"` // why the devnet could not go on
+	Faults     []Applied `json:"faults"`         // in step with the plan's faults
+	Probes     []Probe   `json:"probes"`
+	Nodes      []Node    `json:"nodes"` // in step with the plan's nodes
 }
 
 // Applied says when a fault really began and ended.
 type Applied struct {
 	Kind      string `json:"kind"`
 	PlannedMS int64  `json:"planned_ms"`
-	AppliedMS *int64 `json:"applied_ms"` // nil if the run ended first
-	EndedMS   *int64 `json:"ended_ms"`   // nil if it lasted to the end
+	AppliedMS *int64 `json:"applied_ms"`    // nil if the run ended first
+	EndedMS   *int64 `json:"ended_ms"`      // nil if it lasted to the end
+	Live      bool   `json:"live,omitzero"` // it was added while the devnet ran
 }
 
 // A Probe is a value read for a balance, metric or exec expectation while the

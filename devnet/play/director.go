@@ -136,8 +136,11 @@ func (d *Director) Next() time.Duration {
 }
 
 // Advance plays what is due.
-func (d *Director) Advance() {
-	for len(d.cues) > 0 && d.cues[0].at <= d.stage.Now() {
+func (d *Director) Advance() { d.AdvanceTo(d.stage.Now()) }
+
+// AdvanceTo plays what is due up to a time that is not in the future.
+func (d *Director) AdvanceTo(limit time.Duration) {
+	for len(d.cues) > 0 && d.cues[0].at <= limit {
 		n := 1
 		for n < len(d.cues) && d.cues[n].at == d.cues[0].at {
 			n++
@@ -146,7 +149,7 @@ func (d *Director) Advance() {
 		d.cues = d.cues[n:]
 		d.play(due)
 	}
-	if now := d.stage.Now(); d.load.next <= now {
+	if now := d.stage.Now(); d.load.next <= limit {
 		operations := d.load.due(now)
 		if node, ok := d.entrance(d.load.batches); ok && len(operations) > 0 {
 			d.stage.Submit(node, operations)
@@ -283,6 +286,7 @@ func (d *Director) entrance(turn int) (node int, ok bool) {
 func (d *Director) Add(f faults.Fault) int {
 	d.plan.Faults = append(d.plan.Faults, f)
 	d.enter(len(d.plan.Faults) - 1)
+	d.run.Faults[len(d.plan.Faults)-1].Live = true
 	d.Advance()
 	return len(d.plan.Faults) - 1
 }

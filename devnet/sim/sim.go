@@ -31,7 +31,7 @@ type Options struct {
 	// Recording, if not nil, returns where a node's recording goes, or nil.
 	Recording func(node int) io.Writer
 	// Progress, if not nil, is called now and then with the virtual time.
-	Progress func(now time.Duration, run *evidence.Run)
+	Progress func(now time.Duration)
 }
 
 type simulation struct {
@@ -95,7 +95,7 @@ func (s *simulation) loop(ctx context.Context, director *play.Director) bool {
 				return false
 			}
 			if s.options.Progress != nil {
-				s.options.Progress(s.now, s.run)
+				s.options.Progress(s.now)
 			}
 		}
 	}

@@ -65,11 +65,19 @@ func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
 		slow = slow || !o.ok && o.slow
 	}
 	for _, name := range scenario.Invariants() {
+		if name == "progress" && j.tooShort() {
+			s.Warnings = append(s.Warnings, "progress is not judged: the devnet was stopped before it had time to finalize")
+			continue
+		}
 		o := excuse(name, j.invariant(name), excused)
 		unsafe = unsafe || !o.ok && name != "progress"
 		record(name, o)
 	}
 	for i, o := range expected {
+		if e := &p.Expect[i]; run.OpenEnded && cmp.Or(e.To, p.Duration).Milliseconds() > j.end {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("%s is not judged: the devnet was stopped before its window ended", checkName(e)))
+			continue
+		}
 		record(checkName(&p.Expect[i]), o)
 	}
 
@@ -90,6 +98,14 @@ func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
 		s.Verdict = Pass
 	}
 	return s
+}
+
+// tooShort reports whether someone stopped a devnet that had not yet finalized
+// anything, and had never been left alone for long enough to.
+func (j *judge) tooShort() bool {
+	finalized := slices.ContainsFunc(j.honest, func(node int) bool { return j.lastFinal(node) >= 0 })
+	recovery := j.plan.Recovery().Milliseconds()
+	return j.run.OpenEnded && !finalized && (j.end < recovery || j.faultSince(j.end-recovery))
 }
 
 // Holds judges one expectation on the evidence so far, up to run.EndMS. The

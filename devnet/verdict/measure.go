@@ -39,7 +39,7 @@ func (j *judge) measure() *Summary {
 		}
 	}
 	for i, f := range j.run.Faults {
-		s.Faults[i] = FaultSummary(f)
+		s.Faults[i] = FaultSummary{f.Kind, f.PlannedMS, f.AppliedMS, f.EndedMS}
 	}
 	for n := range j.nodes {
 		s.Nodes[n] = j.summarize(n)

@@ -1,0 +1,86 @@
+package cli
+
+import (
+	"math"
+	"time"
+
+	"github.com/urfave/cli/v2"
+)
+
+func faultCommand() *cli.Command {
+	return &cli.Command{
+		Name: "fault", Category: live, ArgsUsage: "FAULT", Usage: "apply a fault now",
+		Description: examples("FAULT is written as in the scenario file. It lasts until heal, unless it has a for.",
+			"fault 'partition: [[node-1, node-2], [node-3, node-4]]'", "fault 'crash: node-1, for: 2s'", "fault 'link: {between: [all, all], delay: 100ms}'"),
+		Flags: []cli.Flag{outFlag(), jsonFlag()},
+		Action: with(1, 1, func(c *cli.Context, ui *console) error {
+			remote, err := attach(c)
+			if err != nil {
+				return err
+			}
+			f, err := remote.Fault(c.Context, c.Args().First())
+			if err != nil {
+				return err
+			}
+			return result(ui, f, func() { ui.printf("fault %d at %s: %s", f.ID, clock(f.AtMS), f.Fault) })
+		}),
+	}
+}
+
+func healCommand() *cli.Command {
+	return &cli.Command{
+		Name: "heal", Category: live, ArgsUsage: "[ID|KIND...]", Usage: "end faults",
+		Description: examples("Ends every fault in force, or those with the given ids or kinds.", "heal", "heal 2", "heal partition"),
+		Flags:       []cli.Flag{outFlag(), jsonFlag()},
+		Action: with(0, math.MaxInt, func(c *cli.Context, ui *console) error {
+			remote, err := attach(c)
+			if err != nil {
+				return err
+			}
+			healed, err := remote.Heal(c.Context, c.Args().Slice())
+			if err != nil {
+				return err
+			}
+			return result(ui, healed, func() {
+				for _, f := range healed {
+					ui.printf("healed %d at %s: %s", f.ID, clock(f.UntilMS), f.Fault)
+				}
+				if len(healed) == 0 {
+					ui.printf("no fault is in force")
+				}
+			})
+		}),
+	}
+}
+
+func timeoutFlag() cli.Flag {
+	return &cli.DurationFlag{Name: "timeout", Value: time.Minute, Usage: "give up after this `TIME`", Action: func(_ *cli.Context, d time.Duration) error {
+		if d <= 0 {
+			return badInputf("--timeout must be above 0, such as 20s")
+		}
+		return nil
+	}}
+}
+
+func waitCommand() *cli.Command {
+	return &cli.Command{
+		Name: "wait", Category: live, ArgsUsage: "EXPECTATION", Usage: "wait until an expectation holds",
+		Description: examples("EXPECTATION is written as in the scenario file; advances and stalls count from now.\nExits 1 if it does not hold in time.",
+			"wait 'advances: all' --timeout 20s", "wait 'stalls: all'", "wait 'balance: {account: wallet-2, min: 1000050}'"),
+		Flags: []cli.Flag{outFlag(), timeoutFlag(), jsonFlag()},
+		Action: with(1, 1, func(c *cli.Context, ui *console) error {
+			remote, err := attach(c)
+			if err != nil {
+				return err
+			}
+			check, err := remote.Wait(c.Context, c.Args().First(), c.Duration("timeout"))
+			if err != nil {
+				return err
+			}
+			if err := result(ui, check, func() { showCheck(ui, check, 0) }); err != nil || check.OK {
+				return err
+			}
+			return exit(exitFailed)
+		}),
+	}
+}

@@ -1,0 +1,131 @@
+package cli
+
+import (
+	"fmt"
+	"hash/crc32"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cliquenet/cliquenet/devnet/explore"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+)
+
+const defaultRuns = 200
+
+func exploreCommand() *cli.Command {
+	return &cli.Command{
+		Name: "explore", Category: failures, ArgsUsage: "[SCENARIO]", Usage: "search seeds and fault schedules, and shrink what fails",
+		Description: examples("Adds random faults to the scenario, simulates each schedule, and checks the invariants and\nrecovery after the last fault. Exits 1 on a finding.",
+			"explore healthy --runs 1000", "explore healthy --set nodes=6 --set 'protocol.repairs=[]'", "explore --for 5m --shard 2/4"),
+		Flags: scenarioFlags(
+			&cli.IntFlag{Name: "runs", Base: 10, Usage: "try `N` schedules, over all shards", DefaultText: fmt.Sprint(defaultRuns, ", or no limit with --for")},
+			&cli.DurationFlag{Name: "for", Usage: "stop after this `TIME`", DefaultText: "no limit"},
+			&cli.StringFlag{Name: "out", Value: filepath.Join(rundir.Home, "explore"), Usage: "write the shrunk scenarios to `DIR`"},
+			&cli.StringFlag{Name: "shard", Value: "1/1", Usage: "take part `I/N` of the schedules, counted from 0 or from 1"},
+			&cli.IntFlag{Name: "max-failures", Base: 10, Value: 3, Usage: "stop after `N` findings"},
+			&cli.BoolFlag{Name: "outside", Usage: "also try schedules outside the safety envelope"}),
+		BashComplete: completeFixtures, Action: with(0, 1, search),
+	}
+}
+
+type exploration struct {
+	Runs     int       `json:"runs"`
+	Failures []failure `json:"failures"`
+}
+
+type failure struct {
+	Scenario string `json:"scenario"`
+	Run      int    `json:"run"`
+	Check    string `json:"check"`
+	Detail   string `json:"detail"`
+	Faults   int    `json:"faults"`
+	Inside   bool   `json:"inside_envelope"`
+}
+
+func searchOptions(c *cli.Context) (o explore.Options, err error) {
+	o = explore.Options{Runs: c.Int("runs"), For: c.Duration("for"), Outside: c.Bool("outside"), MaxFailures: c.Int("max-failures")}
+	if c.IsSet("runs") && o.Runs < 1 || c.IsSet("for") && o.For <= 0 || o.MaxFailures < 1 {
+		return o, badInputf("--runs, --for and --max-failures must be above 0")
+	}
+	if o.Runs == 0 && o.For == 0 {
+		o.Runs = defaultRuns
+	}
+	shard, shards, _ := strings.Cut(c.String("shard"), "/")
+	o.Shard, err = strconv.Atoi(shard)
+	if o.Shards, _ = strconv.Atoi(shards); err != nil || o.Shards < 1 || o.Shard < 0 || o.Shard > o.Shards {
+		return o, badInputf("--shard %q is not I/N with I at most N; write it as 2/4", c.String("shard"))
+	}
+	return o, nil
+}
+
+func search(c *cli.Context, ui *console) error {
+	options, err := searchOptions(c)
+	if err != nil {
+		return err
+	}
+	s, _, err := loadScenario(c)
+	if err != nil {
+		return err
+	}
+	began, redraw, due := time.Now(), every(100*time.Millisecond), every(10*time.Second)
+	options.Progress = func(runs, failures int) {
+		done := 0.0
+		if options.Runs > 0 {
+			done = float64(runs*options.Shards) / float64(options.Runs)
+		}
+		if options.For > 0 {
+			done = max(done, float64(time.Since(began))/float64(options.For))
+		}
+		if ui.width > 0 && redraw() {
+			ui.progress(done, "%s, %s", plural(runs, "schedule"), plural(failures, "failure"))
+		} else if ui.width == 0 && due() {
+			ui.notef("%s, %s", plural(runs, "schedule"), plural(failures, "failure"))
+		}
+	}
+	found, err := explore.Search(c.Context, s, options)
+	if err != nil {
+		return badInput(err)
+	}
+	e := exploration{Runs: found.Runs, Failures: []failure{}}
+	for _, f := range found.Findings {
+		path, err := saveFinding(c.String("out"), f)
+		if err != nil {
+			return err
+		}
+		e.Failures = append(e.Failures, failure{path, f.Run, f.Check.Name, f.Check.Detail, len(f.Scenario.Faults), f.Inside})
+	}
+	err = result(ui, e, func() {
+		for i, f := range e.Failures {
+			ui.labelled(red, "FAIL  ", "schedule %d, shrunk from %s to %d: %s: %s", f.Run, plural(found.Findings[i].Drawn, "fault"), f.Faults, f.Check, f.Detail)
+			ui.printf("      cliquenet run %s --sim", rundir.Quote(f.Scenario))
+		}
+		ui.printf("%s in %s: %s", plural(e.Runs, "schedule"), clock(time.Since(began).Milliseconds()), plural(len(e.Failures), "failure"))
+	})
+	switch {
+	case err == nil && len(e.Failures) > 0:
+		return exit(exitFailed)
+	case err == nil:
+		return c.Context.Err()
+	}
+	return err
+}
+
+// saveFinding names the file for its contents, so that it never replaces another finding.
+func saveFinding(dir string, f explore.Finding) (string, error) {
+	text, err := scenario.Marshal(f.Scenario)
+	if err == nil {
+		err = os.MkdirAll(dir, 0o755)
+	}
+	if err != nil {
+		return "", err
+	}
+	path := filepath.Join(dir, fmt.Sprintf("failure-%d-%08x.yaml", f.Run, crc32.ChecksumIEEE(text)))
+	header := fmt.Sprintf("# Found by cliquenet explore. It fails %s:\n# %s\n", f.Check.Name, strings.ReplaceAll(harmless(f.Check.Detail), "\n", " "))
+	return path, os.WriteFile(path, append([]byte(header), text...), 0o644)
+}

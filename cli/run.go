@@ -1,0 +1,159 @@
+package cli
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cliquenet/cliquenet/devnet/envelope"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/session"
+)
+
+func processFlags(more ...cli.Flag) []cli.Flag {
+	return scenarioFlags(append(more,
+		&cli.BoolFlag{Name: "pprof", Usage: "serve /debug/pprof/ on each node's API"},
+		&cli.BoolFlag{Name: "no-recording", Usage: "do not record the nodes' inputs, which replay needs"})...)
+}
+
+func sessionOptions(c *cli.Context) session.Options {
+	return session.Options{Dir: c.String("out"), Pprof: c.Bool("pprof"), NoRecording: c.Bool("no-recording")}
+}
+
+func runCommand() *cli.Command {
+	return &cli.Command{
+		Name: "run", Category: scenarios, ArgsUsage: "[SCENARIO]", Usage: "start a devnet, play its timeline, judge it and tear it down",
+		Description: examples("SCENARIO is a file or a fixture, and devnet.yaml if left out.",
+			"run", "run split-and-heal --sim", "run my.yaml --seed 3 --set protocol.period=500ms --out out"),
+		Flags: processFlags(
+			&cli.StringFlag{Name: "out", Usage: "write the run to `DIR`", DefaultText: "a new one in " + rundir.Home + "/runs"},
+			&cli.BoolFlag{Name: "sim", Usage: "simulate in virtual time, without processes"},
+			&cli.BoolFlag{Name: "keep", Usage: "leave the devnet up if it fails"}),
+		BashComplete: completeFixtures, Action: with(0, 1, run),
+	}
+}
+
+func run(c *cli.Context, ui *console) error {
+	if c.Bool("sim") && c.Bool("keep") {
+		return badInputf("--keep needs processes to keep, and --sim has none; leave one of them out")
+	}
+	s, plan, err := loadScenario(c)
+	if err != nil {
+		return err
+	}
+	var outcome *session.Result
+	kept := false
+	if c.Bool("sim") {
+		due := every(100 * time.Millisecond)
+		outcome, err = session.Simulate(c.Context, s, c.String("out"), func(now, end time.Duration) {
+			if due() {
+				ui.progress(now.Seconds()/end.Seconds(), "%s of %s simulated", clock(now.Milliseconds()), clock(end.Milliseconds()))
+			}
+		})
+	} else {
+		for _, w := range envelope.Assess(plan).Warnings {
+			ui.notef("warning: %s", w)
+		}
+		if c.Bool("keep") {
+			outcome, kept, err = runAndKeep(c, ui, s)
+		} else {
+			outcome, err = runHere(c, ui, s)
+		}
+	}
+	if outcome == nil {
+		return err
+	}
+	verdict := conclude(ui, outcome)
+	if kept {
+		out := "--out " + rundir.Quote(rundir.Shorten(outcome.Dir))
+		ui.notef("The devnet is still up. Look at it with cliquenet status %s, and end it with cliquenet down %[1]s", out)
+	}
+	if err != nil {
+		return err
+	}
+	return verdict
+}
+
+func runHere(c *cli.Context, ui *console, s *scenario.Scenario) (*session.Result, error) {
+	d, err := session.Start(c.Context, s, sessionOptions(c))
+	if err != nil {
+		return nil, err
+	}
+	defer d.Drain()
+	narrate(c.Context, ui, d.Status, d.Ended())
+	return d.Stop()
+}
+
+func runAndKeep(c *cli.Context, ui *console, s *scenario.Scenario) (outcome *session.Result, kept bool, err error) {
+	b, err := session.Spawn(c.Context, s, sessionOptions(c))
+	if err != nil {
+		return nil, false, err
+	}
+	ended := make(chan struct{})
+	go func() {
+		defer close(ended)
+		outcome, kept, err = b.Keep(c.Context)
+	}()
+	if remote, err := session.Attach(c.Context, b.Dir); err == nil {
+		narrate(c.Context, ui, remote.Status, ended)
+	}
+	<-ended
+	return outcome, kept, err
+}
+
+// narrate tells of a run's faults and finality until it ends.
+func narrate(ctx context.Context, ui *console, status func(context.Context) (session.Status, error), ended <-chan struct{}) {
+	var active []session.FaultStatus
+	due := every(5 * time.Second)
+	tick := time.NewTicker(250 * time.Millisecond)
+	defer tick.Stop()
+	for first := true; ; first = false {
+		if s, err := status(ctx); err == nil {
+			if first {
+				ui.notef("%s: %s ready in %s; live report at %s", s.Name, plural(len(s.Nodes), "node"), clock(s.ReadyMS), s.URL)
+			}
+			for _, f := range active {
+				if !slices.ContainsFunc(s.Faults, func(g session.FaultStatus) bool { return g.ID == f.ID }) {
+					ui.notef("%7s  ended  %s", clock(min(s.NowMS, cmp.Or(f.UntilMS, s.NowMS))), f.Fault)
+				}
+			}
+			for _, f := range s.Faults {
+				if !slices.ContainsFunc(active, func(g session.FaultStatus) bool { return g.ID == f.ID }) {
+					ui.notef("%7s  began  %s", clock(f.AtMS), f.Fault)
+				}
+			}
+			active = s.Faults
+			ui.progress(float64(s.NowMS)/float64(s.DurationMS), "%s of %s  %s", clock(s.NowMS), clock(s.DurationMS), finality(&s))
+			if ui.width == 0 && due() {
+				ui.notef("%7s  %s", clock(s.NowMS), finality(&s))
+			}
+		}
+		select {
+		case <-tick.C:
+		case <-ended:
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func finality(s *session.Status) string {
+	least, most, running := s.Nodes[0].FinalBlocks, 0, 0
+	for _, n := range s.Nodes {
+		least, most = min(least, n.FinalBlocks), max(most, n.FinalBlocks)
+		if n.Running {
+			running++
+		}
+	}
+	text := plural(most, "final block")
+	if least < most {
+		text = fmt.Sprintf("%d to %s", least, text)
+	}
+	return fmt.Sprintf("%s, %d of %s up", text, running, plural(len(s.Nodes), "node"))
+}

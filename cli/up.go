@@ -1,0 +1,163 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"time"
+
+	"github.com/urfave/cli/v2"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/session"
+)
+
+func outFlag() cli.Flag {
+	return &cli.StringFlag{Name: "out", Value: filepath.Join(rundir.Home, "devnet"), EnvVars: []string{"CLIQUENET_OUT"}, Usage: "the devnet's `DIR`"}
+}
+
+func attach(c *cli.Context) (*session.Remote, error) {
+	return session.Attach(c.Context, c.String("out"))
+}
+
+func upCommand() *cli.Command {
+	return &cli.Command{
+		Name: "up", Category: live, ArgsUsage: "[SCENARIO]", Usage: "start a devnet that stays up in the background",
+		Description: examples("Returns when the devnet is ready. The scenario's load and timeline play, and its duration is\nignored. On a stopped devnet's directory, the chain resumes.",
+			"up healthy", "up --out net   # resume"),
+		Flags: processFlags(outFlag()), BashComplete: completeFixtures, Action: with(0, 1, up),
+	}
+}
+
+func up(c *cli.Context, ui *console) (err error) {
+	options := sessionOptions(c)
+	options.OpenEnded = true
+	resumes := rundir.Mode(options.Dir) == evidence.Real
+	var s *scenario.Scenario
+	if !resumes || c.NArg() > 0 || c.IsSet("seed") || c.IsSet("set") {
+		if s, _, err = loadScenario(c); err != nil {
+			return err
+		}
+	}
+	b, err := session.Spawn(c.Context, s, options)
+	if err != nil {
+		return err
+	}
+	remote, err := session.Attach(c.Context, b.Dir)
+	if err != nil {
+		return err
+	}
+	status, err := remote.Status(c.Context)
+	if err == nil {
+		err = b.Detach()
+	}
+	if err != nil {
+		return err
+	}
+	return result(ui, status, func() {
+		if resumes {
+			ui.printf("Resumed the chain in %s.", options.Dir)
+		}
+		showStatus(ui, &status)
+		rows := []string{"\nACCOUNT\tGENESIS BALANCE\tKEY"}
+		for _, a := range status.Accounts {
+			rows = append(rows, fmt.Sprintf("%s\t%d\t%s", a.Name, a.Balance, a.Key))
+		}
+		ui.table(abridge(rows))
+		ui.printf("\nReady in %s. The API's token is in %s. End it with cliquenet down.", clock(status.ReadyMS), filepath.Join(rundir.Shorten(b.Dir), rundir.TokenFile))
+	})
+}
+
+func downCommand() *cli.Command {
+	return &cli.Command{
+		Name: "down", Category: live, Usage: "stop a devnet, and judge it",
+		Description: examples("Writes the same directory as run, with the faults made by hand added to scenario.yaml.", "down", "down --out net --json"),
+		Flags:       []cli.Flag{outFlag(), jsonFlag()}, Action: with(0, 0, down),
+	}
+}
+
+func down(c *cli.Context, ui *console) error {
+	var outcome *session.Result
+	remote, err := attach(c)
+	if err == nil {
+		outcome, err = remote.Stop(c.Context)
+	} else if errors.Is(err, session.ErrStopped) {
+		// Its nodes died with its supervisor, so there is nothing to signal.
+		var concluded bool
+		if outcome, concluded, err = session.Conclude(c.String("out")); err == nil && !concluded {
+			return result(ui, outcome.Summary, func() { ui.printf("The devnet in %s is already down.", c.String("out")) })
+		}
+	}
+	if err != nil {
+		return err
+	}
+	return conclude(ui, outcome)
+}
+
+func statusCommand() *cli.Command {
+	return &cli.Command{
+		Name: "status", Category: live, Usage: "show the nodes, their finality and the faults in force",
+		Description: examples("With --watch and --json, prints one line a second.", "status", "status --watch"),
+		Flags:       []cli.Flag{outFlag(), &cli.BoolFlag{Name: "watch", Usage: "refresh every second until the devnet stops"}, jsonFlag()},
+		Action:      with(0, 0, status),
+	}
+}
+
+func status(c *cli.Context, ui *console) error {
+	for tick := time.Tick(time.Second); ; {
+		var s session.Status
+		remote, err := attach(c)
+		if err == nil {
+			s, err = remote.Status(c.Context)
+		}
+		if errors.Is(err, session.ErrStopped) || err != nil && remote != nil && !rundir.Live(c.String("out")) {
+			s, err = session.StoppedStatus(c.String("out"))
+		}
+		if err != nil {
+			return err
+		}
+		if c.Bool("watch") && !ui.json && terminalWidth(ui.out) > 0 {
+			fmt.Fprint(ui.out, "\x1b[H\x1b[2J")
+		}
+		if err := result(ui, s, func() { showStatus(ui, &s) }); err != nil || !c.Bool("watch") || !s.Running {
+			return err
+		}
+		select {
+		case <-tick:
+		case <-c.Context.Done():
+			return c.Context.Err()
+		}
+	}
+}
+
+func showStatus(ui *console, s *session.Status) {
+	if s.Running {
+		ui.printf("%s is up, at %s; live report at %s\n", s.Name, clock(s.NowMS), s.URL)
+	} else {
+		ui.printf("%s is down; it stopped at %s\n", s.Name, clock(s.NowMS))
+	}
+	rows := []string{"NODE\tSTATE\tPID\tFINAL\tSETTLED\tAPI"}
+	for _, n := range s.Nodes {
+		state, pid := "up", fmt.Sprint(n.PID)
+		if n.Paused {
+			state = "paused"
+		} else if !n.Running {
+			state, pid = "down", "-"
+		}
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%d\t%s\t%s", n.Name, state, pid, n.FinalBlocks, n.Settled, n.API))
+	}
+	ui.table(rows)
+	if len(s.Faults) > 0 {
+		rows = []string{"\nID\tSINCE\tUNTIL\tFAULT"}
+		for _, f := range s.Faults {
+			until := "healed"
+			if f.UntilMS > 0 {
+				until = clock(f.UntilMS)
+			}
+			rows = append(rows, fmt.Sprintf("%d\t%s\t%s\t%s", f.ID, clock(f.AtMS), until, f.Fault))
+		}
+		ui.table(rows)
+	}
+}

@@ -1,0 +1,121 @@
+package cli
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/report"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/session"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+)
+
+// conclude prints a run's summary, and returns the exit that goes with it.
+func conclude(ui *console, r *session.Result) error {
+	if path := os.Getenv("GITHUB_STEP_SUMMARY"); path != "" {
+		if err := appendMarkdown(path, r); err != nil {
+			ui.notef("warning: no summary for GitHub: %v", err)
+		}
+	}
+	if err := result(ui, r.Summary, func() { showSummary(ui, r) }); err != nil {
+		return err
+	}
+	if r.Summary.Error != "" && ui.json {
+		ui.notef("cliquenet: %s", r.Summary.Error)
+	}
+	if code := r.Summary.ExitCode(); code != 0 {
+		return exit(code)
+	}
+	return nil
+}
+
+func appendMarkdown(path string, r *session.Result) error {
+	record, err := rundir.Open(r.Dir)
+	if err != nil {
+		return err
+	}
+	file, err := os.OpenFile(path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o644)
+	if err != nil {
+		return err
+	}
+	return errors.Join(report.Markdown(file, record.Report(r.Summary)), file.Close())
+}
+
+func showSummary(ui *console, r *session.Result) {
+	s := r.Summary
+	ui.table(abridge(nodeRows(s)))
+	ui.printf("\n%s with %s in %s; liveness %.2f; finality after %s (p50), %s (p95)",
+		plural(s.FinalBlocks, "final block"), plural(s.FinalOperations, "operation"), clock(s.DurationMS), s.Liveness, clock(s.Latency.P50), clock(s.Latency.P95))
+	cliques := "at most " + plural(s.MaxCliques, "clique")
+	if s.CliquesCapped {
+		cliques = fmt.Sprintf("cliques reached the cap of %d", s.MaxCliques)
+	}
+	ui.printf("%s; at most %s held for one slot\n", cliques, plural(s.MaxBlocksPerSlot, "block"))
+
+	width := 0
+	for _, c := range s.Checks {
+		width = max(width, min(len(c.Name), 36))
+	}
+	for _, c := range s.Checks {
+		showCheck(ui, c, width)
+	}
+	for _, w := range s.Warnings {
+		ui.labelled(yellow, "warning: ", "%s", w)
+	}
+
+	ui.printf("")
+	dir := rundir.Shorten(r.Dir)
+	colour := red
+	if s.Verdict == verdict.Pass {
+		colour = green
+	}
+	ui.labelled(colour, strings.ToUpper(s.Verdict), "  %s, seed %d; report: %s", s.Name, s.Seed, filepath.Join(dir, rundir.ReportFile))
+	if s.Error != "" {
+		ui.printf("cause:   %s", s.Error)
+	}
+	if s.Verdict != verdict.Pass {
+		ui.printf("logs:    cliquenet logs --out %s   (files in %s)", rundir.Quote(dir), filepath.Join(dir, "nodes"))
+		ui.printf("repeat:  %s", rundir.Repeat(r.Dir, s.Mode))
+		ui.printf("replay:  cliquenet replay %s", rundir.Quote(dir))
+	}
+}
+
+func nodeRows(s *verdict.Summary) []string {
+	rows := []string{"NODE\tFINAL\tSETTLED\tLEDGER\tRESTARTS\t"}
+	if s.Mode == evidence.Real {
+		rows[0] += "MEMORY\tCPU\t"
+	}
+	for _, n := range s.Nodes {
+		row := fmt.Sprintf("%s\t%d\t%d.%d\t%.8s\t%d\t", n.Name, n.FinalBlocks, n.Settled.Period, n.Settled.Thread, n.LedgerDigest, n.Restarts)
+		if s.Mode == evidence.Real {
+			row += fmt.Sprintf("%d MiB\t%s\t", n.PeakRSSBytes>>20, clock(n.CPUMS))
+		}
+		var notes []string
+		for _, a := range s.Attacks {
+			if a.Node == n.Name {
+				notes = append(notes, fmt.Sprintf("%s ×%d", a.Behaviour, a.Count))
+			}
+		}
+		if !n.Honest && notes == nil {
+			notes = append(notes, "twin")
+		}
+		if key, _, _ := strings.Cut(n.Name, "."); slices.Contains(s.Slashed, key) {
+			notes = append(notes, "slashed")
+		}
+		rows = append(rows, row+strings.Join(notes, ", "))
+	}
+	return rows
+}
+
+func showCheck(ui *console, c verdict.Check, nameWidth int) {
+	if c.OK {
+		ui.labelled(green, "ok    ", "%-*s  %s", nameWidth, c.Name, c.Detail)
+	} else {
+		ui.labelled(red, "FAIL  ", "%-*s  %s", nameWidth, c.Name, c.Detail)
+	}
+}

@@ -1,0 +1,123 @@
+// Package explore searches seeds and fault schedules in the simulator, and
+// shrinks each failure to a small scenario.
+//
+// It is part of cliquenet's implementation and is not for import.
+package explore
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"runtime"
+	"slices"
+	"sync"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/sim"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+)
+
+// Options bound a search.
+type Options struct {
+	Runs int           // schedules, over all shards; 0 for no limit
+	For  time.Duration // 0 for no limit
+	// Of the schedules, this search takes those whose number is Shard modulo Shards.
+	Shard, Shards int
+	// Outside also takes schedules outside the safety envelope, and up to half
+	// of the stake faulty.
+	Outside     bool
+	MaxFailures int
+	// Progress, if not nil, is called after each run, by one goroutine at a time.
+	Progress func(runs, failures int)
+}
+
+// A Finding is a schedule that failed, shrunk.
+type Finding struct {
+	Run      int // the schedule's number
+	Check    verdict.Check
+	Inside   bool // the safety envelope
+	Drawn    int  // faults before shrinking
+	Scenario *scenario.Scenario
+}
+
+// A Result is the outcome of a search.
+type Result struct {
+	Runs     int
+	Findings []Finding // by number
+}
+
+// Search runs schedules on all cores. Schedule n of a scenario is always the
+// same, whatever the shard or the number of cores.
+func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Result, error) {
+	b, err := newBase(from, options.Outside)
+	if err != nil {
+		return nil, err
+	}
+	shards := max(options.Shards, 1)
+	deadline := time.Now().Add(options.For)
+	result := new(Result)
+	var mu sync.Mutex
+	next := options.Shard % shards
+	take := func() (n int, ok bool) {
+		mu.Lock()
+		defer mu.Unlock()
+		n, next = next, next+shards
+		return n, (options.Runs == 0 || n < options.Runs) && (options.For == 0 || time.Now().Before(deadline)) && len(result.Findings) < options.MaxFailures
+	}
+	group, searching := errgroup.WithContext(ctx)
+	for range runtime.GOMAXPROCS(0) {
+		group.Go(func() error {
+			for n, ok := take(); ok; n, ok = take() {
+				finding, err := b.try(searching, n)
+				if err != nil {
+					return err
+				}
+				mu.Lock()
+				if result.Runs++; finding != nil {
+					result.Findings = append(result.Findings, *finding)
+				}
+				if options.Progress != nil {
+					options.Progress(result.Runs, len(result.Findings))
+				}
+				mu.Unlock()
+			}
+			return nil
+		})
+	}
+	if err := group.Wait(); err != nil && ctx.Err() == nil {
+		return nil, err
+	}
+
+	slices.SortFunc(result.Findings, func(a, b Finding) int { return cmp.Compare(a.Run, b.Run) })
+	result.Findings = result.Findings[:min(len(result.Findings), options.MaxFailures)]
+	var shrinking sync.WaitGroup
+	for i := range result.Findings {
+		shrinking.Go(func() { b.shrink(ctx, &result.Findings[i]) })
+	}
+	shrinking.Wait()
+	return result, nil
+}
+
+func (b *base) try(ctx context.Context, n int) (*Finding, error) {
+	s, plan, err := b.schedule(n)
+	if err != nil {
+		return nil, err
+	}
+	summary, err := judge(ctx, plan)
+	if err != nil || summary.Verdict == verdict.Pass {
+		return nil, err
+	}
+	failed := slices.IndexFunc(summary.Checks, func(c verdict.Check) bool { return !c.OK })
+	return &Finding{Run: n, Check: summary.Checks[failed], Inside: summary.Envelope.Inside, Drawn: len(s.Faults), Scenario: s}, nil
+}
+
+func judge(ctx context.Context, plan *scenario.Plan) (*verdict.Summary, error) {
+	run, err := sim.Run(ctx, plan, sim.Options{})
+	if err := errors.Join(err, ctx.Err()); err != nil {
+		return nil, err
+	}
+	return verdict.Judge(plan, run), nil
+}

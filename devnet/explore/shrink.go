@@ -1,0 +1,151 @@
+package explore
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+)
+
+const (
+	// maxShrinkRuns bounds the simulations spent on one finding.
+	maxShrinkRuns = 600
+	// Taking a fault out shifts all that follows, and the failure may then need
+	// other draws. So a removal is tried with this many seeds.
+	removalSeeds = 8
+)
+
+// kind puts the two checks for a stall under one name.
+func kind(check string) string {
+	if strings.Contains(check, "advances") {
+		return "progress"
+	}
+	return check
+}
+
+// shrink makes a finding's scenario simpler for as long as it fails the same
+// check, on the same side of the envelope.
+func (b *base) shrink(ctx context.Context, f *Finding) {
+	runs := 0
+	stillFails := func(s *scenario.Scenario) bool {
+		plan, err := b.finish(s)
+		if err != nil {
+			return false
+		}
+		runs++
+		summary, err := judge(ctx, plan)
+		if err != nil || f.Inside && !summary.Envelope.Inside {
+			return false
+		}
+		i := slices.IndexFunc(summary.Checks, func(c verdict.Check) bool { return !c.OK && kind(c.Name) == kind(f.Check.Name) })
+		if i >= 0 {
+			f.Scenario, f.Check, f.Inside = s, summary.Checks[i], summary.Envelope.Inside
+		}
+		return i >= 0
+	}
+	for improved := true; improved; {
+		improved = false
+		for _, list := range []func(*scenario.Scenario) []edit{removals, reseededRemovals, b.reductions} {
+			for i, edits := 0, list(f.Scenario); i < len(edits) && runs < maxShrinkRuns && ctx.Err() == nil; {
+				candidate := scenario.Clone(f.Scenario)
+				if edits[i](candidate); stillFails(candidate) {
+					improved, edits = true, list(f.Scenario)
+				} else {
+					i++
+				}
+			}
+		}
+	}
+}
+
+// An edit makes a copy of a scenario simpler.
+type edit func(*scenario.Scenario)
+
+func removeFault(i int) edit {
+	return func(s *scenario.Scenario) { s.Faults = slices.Delete(s.Faults, i, i+1) }
+}
+
+// removals take out a fault, the load, or a key's twin or behaviours.
+func removals(from *scenario.Scenario) (edits []edit) {
+	for i := range from.Faults {
+		edits = append(edits, removeFault(i))
+	}
+	if from.Load.TPS > 0 {
+		edits = append(edits, func(s *scenario.Scenario) { s.Load.TPS = 0 })
+	}
+	for i, g := range from.Nodes {
+		if len(g.Byzantine) > 0 {
+			edits = append(edits, func(s *scenario.Scenario) { s.Nodes[i].Byzantine, s.Nodes[i].FloodSize = nil, 0 })
+		}
+		if g.Twins > 0 {
+			edits = append(edits, func(s *scenario.Scenario) { untwin(s, i) })
+		}
+	}
+	return edits
+}
+
+// untwin leaves a key's first process, under the key's name.
+func untwin(s *scenario.Scenario, group int) {
+	name := s.Nodes[group].Name
+	s.Nodes[group].Twins = 0
+	for _, selector := range selectors(s) {
+		if i := slices.Index(*selector, name+".1"); i >= 0 {
+			(*selector)[i] = name
+		}
+		*selector = slices.DeleteFunc(*selector, func(word string) bool { return strings.HasPrefix(word, name+".") })
+	}
+}
+
+func reseededRemovals(from *scenario.Scenario) (edits []edit) {
+	for i := range from.Faults {
+		for seed := range uint64(removalSeeds) {
+			edits = append(edits, func(s *scenario.Scenario) {
+				removeFault(i)(s)
+				s.Seed = new(seed + 1)
+			})
+		}
+	}
+	return edits
+}
+
+// reductions make one fault smaller, shorter, earlier or rounder.
+func (b *base) reductions(from *scenario.Scenario) (edits []edit) {
+	period := b.plan.Params.Period
+	for i := range from.Faults {
+		f := &from.Faults[i]
+		for j, selector := range faultSelectors(f) {
+			for k := 0; len(*selector) > 1 && k < len(*selector); k++ {
+				edits = append(edits, func(s *scenario.Scenario) {
+					selector := faultSelectors(&s.Faults[i])[j]
+					*selector = slices.Delete(*selector, k, k+1)
+				})
+			}
+		}
+		for k := 0; f.Byzantine != nil && len(f.Byzantine.Does) > 1 && k < len(f.Byzantine.Does); k++ {
+			edits = append(edits, func(s *scenario.Scenario) {
+				b := s.Faults[i].Byzantine
+				if b.Does = slices.Delete(b.Does, k, k+1); !slices.Contains(b.Does, "flood") {
+					b.FloodSize = 0
+				}
+			})
+		}
+		if f.Wipe {
+			edits = append(edits, func(s *scenario.Scenario) { s.Faults[i].Wipe = false })
+		}
+		for _, field := range []func(*scenario.Fault) *scenario.Time{
+			func(f *scenario.Fault) *scenario.Time { return &f.For },
+			func(f *scenario.Fault) *scenario.Time { return &f.At },
+		} {
+			was, _ := scenario.ParseTime(*field(f), period) // an empty one is 0, and stays
+			for _, less := range []time.Duration{(was / 2).Truncate(period), was.Truncate(period), was.Truncate(period / 10)} {
+				if less > 0 && less < was {
+					edits = append(edits, func(s *scenario.Scenario) { *field(&s.Faults[i]) = b.time(less) })
+				}
+			}
+		}
+	}
+	return edits
+}

@@ -1,0 +1,184 @@
+package supervisor
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"reflect"
+	"runtime"
+	"syscall"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/play"
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/faults/host"
+	"github.com/cliquenet/cliquenet/node"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/ledger"
+	"github.com/cliquenet/cliquenet/topology"
+)
+
+const (
+	// A node that takes longer to acknowledge its faults still gets them, in
+	// order. The timeline just does not wait for it.
+	imposeTimeout = 500 * time.Millisecond
+	probeTimeout  = 3 * time.Second
+)
+
+// Now returns the time from genesis.
+func (s *Supervisor) Now() time.Duration { return time.Since(s.genesis) }
+
+// Impose tells each node whose conditions have changed. A node that has been
+// waiting for genesis starts now, under its first conditions.
+func (s *Supervisor) Impose(links *faults.State, conditions []faults.Condition) {
+	awaited := map[*process]uint64{}
+	for i, m := range s.members {
+		c := host.Conditions{Condition: conditions[i]}
+		c.Crashed, c.Paused = false, false
+		for other := range s.members {
+			if l := links.Link(i, other); other != i && l != (topology.Link{}) {
+				if c.Links.Out == nil {
+					c.Links.Out = map[int]topology.Link{}
+				}
+				c.Links.Out[other] = l
+			}
+			if other != i && links.Link(other, i).Cut {
+				c.Links.Deaf = append(c.Links.Deaf, other)
+			}
+		}
+		changed := !reflect.DeepEqual(c, m.conditions)
+		m.conditions = c
+		if s.Running(i) && (changed || m.waiting) {
+			if seq := m.brief(); !m.paused {
+				awaited[m.process] = seq
+			}
+		}
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), imposeTimeout)
+	defer cancel()
+	for p, seq := range awaited {
+		_ = p.await(ctx, seq) // an exit is in the evidence already
+	}
+}
+
+// brief sends a node its conditions, and the time of genesis once there is one.
+func (m *member) brief() uint64 {
+	conditions, start := m.conditions, m.start
+	c := host.Command{Conditions: &conditions}
+	if m.waiting = start.GenesisUnixNS == 0; !m.waiting {
+		c.Start = &start
+	}
+	return m.process.send(c)
+}
+
+// Launch starts a process. Before genesis the launches overlap, and Ready waits for them.
+func (s *Supervisor) Launch(index int, l play.Launch) {
+	m := s.members[index]
+	launch := func() {
+		if err := s.launch(m, l); err != nil {
+			s.fail(m, err)
+		}
+	}
+	if s.genesis.IsZero() {
+		s.launching.Go(launch)
+	} else {
+		launch()
+	}
+}
+
+func (s *Supervisor) launch(m *member, l play.Launch) error {
+	if l.Wipe {
+		if err := os.Remove(filepath.Join(m.dir, node.DatabaseFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return err
+		}
+		if err := evidence.SetAside(m.dir); err != nil {
+			return err
+		}
+		m.start.Wipes++
+	}
+	config := filepath.Join(m.dir, node.ConfigFile)
+	cmd := exec.Command(cmp.Or(l.Binary, s.self), "node", "--config", config)
+	cmd.Env = append(os.Environ(), host.SupervisedEnv+"=1")
+	if s.options.Embedded && l.Binary == "" {
+		cmd.Env = append(cmd.Env, ConfigEnv+"="+config)
+	}
+	if os.Getenv("GOMAXPROCS") == "" {
+		// Nodes share the cores. If each thought it had them all, they would
+		// spend their time waking threads.
+		cmd.Env = append(cmd.Env, fmt.Sprint("GOMAXPROCS=", max(1, 2*runtime.GOMAXPROCS(0)/len(s.members))))
+	}
+	cmd.ExtraFiles = []*os.File{m.sockets.udp, m.sockets.tcp, m.sockets.api}
+	m.sockets.accept()
+	p, err := startProcess(s.launcher, cmd, func(trouble string) { s.fail(m, errors.New(trouble)) }, func(p *process) {
+		s.ended(m, p)
+		if !p.ordered.Load() {
+			m.sockets.refuse()
+		}
+	})
+	if err != nil {
+		return err
+	}
+	s.mu.Lock()
+	if m.totals.PID = cmd.Process.Pid; m.lived {
+		m.totals.Restarts++
+	}
+	s.mu.Unlock()
+	m.process, m.lived, m.paused, m.start.Margin = p, true, false, l.Margin
+	m.brief()
+	return nil
+}
+
+func (s *Supervisor) end(index int, how func(*process)) {
+	if m := s.members[index]; m.process != nil {
+		how(m.process)
+		m.sockets.refuse()
+	}
+}
+
+// Kill sends SIGKILL, and waits for the process to be gone.
+func (s *Supervisor) Kill(index int) { s.end(index, (*process).kill) }
+
+// Stop ends a process gracefully.
+func (s *Supervisor) Stop(index int) { s.end(index, (*process).stop) }
+
+// Pause sends SIGSTOP.
+func (s *Supervisor) Pause(index int) { s.suspend(index, true, syscall.SIGSTOP) }
+
+// Resume sends SIGCONT.
+func (s *Supervisor) Resume(index int) { s.suspend(index, false, syscall.SIGCONT) }
+
+func (s *Supervisor) suspend(index int, paused bool, signal syscall.Signal) {
+	if m := s.members[index]; m.process != nil {
+		m.paused = paused
+		m.process.signal(signal)
+	}
+}
+
+// Submit hands operations to a node, which verifies them as it would a neighbour's.
+func (s *Supervisor) Submit(index int, operations []*chain.Operation) {
+	if s.Running(index) {
+		msg := chain.Message{Operations: operations}
+		s.members[index].process.send(host.Command{Operations: msg.Append(nil)})
+	}
+}
+
+// Account asks a node for an account.
+func (s *Supervisor) Account(index int, key chain.PublicKey) (ledger.Account, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
+	defer cancel()
+	a, err := s.Client(index).Account(ctx, key.String(), "")
+	return ledger.Account{Balance: a.Balance, Stake: a.Stake}, err
+}
+
+// Metric asks a node for a metric.
+func (s *Supervisor) Metric(index int, name string) (float64, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
+	defer cancel()
+	return s.Client(index).Metric(ctx, name)
+}

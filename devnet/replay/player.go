@@ -1,0 +1,149 @@
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+
+	"github.com/cliquenet/cliquenet/faults/host"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/node/recording"
+	"github.com/cliquenet/cliquenet/node/trace"
+)
+
+// A player feeds one node's recording to a state machine.
+type player struct {
+	config  *host.Config
+	standIn bool
+	stop    chain.Slot
+	result  *NodeResult
+	state   *State
+
+	machine   *consensus.Machine
+	journal   []consensus.Record
+	databases []database
+	last      *consensus.Input
+	atMS      int64
+	decisions []recording.Decision
+}
+
+// database is the finality of one database, from one wipe to the next.
+type database struct {
+	finals  []trace.Final
+	written int // how many must have reached final.jsonl
+}
+
+func (p *player) play(ctx context.Context, r io.Reader) error {
+	on := consensus.NewChain(p.config.Genesis)
+	params := &on.Genesis.Params
+	for frames := recording.NewReader(r); ctx.Err() == nil && p.result.Difference == nil; {
+		frame, err := frames.Next()
+		if p.result.Cut = errors.Is(err, recording.ErrCut); p.result.Cut || errors.Is(err, io.EOF) {
+			if p.stop != 0 && p.last != nil && p.last.Now >= params.Start(p.stop) {
+				p.capture()
+			}
+			return nil
+		}
+		switch {
+		case err != nil:
+			return err
+		case frame.Life != nil:
+			if err := p.live(on, frame.Life); err != nil {
+				return err
+			}
+		case p.machine == nil:
+			return errors.New("the recording does not open with the start of a node")
+		case frame.Ready != nil:
+			p.check(frame.Ready)
+		case p.stop != 0 && frame.Step.Now >= params.Start(params.Next(p.stop)):
+			if p.last != nil {
+				p.capture()
+			}
+			return nil
+		default:
+			p.last = frame.Step
+			p.result.Inputs++
+			p.machine.Step(*frame.Step)
+		}
+	}
+	return ctx.Err()
+}
+
+// live starts a machine from the journal that the earlier lives left.
+func (p *player) live(on *consensus.Chain, life *recording.Life) error {
+	if life.Records < 0 || life.Records > len(p.journal) || life.Boot.Wipes < 0 || life.Boot.Wipes > 1<<16 {
+		return fmt.Errorf("life %d began with %d records in its database, and the lives before it recorded %d", p.result.Lives+1, life.Records, len(p.journal))
+	}
+	p.result.Lives++
+	p.journal, p.last, p.machine = p.journal[:life.Records], nil, consensus.New(p.config.Machine(on, p.standIn))
+	var db database
+	for _, record := range p.journal {
+		final, err := p.machine.Restore(record)
+		if err != nil {
+			return err
+		}
+		if final != nil {
+			db.finals = append(db.finals, *final)
+		}
+	}
+	db.written = len(db.finals)
+	for len(p.databases) <= life.Boot.Wipes {
+		p.databases = append(p.databases, database{})
+	}
+	p.databases = append(p.databases[:life.Boot.Wipes], db)
+	return p.machine.Start(life.Boot)
+}
+
+func (p *player) check(recorded *recording.Ready) {
+	out := p.machine.Ready(recorded.AtMS)
+	p.atMS, p.journal = recorded.AtMS, append(p.journal, out.Records...)
+	db := &p.databases[len(p.databases)-1]
+	if len(out.Finals) > 0 {
+		db.written, db.finals = len(db.finals), append(db.finals, out.Finals...)
+	}
+	p.result.FinalBlocks = len(db.finals)
+	p.decisions = recording.AppendDecisions(p.decisions[:0], &out)
+	if slices.Equal(p.decisions, recorded.Decisions) {
+		p.result.Decisions += len(p.decisions)
+		return
+	}
+	p.result.Difference = firstDifference(recorded.Decisions, p.decisions, func(d recording.Decision) (int64, string) {
+		return recorded.AtMS, d.String()
+	})
+	p.result.Difference.Input = p.describeInput()
+}
+
+func (p *player) describeInput() string {
+	if p.last == nil || p.last.Message == nil {
+		return "a tick of the clock"
+	}
+	m, from := p.last.Message, "a client"
+	if i := p.last.From; i >= 0 && i < len(p.config.Peers) {
+		from = p.config.Peers[i].Name
+	}
+	var parts []string
+	for _, b := range m.Blocks[:min(len(m.Blocks), 3)] {
+		parts = append(parts, "block "+b.Ref().String())
+	}
+	for _, part := range []struct {
+		what  string
+		count int
+	}{
+		{"endorsements", len(m.Endorsements)}, {"certificates", len(m.Certificates)}, {"proofs", len(m.Proofs)},
+		{"operations", len(m.Operations)}, {"requests", len(m.Requests)}, {"answers", len(m.Answers)}, {"heads", len(m.Heads)},
+	} {
+		if part.count > 0 {
+			parts = append(parts, fmt.Sprintf("%s: %d", part.what, part.count))
+		}
+	}
+	return fmt.Sprintf("a message from %s (%s)", from, strings.Join(parts, ", "))
+}
+
+func (p *player) capture() {
+	p.state = &State{Node: p.config.Name(), Slot: p.stop, AtMS: p.atMS, Blocks: p.machine.Blocks()}
+	p.state.Cliques, p.state.Capped = p.machine.Cliques()
+}

@@ -1,0 +1,122 @@
+package session
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/play"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node"
+)
+
+// An InputError is a mistake in what the user gave, as opposed to a devnet
+// that could not run.
+type InputError struct{ Err error }
+
+func (e InputError) Error() string { return e.Err.Error() }
+
+func (e InputError) Unwrap() error { return e.Err }
+
+// prepare checks a scenario, claims a directory for it, and writes the first
+// files. With resume, a stopped devnet in the directory goes on instead, and
+// the scenario may be nil.
+func prepare(s *scenario.Scenario, dir, mode string, resume bool) (claim *rundir.Claim, r *rundir.Record, err error) {
+	r = new(rundir.Record)
+	if s != nil {
+		if r.Plan, err = scenario.Resolve(s); err == nil {
+			r.Scenario, err = scenario.Resolved(s)
+		}
+		if err != nil {
+			return nil, nil, InputError{err}
+		}
+	}
+	if dir == "" {
+		if dir, err = rundir.Fresh(r.Plan.Name); err != nil {
+			return nil, nil, err
+		}
+	}
+	if claim, err = rundir.Take(dir); err != nil {
+		return nil, nil, InputError{err}
+	}
+	r.Dir = claim.Dir
+	switch {
+	case resume && rundir.Mode(dir) == evidence.Real:
+		r, err = reopen(r)
+	case s == nil:
+		err = InputError{fmt.Errorf("%s: %w", dir, rundir.ErrNoRun)}
+	default:
+		r.Run = &evidence.Run{Version: evidence.Version, Mode: mode}
+		for _, n := range r.Plan.Nodes {
+			r.Run.Nodes = append(r.Run.Nodes, evidence.Node{Name: n.Name})
+		}
+		err = claim.Clear()
+	}
+	if err == nil {
+		r.Run.Build, r.Run.Unfinished = node.Build(), true
+		err = r.Save()
+	}
+	if err != nil {
+		claim.Release()
+		return nil, nil, err
+	}
+	return claim, r, nil
+}
+
+// reopen loads the stopped devnet in the directory of the one that was asked for.
+func reopen(asked *rundir.Record) (*rundir.Record, error) {
+	r, err := rundir.Open(asked.Dir)
+	if err != nil {
+		return nil, InputError{err}
+	}
+	if asked.Plan != nil && !sameDevnet(asked, r) {
+		return nil, InputError{fmt.Errorf("%s holds a stopped devnet of another scenario; resume it by leaving the scenario out, or delete the directory, or choose another --out", rundir.Shorten(r.Dir))}
+	}
+	// Time stands still while a devnet is down, so its chain has no gap to cross.
+	for _, n := range r.Run.Nodes {
+		if last := len(n.Events) - 1; last >= 0 {
+			r.Run.EndMS = max(r.Run.EndMS, n.Events[last].AtMS)
+		}
+	}
+	endLiveFaults(r)
+	r.Run.Interrupted, r.Run.Error = false, ""
+	return r, nil
+}
+
+// sameDevnet reports whether a stored devnet is the one asked for, apart from
+// what a life adds to it: faults made by hand, and duration.
+func sameDevnet(asked, stored *rundir.Record) bool {
+	planned := slices.IndexFunc(stored.Run.Faults, func(f evidence.Applied) bool { return f.Live })
+	a, b := *asked.Scenario, *stored.Scenario
+	if planned >= 0 {
+		b.Faults = b.Faults[:planned]
+	}
+	a.Duration, a.Dir = b.Duration, b.Dir
+	textA, errA := scenario.Marshal(&a)
+	textB, errB := scenario.Marshal(&b)
+	return errors.Join(errA, errB) == nil && string(textA) == string(textB) && play.Genesis(asked.Plan).Hash() == play.Genesis(stored.Plan).Hash()
+}
+
+// endLiveFaults ends the faults made by hand where the devnet stopped, so that
+// it resumes whole.
+func endLiveFaults(r *rundir.Record) {
+	end := r.Run.EndMS
+	for i := range r.Run.Faults {
+		applied, f := &r.Run.Faults[i], &r.Plan.Faults[i]
+		if applied.Live && f.Covers(time.Duration(end)*time.Millisecond) {
+			f.For = max(time.Duration(end)*time.Millisecond-f.At, time.Millisecond)
+			r.Scenario.Faults[i].For, applied.EndedMS = scenario.TimeOf(f.For), &end
+		}
+	}
+}
+
+// stretch lengthens the scenario to reach past a time, so that it stays valid
+// with the faults added by then, and repeats all of the run.
+func stretch(r *rundir.Record, past time.Duration) {
+	if end := past.Truncate(time.Millisecond) + time.Millisecond; end > r.Plan.Duration {
+		r.Plan.Duration, r.Scenario.Duration = end, scenario.TimeOf(end)
+	}
+}

@@ -1,0 +1,264 @@
+// Package session takes a scenario from its file to its verdict: it claims a
+// run directory, runs the devnet there, takes orders while it is up, and
+// writes the results. The commands and the Go API are both built on it.
+//
+// It is part of cliquenet's implementation and is not for import.
+package session
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/internal/supervisor"
+	"github.com/cliquenet/cliquenet/devnet/play"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/faults/host"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/consensus"
+)
+
+// ErrStopped refuses an order to a devnet that is no longer up.
+var ErrStopped = errors.New("the devnet has stopped")
+
+// Options say how to run a devnet of real processes.
+type Options struct {
+	Dir string // empty for a new one under rundir.Home
+	// OpenEnded keeps the devnet up past the scenario's duration, and resumes a
+	// stopped one that is in Dir.
+	OpenEnded bool
+	// Embedded is set when this program is not the cliquenet command.
+	Embedded    bool
+	Pprof       bool
+	NoRecording bool
+}
+
+// A Session is a running devnet. It is safe for concurrent use.
+type Session struct {
+	claim   *rundir.Claim
+	genesis *chain.Genesis
+	token   string
+	control *controlServer
+
+	// These belong to the loop, and to Stop once the loop has ended.
+	record     *rundir.Record
+	supervisor *supervisor.Supervisor
+	director   *play.Director
+	follower   *evidence.Follower
+	over       bool // the scenario's duration has passed
+	kept       *verdict.Summary
+
+	calls         chan func()
+	ended         chan struct{}
+	quit, stopped chan struct{}
+	stopping      sync.Once
+	result        *Result
+	err           error
+}
+
+// Start launches a devnet, and returns once every node sees its neighbours and
+// genesis is set. The context bounds only the start.
+func Start(ctx context.Context, s *scenario.Scenario, options Options) (*Session, error) {
+	launched := time.Now()
+	claim, r, err := prepare(s, options.Dir, evidence.Real, options.OpenEnded)
+	if err != nil {
+		return nil, host.Explain(err)
+	}
+	r.Run.OpenEnded = options.OpenEnded
+	var names []string
+	for _, n := range r.Plan.Nodes {
+		names = append(names, n.Name)
+	}
+	d := &Session{
+		claim: claim, record: r, genesis: play.Genesis(r.Plan), token: rand.Text(), follower: evidence.Follow(r.Dir, names),
+		calls: make(chan func()), ended: make(chan struct{}), quit: make(chan struct{}), stopped: make(chan struct{}),
+	}
+	if err := d.launch(ctx, options, launched); err != nil {
+		err = host.Explain(err)
+		if r.Run.Interrupted = ctx.Err() != nil; !r.Run.Interrupted {
+			r.Run.Error = err.Error()
+		}
+		d.finish()
+		return nil, err
+	}
+	go d.loop()
+	return d, nil
+}
+
+func (d *Session) launch(ctx context.Context, options Options, launched time.Time) (err error) {
+	r := d.record
+	if d.control, err = listenForControl(d); err != nil {
+		return err
+	}
+	d.supervisor, err = supervisor.New(r.Plan, d.genesis, r.Run, supervisor.Options{
+		Dir: r.Dir, Token: d.token, Embedded: options.Embedded, Pprof: options.Pprof, NoRecording: options.NoRecording,
+	})
+	if err != nil {
+		return err
+	}
+	at := time.Duration(r.Run.EndMS) * time.Millisecond
+	if at > 0 {
+		at += time.Millisecond
+	}
+	d.director = play.NewDirector(r.Plan, d.genesis, chain.Domain{Genesis: d.genesis.Hash()}, d.supervisor, r.Run)
+	d.director.Open(at)
+	if err := d.supervisor.Ready(ctx); err != nil {
+		return err
+	}
+	r.Run.ReadyMS = time.Since(launched).Milliseconds()
+	r.Run.GenesisUnixMS = d.supervisor.SetClock(at).UnixMilli()
+	d.director.Advance()
+	return errors.Join(d.save(), writeTargets(r.Dir, d.nodeStatuses()), d.control.publish())
+}
+
+// loop plays the timeline, and runs the calls of other goroutines in between.
+func (d *Session) loop() {
+	defer close(d.stopped)
+	announce := sync.OnceFunc(func() { close(d.ended) })
+	defer announce()
+	end, failed := d.record.Plan.Duration, d.supervisor.Failed()
+	if d.record.Run.OpenEnded {
+		end = consensus.Never
+	}
+	var execsDone <-chan struct{}
+	timer := time.NewTimer(time.Hour)
+	defer timer.Stop()
+	for {
+		// Past its end the timeline stands still, as it was when it was judged.
+		if next := min(d.director.Next(), end); d.over && d.kept == nil {
+			timer.Stop()
+		} else {
+			timer.Reset(min(next-d.supervisor.Now(), time.Hour))
+		}
+		select {
+		case <-timer.C:
+			if d.supervisor.Now() < end {
+				d.director.Advance()
+				continue
+			}
+			d.director.AdvanceTo(end - 1)
+			d.director.Close()
+			d.over, end, execsDone = true, consensus.Never, d.supervisor.ExecsDone()
+		case <-execsDone:
+			execsDone = nil
+			announce()
+		case <-failed:
+			failed = nil
+			announce()
+		case call := <-d.calls:
+			call()
+		case <-d.quit:
+			return
+		}
+	}
+}
+
+// do runs a function on the loop.
+func (d *Session) do(ctx context.Context, f func() error) error {
+	done := make(chan error, 1)
+	select {
+	case d.calls <- func() { done <- f() }:
+		return <-done
+	case <-d.stopped:
+		return ErrStopped
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Dir returns the run directory, as an absolute path.
+func (d *Session) Dir() string { return d.claim.Dir }
+
+// Ended is closed when the scenario's duration is over, when the devnet cannot
+// go on, or when it has been stopped. Call Stop then, or Keep.
+func (d *Session) Ended() <-chan struct{} { return d.ended }
+
+func (d *Session) save() error {
+	d.supervisor.Collect(d.record.Run)
+	return d.record.Save()
+}
+
+// observe brings the evidence up to the present.
+func (d *Session) observe() error {
+	run := d.record.Run
+	if d.kept == nil {
+		run.EndMS = d.supervisor.Now().Milliseconds()
+	}
+	if err := d.supervisor.Err(); err != nil {
+		run.Error = err.Error()
+	}
+	d.supervisor.Collect(run)
+	return d.follower.Update(run.Nodes)
+}
+
+// Keep judges a devnet that has ended. If it passed, Keep stops it. Otherwise
+// it stays up, and the verdict stands whatever happens next.
+func (d *Session) Keep(ctx context.Context) (result *Result, kept bool, err error) {
+	err = d.do(ctx, func() error {
+		if err := d.observe(); err != nil {
+			return err
+		}
+		if summary := verdict.Judge(d.record.Plan, d.record.Run); summary.Verdict != verdict.Pass {
+			d.kept, result, kept = summary, &Result{summary, d.Dir()}, true
+			return errors.Join(d.save(), d.record.Publish(summary))
+		}
+		return nil
+	})
+	if !kept {
+		result, err = d.Stop()
+	}
+	return result, kept, err
+}
+
+// Stop ends every process, judges the run and writes its directory. A run that
+// had not reached its end counts as interrupted. Stop may be called again.
+func (d *Session) Stop() (*Result, error) {
+	d.stopping.Do(func() {
+		close(d.quit)
+		<-d.stopped
+		run := d.record.Run
+		if run.OpenEnded && d.supervisor.Now() >= d.record.Plan.Duration {
+			d.director.Close()
+			<-d.supervisor.ExecsDone()
+		}
+		run.Interrupted = !run.OpenEnded && !d.over && d.supervisor.Err() == nil
+		if d.kept == nil {
+			run.EndMS = d.supervisor.Now().Milliseconds()
+		}
+		if run.OpenEnded {
+			stretch(d.record, d.supervisor.Now()-time.Millisecond)
+		}
+		d.finish()
+	})
+	return d.result, d.err
+}
+
+func (d *Session) finish() {
+	defer d.claim.Release()
+	r := d.record
+	if d.supervisor != nil {
+		d.supervisor.Close()
+		d.supervisor.Collect(r.Run)
+		if err := d.supervisor.Err(); err != nil && r.Run.Error == "" {
+			r.Run.Error = err.Error()
+		}
+	}
+	if err := d.follower.Update(r.Run.Nodes); err != nil && r.Run.Error == "" {
+		r.Run.Error = err.Error()
+	}
+	summary := d.kept
+	if summary == nil {
+		summary = verdict.Judge(r.Plan, r.Run)
+	}
+	r.Run.Unfinished = false
+	d.result = &Result{summary, r.Dir}
+	d.err = host.Explain(errors.Join(r.Publish(summary), r.Save(), removeControlFiles(r.Dir)))
+	if d.control != nil {
+		d.control.close()
+	}
+}

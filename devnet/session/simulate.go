@@ -1,0 +1,69 @@
+package session
+
+import (
+	"context"
+	"errors"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/sim"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+)
+
+// A Result is how a run ended, and where its files are.
+type Result struct {
+	Summary *verdict.Summary `json:"summary"`
+	Dir     string           `json:"dir"`
+}
+
+// Simulate plays a scenario in virtual time, and writes its run directory. An
+// empty dir is a new one under rundir.Home.
+func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress func(now, end time.Duration)) (*Result, error) {
+	for _, e := range s.Expect {
+		if e.Exec != nil {
+			return nil, InputError{sim.ErrExec}
+		}
+	}
+	claim, r, err := prepare(s, dir, evidence.Sim, false)
+	if err != nil {
+		return nil, err
+	}
+	defer claim.Release()
+	var options sim.Options
+	if progress != nil {
+		options.Progress = func(now time.Duration) { progress(now, r.Plan.Duration) }
+	}
+	build := r.Run.Build
+	if r.Run, err = sim.Run(ctx, r.Plan, options); err != nil {
+		return nil, err
+	}
+	r.Run.Build = build
+	saved := make(chan error, 1)
+	go func() { saved <- r.Run.SaveNodes(r.Dir) }()
+	summary := verdict.Judge(r.Plan, r.Run)
+	err = errors.Join(r.Publish(summary), <-saved, r.Save(), writeTargets(r.Dir, nil))
+	return &Result{summary, r.Dir}, err
+}
+
+// Conclude writes the verdict of a devnet whose supervisor is gone. If it has
+// one already, Conclude returns that and reports false.
+func Conclude(dir string) (result *Result, concluded bool, err error) {
+	r, err := rundir.Open(dir)
+	if err != nil {
+		return nil, false, InputError{err}
+	}
+	if !r.Run.Unfinished {
+		return &Result{r.Summary(), dir}, false, nil
+	}
+	claim, err := rundir.Take(dir)
+	if err != nil {
+		return nil, false, err
+	}
+	defer claim.Release()
+	r.Run.OpenEnded, r.Run.Unfinished = true, false
+	stretch(r, time.Duration(r.Run.EndMS)*time.Millisecond)
+	summary := verdict.Judge(r.Plan, r.Run)
+	return &Result{summary, dir}, true, errors.Join(r.Save(), r.Publish(summary), removeControlFiles(dir))
+}
