@@ -1,0 +1,48 @@
+// The verdict, the checks and the main figures.
+
+function drawHeader() {
+  const s = data.summary, p = data.protocol, status = data.live ? 'running' : s.verdict;
+  document.title = `${status}: ${s.name}`;
+  byId('verdict').className = status;
+  put('verdict', `${{pass: '✓', fail: '✕', running: '●'}[status] ?? '!'} ${status}`);
+  put('name', s.name);
+  put('about', [
+    s.mode === 'sim' ? 'simulated' : 'real processes', plural(data.nodes.length, 'node'), seconds(s.duration_ms), `seed ${data.seed}`,
+    `${plural(p.threads, 'thread')}, period ${seconds(p.period)}, finality ${p.finality}`,
+    p.defence ? `${p.threshold} of ${p.endorsers} seats certify` : 'defence off',
+    `${s.envelope.inside ? 'inside' : 'outside'} the safety envelope`, s.build && `build ${s.build}`,
+  ].filter(Boolean).join(' · '));
+  drawChecks(s);
+  drawFigures(s);
+  byId('repeat').hidden = !data.repeat;
+  put('repeat-command', data.repeat);
+}
+
+function drawChecks(s) {
+  const item = (kind, title, detail) => el('li', {class: kind}, el('b', {}, title), ' ', detail);
+  const checks = s.checks ?? [], failed = checks.filter(c => !c.ok);
+  const violated = checks.filter((c, i) => c.ok && data.broken.includes(i));
+  // Until the run ends, a check can fail merely because its time has not come.
+  const failure = c => (data.live ? item('warn', `… not met so far: ${c.name}`, c.detail) : item('bad', `✕ ${c.name}`, c.detail));
+  put('failures',
+    s.error && item('bad', '! error', s.error),
+    failed.map(failure),
+    violated.map(c => item('warn', `✓ ${c.name}`, c.detail)),
+    (s.warnings ?? []).map(text => item('warn', '! warning', text)));
+  put('checks-count', `${checks.length - failed.length} of ${plural(checks.length, 'check')} ${data.live ? 'hold so far' : 'passed'}`);
+  put('passes', checks.filter(c => c.ok).map(c => item('good', `✓ ${c.name}`, c.detail)));
+}
+
+function drawFigures(s) {
+  const latency = ms => (s.final_blocks ? seconds(ms) : '–');
+  put('figures', [
+    ['final blocks', number(s.final_blocks)],
+    ['final operations', number(s.final_operations)],
+    ['liveness', s.slots ? percent(s.liveness) : '–'],
+    ['latency p50', latency(s.latency_ms.p50)],
+    ['latency p95', latency(s.latency_ms.p95)],
+    ['most cliques', number(s.max_cliques) + (s.cliques_capped ? '+' : '')],
+    ['most blocks in a slot', number(s.max_blocks_per_slot)],
+    ['slashed', listed(s.slashed ?? [], 3) || 'nobody'],
+  ].map(([name, value]) => el('div', {}, el('dt', {}, name), el('dd', {}, value))));
+}

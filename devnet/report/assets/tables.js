@@ -1,0 +1,28 @@
+// Stakes, slashes, faults, attacks and nodes.
+
+function drawStakes() {
+  const {keys, slashes} = data.stakes;
+  const total = keys.reduce((sum, k) => sum + k.genesis, 0), most = largest(keys.map(k => k.genesis), 1);
+  const bar = k => svg('svg', {width: 80, height: 10, 'aria-hidden': true},
+    svg('rect', {class: k.role === 'honest' ? 'bars' : 'bars dishonest', width: (80 * k.genesis) / most, height: 10}));
+  const order = [...keys].sort((a, b) => b.slashed - a.slashed || (a.role === 'honest') - (b.role === 'honest') || b.genesis - a.genesis);
+  put('stakes', table(['Key', 'Role', '#Genesis stake', 'Share', '#Slashed'], order.map(k =>
+    [k.name, k.role, number(k.genesis), [bar(k), percent(k.genesis / total)], k.slashed ? el('b', {}, `−${number(k.slashed)}`) : '–'])));
+  put('slashes', table(['#At', 'Offender', 'Offence', '#Burned', 'Paid'], slashes.map(s =>
+    [seconds(s.at), s.who, `two ${s.offence}s in ${s.slot}`, number(s.burned), `${number(s.paid)} to ${s.to}`]), 'Nobody was slashed.'));
+}
+
+function drawTables() {
+  const s = data.summary, real = s.mode !== 'sim';
+  put('faults', table(['#Began', '#Ended', 'Fault'], data.faults.map(f => [
+    f.from !== null ? seconds(f.from) : data.live ? 'not yet' : 'never', f.open ? '–' : seconds(f.to), el('code', {}, f.text),
+  ]), 'The scenario has no fault.'));
+  put('attacks', table(['Node', 'Behaviour', '#Times it acted'], (s.attacks ?? []).map(a =>
+    [a.node, a.behaviour, a.count ? number(a.count) : el('b', {}, 'never')]), 'No node is Byzantine.'));
+  put('nodes', table(
+    ['Node', 'Role', '#Final blocks', '#Settled to', 'Ledger digest', '#Restarts', '#Sent', ...(real ? ['#Peak memory', '#CPU'] : [])],
+    s.nodes.map((n, i) => [
+      n.name, data.nodes[i].role, number(n.final_blocks), `${n.settled.period}.${n.settled.thread}`,
+      el('code', {}, n.ledger_digest.slice(0, 8) || '–'), n.restarts, bytes(n.bytes_sent), ...(real ? [bytes(n.peak_rss_bytes), seconds(n.cpu_ms)] : []),
+    ])));
+}

@@ -1,0 +1,206 @@
+package report
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/trace"
+)
+
+// What the block graph embeds, at most.
+const (
+	maxSlots     = 12_000
+	maxLiveSlots = 1_000
+	maxParents   = 100_000 // slots times threads
+	maxSightings = 40_000  // slots times views
+	minViews     = 3
+	maxViews     = 16
+	maxPerSlot   = 4 // blocks in one view, besides those that are final or certified
+)
+
+// A dag is the blocks of a stretch of slots, and what some nodes made of them.
+// Its numbers are differences wherever that keeps them short.
+type dag struct {
+	From int64 `json:"from"` // slot numbers
+	To   int64 `json:"to"`
+	// Blocks has a row per block, in slot order: its slot's number less that of
+	// the row before; its producer; its operations; how many certificates it
+	// includes; for each, how many periods earlier it is, and its seats; and per
+	// thread, how many rows back the parent is, or 0 if it is not here.
+	Blocks    [][]int64 `json:"blocks"`
+	IDs       string    `json:"ids"` // eight digits per row
+	Producers []string  `json:"producers"`
+	// Equivocations are the slots of which some node proved that the producer signed two blocks.
+	Equivocations []int64  `json:"equivocations"`
+	Named         []string `json:"named"` // blocks that a broken check names
+	Views         []view   `json:"views"`
+	Witness       int      `json:"witness"`
+}
+
+// A view is one node's part of a dag. Its times count from the start of the
+// block's or the certificate's slot.
+type view struct {
+	Node int `json:"node"`
+	// Blocks has a row per block: its row in the dag less that of the one before,
+	// and when it was admitted, final, stale and lapsed. Never is -1, and is left
+	// off the end of a row.
+	Blocks [][]int64 `json:"blocks"`
+	// Certificates has a row per certificate: the endorsed block's row in the dag
+	// less that of the one before, periods since that block, seats, and when it became known.
+	Certificates [][4]int64 `json:"certificates"`
+	// Hidden counts, by slot number, the blocks past maxPerSlot.
+	Hidden map[int64]int `json:"hidden"`
+}
+
+const never = -1
+
+// A sighting is what one node made of one block.
+type sighting struct {
+	block                          *trace.Block
+	admitted, final, stale, lapsed int64
+	certificates                   []*trace.Event
+}
+
+func (s *sighting) matters() bool { return s.final != never || len(s.certificates) > 0 }
+
+func (b *builder) dag(focusMS int64) dag {
+	d := dag{Witness: b.witness(), Equivocations: []int64{}, Named: []string{}}
+	d.From, d.To = b.stretch(focusMS)
+	views := maxViews
+	if !b.Live {
+		views = min(max(int(maxSightings/(d.To-d.From+1)), minViews), maxViews)
+	}
+	nodes := slices.Sorted(slices.Values(b.ranked[:min(views, len(b.ranked))]))
+	if len(nodes) < len(b.nodes) {
+		b.leaveOut("dag", "The views of %d of %d nodes are here. Each node's is in nodes/NAME/events.jsonl and final.jsonl.", len(nodes), len(b.nodes))
+	}
+
+	roots := b.roots(&d, nodes)
+	seen := make([][]*sighting, len(nodes))
+	d.Views = make([]view, len(nodes))
+	crowded := false
+	for i, n := range nodes {
+		d.Views[i] = view{Node: n, Hidden: map[int64]int{}}
+		seen[i] = b.thin(b.sightings(n, &d, roots), d.Views[i].Hidden)
+		crowded = crowded || len(d.Views[i].Hidden) > 0
+	}
+	if crowded {
+		b.leaveOut("dag", "A crowded slot shows %d blocks and any that are final or certified; “+N” counts the others, which are in nodes/NAME/events.jsonl.", maxPerSlot)
+	}
+	rows := b.packBlocks(&d, seen)
+	for i := range d.Views {
+		b.packView(&d.Views[i], seen[i], rows)
+	}
+	slices.Sort(d.Equivocations)
+	d.Equivocations = slices.Compact(d.Equivocations)
+	return d
+}
+
+// stretch returns the first and last slot to embed: all, or those around the focus.
+func (b *builder) stretch(focusMS int64) (from, to int64) {
+	slotAt := func(ms int64) int64 {
+		return b.number(b.params.SlotAtTime(time.Duration(max(ms, 0)) * time.Millisecond))
+	}
+	last, most := slotAt(b.endMS), int64(min(maxSlots, maxParents/b.params.Threads))
+	if b.Live {
+		most = min(most, maxLiveSlots)
+	}
+	if last < most {
+		return 0, last
+	}
+	from = min(max(slotAt(focusMS)-most/4, 0), last-most+1)
+	b.leaveOut("dag", "%d of the run's %d slots are here. The others are in nodes/NAME/events.jsonl and final.jsonl.", most, last+1)
+	return from, from + most - 1
+}
+
+// roots returns the genesis blocks, if the stretch has them. No node reports
+// them, but they are the parents of the first block that it admits.
+func (b *builder) roots(d *dag, nodes []int) []*trace.Block {
+	var roots []*trace.Block
+	for _, n := range nodes {
+		for e := range b.events(n) {
+			if e.Kind != trace.Admitted || e.Block == nil {
+				continue
+			}
+			for thread, id := range e.Block.Parents {
+				if int64(thread) >= d.From {
+					roots = append(roots, &trace.Block{Thread: thread, ID: id, Producer: "genesis"})
+				}
+			}
+			return roots
+		}
+	}
+	return nil
+}
+
+// sightings returns the blocks that a node held in the stretch, in slot order,
+// and adds its proofs to the dag.
+func (b *builder) sightings(node int, d *dag, roots []*trace.Block) []*sighting {
+	var all []*sighting
+	byID := make(map[chain.ID]*sighting, d.To-d.From)
+	of := func(id chain.ID) *sighting {
+		s := byID[id]
+		if s == nil {
+			s = &sighting{admitted: never, final: never, stale: never, lapsed: never}
+			byID[id], all = s, append(all, s)
+		}
+		return s
+	}
+	inside := func(s chain.Slot) bool { n := b.number(s); return d.From <= n && n <= d.To }
+	// The first time counts: a wiped node goes through its blocks again.
+	note := func(when *int64, atMS int64, s chain.Slot) {
+		if *when == never {
+			*when = max(atMS-b.startMS(s), 0)
+		}
+	}
+	for _, root := range roots {
+		*of(root.ID) = sighting{block: root, stale: never, lapsed: never}
+	}
+	for e := range b.events(node) {
+		switch {
+		case !inside(e.Slot):
+		case e.Kind == trace.Admitted:
+			s := of(e.ID)
+			s.block = e.Block
+			note(&s.admitted, e.AtMS, e.Slot)
+		case e.Kind == trace.Stale:
+			note(&of(e.ID).stale, e.AtMS, e.Slot)
+		case e.Kind == trace.Lapsed:
+			note(&of(e.ID).lapsed, e.AtMS, e.Slot)
+		case e.Kind == trace.Certified:
+			s := of(e.ID)
+			s.certificates = append(s.certificates, e)
+		case e.Kind == trace.Proven && e.What == "block":
+			d.Equivocations = append(d.Equivocations, b.number(e.Slot))
+		}
+	}
+	for f := range b.finals(node) {
+		if inside(f.Slot()) {
+			s := of(f.ID)
+			s.block = f.Block
+			note(&s.admitted, f.AtMS, f.Slot()) // a crash can lose the event
+			note(&s.final, f.AtMS, f.Slot())
+		}
+	}
+	all = slices.DeleteFunc(all, func(s *sighting) bool { return s.block == nil })
+	slices.SortStableFunc(all, func(x, y *sighting) int { return cmp.Compare(x.block.Slot(), y.block.Slot()) })
+	return all
+}
+
+// thin drops what a flood left in a slot, and counts it in hidden.
+func (b *builder) thin(all []*sighting, hidden map[int64]int) []*sighting {
+	var slot chain.Slot
+	held := 0
+	return slices.DeleteFunc(all, func(s *sighting) bool {
+		if s.block.Slot() != slot {
+			slot, held = s.block.Slot(), 0
+		}
+		if held++; held <= maxPerSlot || s.matters() {
+			return false
+		}
+		hidden[b.number(slot)]++
+		return true
+	})
+}

@@ -1,0 +1,165 @@
+package report
+
+import (
+	"bytes"
+	"encoding/json"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/hashicorp/go-hclog"
+)
+
+const (
+	maxLogNodes = 16
+	maxLogLines = 3000 // over all nodes
+	maxLogText  = 500
+	// A simulated node's log is rendered as it is read, which is slow. No further
+	// log is opened once about this many lines have been.
+	maxRenderedLines = 10_000
+)
+
+// A nodeLog has the lines kept of one node, by column.
+type nodeLog struct {
+	Node   int           `json:"node"`
+	AtMS   []int64       `json:"at"`
+	Levels []hclog.Level `json:"levels"`
+	Texts  []string      `json:"texts"`
+}
+
+func (b *builder) logs(focusMS int64) []nodeLog {
+	logs := []nodeLog{}
+	nodes := b.logNodes()
+	kept, total := 0, 0
+	for _, n := range nodes {
+		s := newSampler(maxLogLines/len(nodes), focusMS-2*b.params.Period.Milliseconds(), b.Run.GenesisUnixMS)
+		if err := b.nodes[n].Log(s.add); err != nil {
+			b.leaveOut("logs", "The log of %s could not be read to its end: %v", b.Plan.Nodes[n].Name, err)
+		}
+		log := nodeLog{Node: n, AtMS: []int64{}}
+		for _, line := range s.lines() {
+			log.AtMS, log.Levels, log.Texts = append(log.AtMS, line.atMS), append(log.Levels, line.level), append(log.Texts, logText(line.raw))
+		}
+		logs = append(logs, log)
+		kept, total = kept+len(log.AtMS), total+s.read
+	}
+	if len(nodes) < len(b.nodes) {
+		b.leaveOut("logs", "The logs of %d of %d nodes are here. Each node's is in nodes/NAME/node.log.", len(nodes), len(b.nodes))
+	}
+	if kept < total {
+		b.leaveOut("logs", "%d of %d lines are here: errors and warnings first, then those from %s on, and the last ones. The rest is in nodes/NAME/node.log.",
+			kept, total, seconds(focusMS))
+	}
+	return logs
+}
+
+// logNodes chooses the logs to read: of the nodes that a broken check names,
+// then of those that warned, then by rank.
+func (b *builder) logNodes() []int {
+	need := make([]int, len(b.nodes))
+	for n := range b.nodes {
+		_, named := b.named[b.Plan.Nodes[n].Name]
+		switch {
+		case b.Live:
+		case named || len(b.nodes[n].Exits) > 0:
+			need[n] = 2
+		case b.warned(n):
+			need[n] = 1
+		}
+	}
+	order := slices.Clone(b.ranked)
+	slices.SortStableFunc(order, func(x, y int) int { return need[y] - need[x] })
+
+	var nodes []int
+	rendered := 0
+	for _, n := range order {
+		if len(nodes) == maxLogNodes || rendered >= maxRenderedLines {
+			break
+		}
+		if b.nodes[n].Log == nil {
+			continue
+		}
+		nodes = append(nodes, n)
+		if b.Run.Mode == evidence.Sim {
+			rendered += b.renderedLines(n)
+		}
+	}
+	slices.Sort(nodes)
+	return nodes
+}
+
+func (b *builder) warned(node int) bool {
+	for e := range b.events(node) {
+		if e.Level() >= hclog.Warn {
+			return true
+		}
+	}
+	return false
+}
+
+func (b *builder) renderedLines(node int) int {
+	level := hclog.LevelFromString(b.Plan.Nodes[node].LogLevel)
+	if level == hclog.NoLevel {
+		level = hclog.Info
+	}
+	lines := 0
+	for e := range b.events(node) {
+		if e.Level() >= level {
+			lines++
+		}
+	}
+	for _, finals := range b.nodes[node].Finals {
+		if level <= hclog.Info {
+			lines += len(finals)
+		}
+	}
+	return lines
+}
+
+// logText turns a line of hclog's JSON into "message key=value …". Any other
+// line, such as a panic's, stays as it is.
+func logText(raw []byte) string {
+	var fields map[string]json.RawMessage
+	if json.Unmarshal(raw, &fields) != nil || fields["@message"] == nil {
+		return clip(string(raw), maxLogText)
+	}
+	var text strings.Builder
+	text.WriteString(plainValue(fields["@message"]))
+	for _, key := range slices.Sorted(maps.Keys(fields)) {
+		if !strings.HasPrefix(key, "@") {
+			text.WriteString(" " + key + "=" + plainValue(fields[key]))
+		}
+	}
+	return clip(text.String(), maxLogText)
+}
+
+func plainValue(value json.RawMessage) string {
+	if bytes.IndexByte(value, '\\') < 0 && value[0] == '"' {
+		return string(value[1 : len(value)-1])
+	}
+	var text string
+	if json.Unmarshal(value, &text) != nil {
+		return string(value)
+	}
+	return text
+}
+
+// stamp reads a line's level and time without decoding it, since most lines of
+// a long log are dropped. A line that is not hclog's is a crash's output: it
+// counts as an error, and has no time.
+func stamp(raw []byte) (hclog.Level, time.Time) {
+	level := hclog.LevelFromString(stringAfter(raw, `"@level":"`))
+	if level == hclog.NoLevel {
+		return hclog.Error, time.Time{}
+	}
+	at, _ := time.Parse(time.RFC3339Nano, stringAfter(raw, `"@timestamp":"`))
+	return level, at
+}
+
+func stringAfter(raw []byte, key string) string {
+	_, rest, _ := bytes.Cut(raw, []byte(key))
+	value, _, _ := bytes.Cut(rest, []byte(`"`))
+	return string(value)
+}

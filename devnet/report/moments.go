@@ -1,0 +1,109 @@
+package report
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/trace"
+)
+
+const maxFaultMoments = 20
+
+// A moment is a stretch of the run that is worth a look.
+type moment struct {
+	Label  string `json:"label"`
+	FromMS int64  `json:"from"`
+	ToMS   int64  `json:"to"`
+	Block  string `json:"block,omitzero"` // the one to select
+}
+
+// moments lists the broken checks, then the faults and the first fork and
+// equivocation in order of time, then both ends of the run. A live page has its
+// latest blocks first.
+func (b *builder) moments(faults []fault) []moment {
+	var story []moment
+	for _, f := range faults[:min(len(faults), maxFaultMoments)] {
+		if f.FromMS != nil {
+			story = append(story, moment{Label: f.Label, FromMS: *f.FromMS, ToMS: f.ToMS})
+		}
+	}
+	story = append(story, b.firstFork()...)
+	story = append(story, b.firstEquivocation()...)
+	slices.SortStableFunc(story, func(x, y moment) int { return cmp.Compare(x.FromMS, y.FromMS) })
+	story = append(story, moment{Label: "start"})
+	if b.Live {
+		return append([]moment{{Label: "latest", FromMS: b.endMS, ToMS: b.endMS}}, story...)
+	}
+	return slices.Concat(b.violations(), story, []moment{{Label: "end", FromMS: b.endMS, ToMS: b.endMS}})
+}
+
+func (b *builder) blockMoment(label string, block *trace.Block) moment {
+	at := b.startMS(block.Slot())
+	return moment{Label: label, FromMS: at, ToMS: at, Block: block.ID.Short()}
+}
+
+// violations places the broken checks that have a place: at the first block that
+// they name, at an exit that nobody ordered, or in their window.
+func (b *builder) violations() []moment {
+	var found []moment
+	if block := b.namedBlock(); block != nil {
+		found = append(found, b.blockMoment("violation", block))
+	}
+	for _, n := range b.ranked {
+		if exits := b.nodes[n].Exits; len(exits) > 0 {
+			found = append(found, moment{Label: b.Plan.Nodes[n].Name + " exited", FromMS: exits[0].AtMS, ToMS: exits[0].AtMS})
+			break
+		}
+	}
+	for i, c := range b.Summary.Checks {
+		if e := b.expectation(i); e != nil && !c.OK && e.From > 0 && len(found) < maxFaultMoments {
+			from := min(e.From.Milliseconds(), b.endMS)
+			found = append(found, moment{Label: "failed: " + string(e.Kind), FromMS: from, ToMS: cmp.Or(e.To.Milliseconds(), b.endMS)})
+		}
+	}
+	return found
+}
+
+func (b *builder) namedBlock() *trace.Block {
+	if len(b.named) == 0 {
+		return nil
+	}
+	var first *trace.Block
+	best := len(b.named)
+	for _, n := range b.ranked[:min(len(b.ranked), maxViews)] {
+		for f := range b.finals(n) {
+			if order, ok := b.named[f.ID.Short()]; ok && order < best {
+				first, best = f.Block, order
+			}
+		}
+	}
+	return first
+}
+
+// firstFork finds the first block that the witness admitted beside an earlier
+// child of the same thread parent.
+func (b *builder) firstFork() []moment {
+	built := map[chain.ID]chain.ID{}
+	for e := range b.events(b.witness()) {
+		if e.Kind != trace.Admitted || e.Block == nil || e.Block.Thread >= len(e.Block.Parents) {
+			continue
+		}
+		parent := e.Block.Parents[e.Block.Thread]
+		if child, ok := built[parent]; ok && child != e.ID {
+			return []moment{b.blockMoment("first fork", e.Block)}
+		}
+		built[parent] = e.ID
+	}
+	return nil
+}
+
+func (b *builder) firstEquivocation() []moment {
+	for e := range b.events(b.witness()) {
+		if e.Kind == trace.Proven {
+			at := b.startMS(e.Slot)
+			return []moment{{Label: "first equivocation", FromMS: at, ToMS: at}}
+		}
+	}
+	return nil
+}

@@ -1,0 +1,139 @@
+package report
+
+import (
+	"fmt"
+	"strconv"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/trace"
+)
+
+// A page is the data that the scripts in assets draw. Times are milliseconds
+// from genesis, and a node is its index in the plan.
+type page struct {
+	Summary  *verdict.Summary `json:"summary"`
+	Seed     string           `json:"seed"` // JavaScript would round it as a number
+	Live     bool             `json:"live"`
+	Repeat   string           `json:"repeat"`
+	Protocol protocol         `json:"protocol"`
+	EndMS    int64            `json:"end"`
+
+	Broken  []int      `json:"broken"` // the checks that failed, or found an expected violation
+	Nodes   []pageNode `json:"nodes"`
+	Faults  []fault    `json:"faults"`
+	Moments []moment   `json:"moments"` // the page opens on the first
+	Series  series     `json:"series"`
+	Latency histogram  `json:"latency"`
+	DAG     dag        `json:"dag"`
+	Wiring  wiring     `json:"wiring"`
+	Stakes  stakes     `json:"stakes"`
+	Logs    []nodeLog  `json:"logs"`
+	// LeftOut says, by section, what the page does not hold and where that is.
+	LeftOut map[string][]string `json:"leftOut"`
+}
+
+type protocol struct {
+	Threads   int     `json:"threads"`
+	PeriodMS  float64 `json:"period"`
+	Endorsers int     `json:"endorsers"`
+	Threshold int     `json:"threshold"`
+	Finality  int     `json:"finality"`
+	Defence   bool    `json:"defence"`
+}
+
+type pageNode struct {
+	Name   string          `json:"name"`
+	Role   string          `json:"role"` // "honest", "twin" or "Byzantine"
+	Region string          `json:"region,omitzero"`
+	Exits  []evidence.Exit `json:"exits,omitzero"`
+}
+
+// A builder derives a page from a run.
+type builder struct {
+	Input
+	params  *chain.Params
+	nodes   []evidence.Node // one per node of the plan, also if the run failed before it had any
+	endMS   int64
+	named   map[string]int // the words of the broken checks, by first appearance
+	ranked  []int          // all nodes, the most telling first
+	leftOut map[string][]string
+}
+
+func newPage(in Input) *page {
+	b := &builder{Input: in, params: &in.Plan.Params, endMS: max(in.Run.EndMS, 1), leftOut: map[string][]string{}}
+	b.nodes = make([]evidence.Node, len(in.Plan.Nodes))
+	copy(b.nodes, in.Run.Nodes)
+	b.named = b.namedWords()
+	b.ranked = b.rank()
+
+	p := &page{
+		Summary: in.Summary, Seed: strconv.FormatUint(in.Summary.Seed, 10), Live: in.Live, Repeat: in.Repeat, EndMS: b.endMS,
+		Protocol: protocol{
+			Threads: b.params.Threads, PeriodMS: float64(b.params.Period) / float64(time.Millisecond),
+			Endorsers: b.params.Endorsers, Threshold: b.params.Threshold, Finality: b.params.Finality, Defence: b.params.Defence,
+		},
+		Faults: b.faults(), Series: b.series(), Latency: b.latency(), Wiring: b.wiring(), Stakes: b.stakes(), LeftOut: b.leftOut,
+	}
+	for i, n := range in.Plan.Nodes {
+		p.Nodes = append(p.Nodes, pageNode{Name: n.Name, Role: b.role(i), Region: n.Region, Exits: b.nodes[i].Exits})
+	}
+	p.Broken = []int{}
+	for i := range in.Summary.Checks {
+		if b.broken(i) {
+			p.Broken = append(p.Broken, i)
+		}
+	}
+	p.Moments = b.moments(p.Faults)
+	p.DAG = b.dag(p.Moments[0].FromMS)
+	p.Logs = b.logs(p.Moments[0].FromMS)
+	return p
+}
+
+func (b *builder) role(node int) string {
+	switch {
+	case b.Plan.Honest(node):
+		return "honest"
+	case b.Plan.Nodes[node].Twin:
+		return "twin"
+	}
+	return "Byzantine"
+}
+
+func (b *builder) leaveOut(section, format string, args ...any) {
+	b.leftOut[section] = append(b.leftOut[section], fmt.Sprintf(format, args...))
+}
+
+func (b *builder) startMS(s chain.Slot) int64 { return b.params.Start(s).Milliseconds() }
+
+// number counts slots from 0.0, without the gaps that a chain.Slot has.
+func (b *builder) number(s chain.Slot) int64 {
+	return int64(s.Period())*int64(b.params.Threads) + int64(s.Thread())
+}
+
+// events yields a node's events in order, without copying them.
+func (b *builder) events(node int) func(yield func(*trace.Event) bool) {
+	return func(yield func(*trace.Event) bool) {
+		events := b.nodes[node].Events
+		for i := range events {
+			if !yield(&events[i]) {
+				return
+			}
+		}
+	}
+}
+
+// finals yields the final blocks of every database that a node has had.
+func (b *builder) finals(node int) func(yield func(trace.Final) bool) {
+	return func(yield func(trace.Final) bool) {
+		for _, database := range b.nodes[node].Finals {
+			for _, f := range database {
+				if !yield(f) {
+					return
+				}
+			}
+		}
+	}
+}

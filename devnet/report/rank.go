@@ -1,0 +1,116 @@
+package report
+
+import (
+	"slices"
+	"strings"
+	"unicode"
+
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+)
+
+// broken reports whether check i failed, or passed by finding the violation
+// that the scenario asks for. While a devnet runs, most checks fail only for
+// want of time, so none counts.
+func (b *builder) broken(i int) bool {
+	e := b.expectation(i)
+	return !b.Live && (!b.Summary.Checks[i].OK || e != nil && e.Kind == scenario.Violates)
+}
+
+// expectation returns the expectation behind check i, or nil.
+func (b *builder) expectation(i int) *scenario.Expectation {
+	if i -= len(scenario.Invariants()); i >= 0 && i < len(b.Plan.Expect) {
+		return &b.Plan.Expect[i]
+	}
+	return nil
+}
+
+// namedWords finds the nodes and blocks that the broken checks speak of: a
+// check gives them only as words of its detail.
+func (b *builder) namedWords() map[string]int {
+	named := map[string]int{}
+	for i, c := range b.Summary.Checks {
+		if !b.broken(i) {
+			continue
+		}
+		for _, word := range words(c) {
+			if _, seen := named[word]; !seen {
+				named[word] = len(named)
+			}
+		}
+	}
+	return named
+}
+
+func words(c verdict.Check) []string {
+	all := strings.FieldsFunc(c.Detail, func(r rune) bool {
+		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_.", r)
+	})
+	for i, word := range all {
+		all[i] = strings.TrimRight(word, ".")
+	}
+	return all
+}
+
+// rank orders the nodes by how much they tell, for the parts of the page that
+// hold only some. A live page keeps to what cannot change, so that the node
+// that a reader chose stays on it.
+func (b *builder) rank() []int {
+	var ranked []int
+	taken := make([]bool, len(b.nodes))
+	take := func(most int, from []int, wanted func(node int) bool) {
+		for _, n := range from {
+			if most > 0 && !taken[n] && wanted(n) {
+				ranked, taken[n] = append(ranked, n), true
+				most--
+			}
+		}
+	}
+	all := make([]int, len(b.nodes))
+	for i := range all {
+		all[i] = i
+	}
+	every := func(int) bool { return true }
+
+	take(len(all), b.namedNodes(), every)
+	if b.Live {
+		take(1, all, b.Plan.Honest)
+		take(2, all, func(n int) bool { return b.Plan.Nodes[n].Twin || len(b.Plan.Nodes[n].Does) > 0 })
+	} else {
+		take(4, all, func(n int) bool { return len(b.nodes[n].Exits) > 0 })
+		take(1, all, b.Plan.Honest)
+		for _, f := range b.Plan.Faults[:min(len(b.Plan.Faults), 4)] {
+			for _, side := range f.Sides[:min(len(f.Sides), 3)] {
+				take(1, side, b.Plan.Honest)
+			}
+			take(1, f.Nodes, every)
+		}
+		take(2, all, func(n int) bool { return !b.Plan.Honest(n) })
+		take(1, b.slowestFirst(all), b.Plan.Honest)
+	}
+	take(len(all), all, every)
+	return ranked
+}
+
+func (b *builder) namedNodes() []int {
+	var nodes []int
+	for i, n := range b.Plan.Nodes {
+		if _, ok := b.named[n.Name]; ok {
+			nodes = append(nodes, i)
+		}
+	}
+	slices.SortFunc(nodes, func(x, y int) int { return b.named[b.Plan.Nodes[x].Name] - b.named[b.Plan.Nodes[y].Name] })
+	return nodes
+}
+
+func (b *builder) slowestFirst(nodes []int) []int {
+	summaries := b.Summary.Nodes
+	nodes = slices.Clone(nodes[:min(len(nodes), len(summaries))])
+	slices.SortStableFunc(nodes, func(x, y int) int { return summaries[x].FinalBlocks - summaries[y].FinalBlocks })
+	return nodes
+}
+
+// witness returns the node whose view the page opens on.
+func (b *builder) witness() int {
+	return b.ranked[max(0, slices.IndexFunc(b.ranked[:min(len(b.ranked), minViews)], b.Plan.Honest))]
+}

@@ -1,0 +1,125 @@
+package report
+
+import (
+	"github.com/cliquenet/cliquenet/node/trace"
+)
+
+// The charts over time share one grid, which is coarser the more nodes there are.
+const (
+	maxSamples  = 120_000 // over all nodes
+	minSteps    = 100
+	maxSteps    = 1200 // about one per pixel
+	latencyBins = 40
+)
+
+// series holds the charts over time. Sample i covers the step that begins at i·StepMS.
+type series struct {
+	StepMS int64 `json:"step"`
+	// Finals has, per node, the change in its number of final blocks. A wipe makes it negative.
+	Finals [][]int32 `json:"finals"`
+	// Cliques is the most that an honest node held during each step.
+	Cliques []int64 `json:"cliques"`
+}
+
+// A grid cuts a run into equal steps.
+type grid struct {
+	stepMS int64
+	steps  int
+}
+
+func (g grid) at(ms int64) int { return int(min(max(ms/g.stepMS, 0), int64(g.steps-1))) }
+
+func (b *builder) series() series {
+	most := int64(min(max(maxSamples/len(b.nodes), minSteps), maxSteps))
+	// Whole slots, or the steps would beat against the blocks and draw ripples.
+	slotMS := max(b.params.Period.Milliseconds()/int64(b.params.Threads), 1)
+	g := grid{stepMS: slotMS * (b.endMS/(slotMS*most) + 1)}
+	g.steps = int((b.endMS + g.stepMS - 1) / g.stepMS)
+
+	s := series{StepMS: g.stepMS, Cliques: make([]int64, g.steps)}
+	for n := range b.nodes {
+		s.Finals = append(s.Finals, b.finalSteps(n, g))
+		if b.Plan.Honest(n) {
+			b.raiseCliques(s.Cliques, n, g)
+		}
+	}
+	return s
+}
+
+func (b *builder) finalSteps(node int, g grid) []int32 {
+	steps := make([]int32, g.steps)
+	databases := b.nodes[node].Finals
+	for i, finals := range databases {
+		for _, f := range finals {
+			steps[g.at(f.AtMS)]++
+		}
+		if i+1 < len(databases) && len(finals) > 0 {
+			steps[g.at(b.nextStart(node, finals[len(finals)-1].AtMS))] -= int32(len(finals))
+		}
+	}
+	return steps
+}
+
+// nextStart returns when a node next started with an empty database.
+func (b *builder) nextStart(node int, afterMS int64) int64 {
+	for e := range b.events(node) {
+		if e.Kind == trace.Started && e.AtMS >= afterMS && e.Start != nil && e.Start.Restored == 0 {
+			return e.AtMS
+		}
+	}
+	return b.endMS
+}
+
+func (b *builder) raiseCliques(most []int64, node int, g grid) {
+	step, count := 0, int64(1)
+	holdUntil := func(last int) {
+		for ; step < last; step++ {
+			most[step] = max(most[step], count)
+		}
+		most[step] = max(most[step], count)
+	}
+	for e := range b.events(node) {
+		switch e.Kind {
+		case trace.Cliques:
+			holdUntil(g.at(e.AtMS))
+			count = e.Count
+		case trace.Started:
+			holdUntil(g.at(e.AtMS))
+			count = 1
+		}
+	}
+	holdUntil(g.steps - 1)
+}
+
+type histogram struct {
+	BinMS  int64 `json:"bin"`
+	Counts []int `json:"counts"`
+}
+
+// latency bins the samples behind the summary's percentiles. Like the summary it
+// leaves out what a node finalized again after a wipe.
+func (b *builder) latency() histogram {
+	h := histogram{BinMS: roundUp(b.Summary.Latency.Max/latencyBins + 1)}
+	g := grid{stepMS: h.BinMS, steps: int(max(b.Summary.Latency.Max, 0)/h.BinMS) + 1}
+	h.Counts = make([]int, g.steps)
+	for n := range b.nodes {
+		if !b.Plan.Honest(n) || len(b.nodes[n].Finals) == 0 {
+			continue
+		}
+		for _, f := range b.nodes[n].Finals[0] {
+			h.Counts[g.at(f.AtMS-b.startMS(f.Slot()))]++
+		}
+	}
+	return h
+}
+
+// roundUp returns the first of 1, 2, 5, 10, 20, 50… that is at least n.
+func roundUp(n int64) int64 {
+	for unit := int64(1); ; unit *= 10 {
+		for _, factor := range []int64{1, 2, 5} {
+			if factor*unit >= n {
+				return factor * unit
+			}
+		}
+	}
+}
