@@ -22,8 +22,10 @@ type Adversary struct {
 	coalition []*chain.Signer // the keys that build the private chain
 	delayed   []delayed
 	private   *privateChain
-	breaches  int // invalid blocks so far
-	censored  int // operations not relayed since the last slot
+	breaches  int           // invalid blocks so far
+	censored  int           // operations not relayed since the last slot
+	guilty    bool          // it has signed twice for a slot
+	lag       time.Duration // the soonest that another's block has come after its slot began
 }
 
 type delayed struct {
@@ -90,15 +92,39 @@ func (a *Adversary) sendAt(m *consensus.Machine, at time.Duration, to []int, msg
 	m.Adopt(msg)
 }
 
-// Outgoing keeps a censor from relaying operations.
-func (a *Adversary) Outgoing(_ *consensus.Machine, msg *chain.Message) *chain.Message {
-	if len(msg.Operations) == 0 || !a.does(faults.Censor) {
-		return msg
+// Outgoing keeps a censor from relaying operations, and an offender from
+// handing out the proof that its own machine has made: honest nodes must
+// catch it by themselves.
+func (a *Adversary) Outgoing(m *consensus.Machine, msg *chain.Message) *chain.Message {
+	if len(msg.Operations) > 0 && a.does(faults.Censor) {
+		a.censored += len(msg.Operations)
+		kept := *msg
+		kept.Operations = nil
+		msg = &kept
 	}
-	a.censored += len(msg.Operations)
-	kept := *msg
-	kept.Operations = nil
-	return &kept
+	if len(msg.Proofs) > 0 && a.guilty {
+		kept := *msg
+		kept.Proofs = againstOthers(m, msg.Proofs)
+		msg = &kept
+	}
+	return msg
+}
+
+func againstOthers(m *consensus.Machine, proofs []*chain.Proof) []*chain.Proof {
+	return slices.DeleteFunc(slices.Clone(proofs), func(p *chain.Proof) bool { return p.Signer == m.Config().Signer.Key })
+}
+
+// withhold counts something that the node did not sign, and reports false if
+// it is to sign after all. The builder of a private chain counts only what it
+// reveals, so that a chain which never came out shows as an attack that never fired.
+func (a *Adversary) withhold(m *consensus.Machine, b faults.Behaviour, slot chain.Slot) bool {
+	if a.does(b) {
+		acted(m, b, slot, 1)
+	}
+	if a.does(faults.PrivateChain) && !a.orders.Leads {
+		acted(m, faults.PrivateChain, slot, 1)
+	}
+	return a.does(b) || a.does(faults.PrivateChain)
 }
 
 // deal splits the neighbours into at most n groups. A lone neighbour is in two,
@@ -113,44 +139,4 @@ func deal(m *consensus.Machine, n int) [][]int {
 		groups[i%len(groups)] = append(groups[i%len(groups)], neighbour)
 	}
 	return groups
-}
-
-// Endorse withholds, doubles or delays an endorsement.
-func (a *Adversary) Endorse(m *consensus.Machine, slot chain.Slot, block chain.Ref) {
-	at := m.Now()
-	switch {
-	case a.does(faults.PrivateChain):
-		acted(m, faults.PrivateChain, slot, 1)
-		return
-	case a.does(faults.WithholdEndorsements):
-		acted(m, faults.WithholdEndorsements, slot, 1)
-		return
-	case a.does(faults.Late):
-		// The certificate then forms just as the block lapses.
-		acted(m, faults.Late, slot, 1)
-		at = params(m).Start(slot) + params(m).Period*99/100
-	case !a.does(faults.DoubleEndorse):
-		a.Honest.Endorse(m, slot, block)
-		return
-	}
-	vote := func(to []int, block chain.Ref) {
-		a.sendAt(m, at, to, &chain.Message{Endorsements: []*chain.Endorsement{m.SignEndorsement(slot, block)}})
-	}
-	if !a.does(faults.DoubleEndorse) {
-		vote(m.Config().Neighbours, block)
-		return
-	}
-	halves := deal(m, 2)
-	vote(halves[0], block)
-	vote(halves[1], rival(m, slot, block))
-	acted(m, faults.DoubleEndorse, slot, 1)
-}
-
-// rival returns another block that a slot's committee might endorse: the
-// thread parent of the given one, or failing that a block that does not exist.
-func rival(m *consensus.Machine, slot chain.Slot, block chain.Ref) chain.Ref {
-	if b, _ := m.Lookup(block); b != nil {
-		return b.Parents[slot.Thread()]
-	}
-	return chain.Ref{Slot: slot, ID: block.ID}
 }

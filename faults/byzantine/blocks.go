@@ -15,21 +15,52 @@ const equivocations = 3
 // Produce applies the behaviours that concern the node's own block. Some
 // change what is in it, and then one decides how it goes out.
 func (a *Adversary) Produce(m *consensus.Machine, slot chain.Slot, body chain.Body) {
-	for _, silence := range []faults.Behaviour{faults.PrivateChain, faults.WithholdBlocks} {
-		if a.does(silence) {
-			acted(m, silence, slot, 1)
-			return
-		}
-	}
-	if len(a.orders.Does) == 0 {
-		a.Honest.Produce(m, slot, body)
+	if a.withhold(m, faults.WithholdBlocks, slot) {
 		return
 	}
+	body = a.tamper(m, slot, body)
+	if a.does(faults.Invalid) {
+		// The node must not adopt it: its own machine takes signatures on trust.
+		m.Send(m.Config().Neighbours, &chain.Message{Blocks: []*chain.Block{a.breach(m, slot, body)}})
+		acted(m, faults.Invalid, slot, 1)
+		return
+	}
+	at := m.Now()
+	if a.does(faults.Late) {
+		// One hop fits before the endorsers give up, and a second does not.
+		at = params(m).Start(slot) + params(m).Period/2 - a.lag*3/2
+		acted(m, faults.Late, slot, 1)
+	}
+	switch {
+	case a.does(faults.Flood):
+		a.guilty = true
+		a.flood(m, at, slot, body)
+	case a.does(faults.Equivocate):
+		a.guilty = true
+		for i, group := range deal(m, equivocations) {
+			body.Extra = uint32(i)
+			a.sendAt(m, at, group, &chain.Message{Blocks: []*chain.Block{m.SignBlock(slot, body)}})
+		}
+		acted(m, faults.Equivocate, slot, 1)
+	case a.does(faults.Late):
+		// The other half gets it from relays, too late, so the committee is split.
+		a.sendAt(m, at, deal(m, 2)[0], &chain.Message{Blocks: []*chain.Block{m.SignBlock(slot, body)}})
+	default:
+		a.Honest.Produce(m, slot, body)
+	}
+}
+
+// tamper applies the behaviours that change what is in a block.
+func (a *Adversary) tamper(m *consensus.Machine, slot chain.Slot, body chain.Body) chain.Body {
 	if a.does(faults.Fork) {
 		if forked, ok := m.Draft(slot, skipping(m, slot, body.Parents)); ok && forked.Parents[slot.Thread()] != body.Parents[slot.Thread()] {
 			body = forked
 			acted(m, faults.Fork, slot, 1)
 		}
+	}
+	if a.guilty {
+		// It would earn half the penalty back, but it would also hide who caught it.
+		body.Denunciations = againstOthers(m, body.Denunciations)
 	}
 	if a.does(faults.Censor) {
 		acted(m, faults.Censor, slot, len(body.Operations)+len(body.Denunciations))
@@ -38,36 +69,7 @@ func (a *Adversary) Produce(m *consensus.Machine, slot chain.Slot, body chain.Bo
 	if a.does(faults.UncertifiedParents) {
 		body.Parents = reckless(m, slot, body.Parents)
 	}
-	// It would earn half the penalty back, but it would also hide who caught it.
-	body.Denunciations = slices.DeleteFunc(body.Denunciations, func(p *chain.Proof) bool { return p.Signer == m.Config().Signer.Key })
-
-	at := m.Now()
-	if a.does(faults.Late) {
-		// Some endorsers get it in time and the rest just too late.
-		at = params(m).Start(slot) + params(m).Period*49/100
-		acted(m, faults.Late, slot, 1)
-	}
-	switch {
-	case a.does(faults.Invalid):
-		m.Send(m.Config().Neighbours, &chain.Message{Blocks: []*chain.Block{a.breach(m, slot, body)}})
-		acted(m, faults.Invalid, slot, 1)
-	case a.does(faults.Flood):
-		a.flood(m, at, slot, body)
-	case a.does(faults.Equivocate):
-		for i, group := range deal(m, equivocations) {
-			body.Extra = uint32(i)
-			a.sendAt(m, at, group, &chain.Message{Blocks: []*chain.Block{m.SignBlock(slot, body)}})
-		}
-		acted(m, faults.Equivocate, slot, 1)
-	default:
-		msg := &chain.Message{Blocks: []*chain.Block{m.SignBlock(slot, body)}}
-		for i, half := range deal(m, 2) {
-			if i == 1 && a.does(faults.Late) {
-				at += params(m).Period / 50
-			}
-			a.sendAt(m, at, half, msg)
-		}
-	}
+	return body
 }
 
 // skipping returns the latest parents that leave out the thread's last block
@@ -115,7 +117,7 @@ func (a *Adversary) flood(m *consensus.Machine, at time.Duration, slot chain.Slo
 			}
 		}
 	}
-	blocks := make([]*chain.Block, a.orders.FloodSize)
+	blocks := make([]*chain.Block, max(1, a.orders.FloodSize))
 	for i := range blocks {
 		variant := bodies[0]
 		if i%2 == 1 {

@@ -21,7 +21,8 @@ type forgery struct {
 func breaches() []func(*forgery) bool {
 	return []func(*forgery) bool{
 		(*forgery).wrongProducer, (*forgery).oversized, (*forgery).forgedOperation, (*forgery).expiredOperation,
-		(*forgery).foreignOperation, (*forgery).farFuture, (*forgery).lateParent, (*forgery).shortCertificate,
+		(*forgery).foreignOperation, (*forgery).farFuture, (*forgery).lateParent, (*forgery).swappedParents,
+		(*forgery).shortCertificate, (*forgery).strayCertificate,
 		(*forgery).repeatedCertificate, (*forgery).noCertificate, (*forgery).unknownParent, (*forgery).outdatedParent,
 	}
 }
@@ -94,6 +95,21 @@ func (f *forgery) farFuture() bool {
 
 func (f *forgery) lateParent() bool {
 	f.body.Parents[f.slot.Thread()].Slot = f.slot
+	return true
+}
+
+func (f *forgery) swappedParents() bool {
+	slices.Reverse(f.body.Parents)
+	return len(f.body.Parents) > 1
+}
+
+// strayCertificate adds a genuine certificate of the thread parent's own parent.
+func (f *forgery) strayCertificate() bool {
+	parent, _ := f.m.Lookup(f.body.Parents[f.slot.Thread()])
+	if parent == nil || len(parent.Certificates) == 0 {
+		return false
+	}
+	f.body.Certificates = append(f.body.Certificates, parent.Certificates[0])
 	return true
 }
 

@@ -25,7 +25,9 @@ type privateChain struct {
 // buildInPrivate plays a slot on the private chain, with all the coalition's keys.
 func (a *Adversary) buildInPrivate(m *consensus.Machine, slot chain.Slot) {
 	if a.private != nil && m.Now() >= a.private.revealAt {
+		// The next chain forks a slot later, once the node has weighed this one.
 		a.reveal(m)
+		return
 	}
 	if a.private == nil {
 		a.private = a.fork(m, slot)
@@ -75,7 +77,8 @@ func (a *Adversary) fork(m *consensus.Machine, slot chain.Slot) *privateChain {
 			own += staker.Stake
 		}
 	}
-	p.bluffing = 2*own < total
+	// With fewer than three quarters of the threshold to expect, it would hardly ever certify.
+	p.bluffing = params(m).Defence && float64(own)/float64(total)*float64(params(m).Endorsers) < 0.75*float64(params(m).Threshold)
 	return p
 }
 
@@ -84,6 +87,9 @@ func (a *Adversary) reveal(m *consensus.Machine) {
 	a.private = nil
 	for page := range slices.Chunk(blocks, 32) {
 		m.Send(m.Config().Neighbours, &chain.Message{Answers: page})
+	}
+	for _, b := range blocks {
+		m.Adopt(&chain.Message{Certificates: b.Certificates, Blocks: []*chain.Block{b.Block}})
 	}
 	acted(m, faults.PrivateChain, params(m).SlotAtTime(m.Now()), len(blocks))
 }
