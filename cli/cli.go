@@ -98,13 +98,13 @@ func usageError(c *cli.Context, err error, _ bool) error {
 	return badInputf("%w; see %s --help", err, c.Command.HelpName)
 }
 
-// The groups of commands in the help.
+// The groups of commands, which the help sorts by name.
 const (
-	scenarios = "Scenarios"
-	live      = "A devnet that stays up"
-	failures  = "Reproducing failures"
-	protocol  = "The protocol"
-	plumbing  = "Plumbing"
+	scenarios = "1. Scenarios"
+	live      = "2. A devnet that stays up"
+	failures  = "3. Reproducing failures"
+	protocol  = "4. The protocol"
+	plumbing  = "5. Plumbing"
 )
 
 // examples formats a command's description and its examples for the help.

@@ -126,7 +126,9 @@ func (d *Session) look(ctx context.Context, e scenario.Expectation, fromNow bool
 		case fromNow && e.Kind == scenario.Advances:
 			e.From = began
 		case fromNow && e.Kind == scenario.Stalls:
-			e.From = max(began, now-3*d.record.Plan.Params.Period)
+			// Before its first finality is due, any devnet would seem to stall.
+			params := &d.record.Plan.Params
+			e.From = max(began, now-3*params.Period, params.Horizon()-params.Period)
 		}
 		run := *d.record.Run
 		run.EndMS, run.Probes = d.supervisor.Now().Milliseconds(), probes

@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/evidence"
-	"github.com/cliquenet/cliquenet/devnet/play"
 	"github.com/cliquenet/cliquenet/devnet/rundir"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node"
@@ -94,10 +93,13 @@ func sameDevnet(asked, stored *rundir.Record) bool {
 	if planned >= 0 {
 		b.Faults = b.Faults[:planned]
 	}
+	if len(a.Faults)+len(b.Faults) == 0 {
+		a.Faults, b.Faults = nil, nil
+	}
 	a.Duration, a.Dir = b.Duration, b.Dir
 	textA, errA := scenario.Marshal(&a)
 	textB, errB := scenario.Marshal(&b)
-	return errors.Join(errA, errB) == nil && string(textA) == string(textB) && play.Genesis(asked.Plan).Hash() == play.Genesis(stored.Plan).Hash()
+	return errors.Join(errA, errB) == nil && string(textA) == string(textB)
 }
 
 // endLiveFaults ends the faults made by hand where the devnet stopped, so that

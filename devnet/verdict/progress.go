@@ -167,7 +167,8 @@ func (j *judge) stalls(nodes []int, w window) outcome {
 	var f findings
 	most := 0
 	for _, n := range nodes {
-		_, total := j.finalized(n, w)
+		// A window that ends with its fault leaves out the catching up that begins just then.
+		_, total := j.finalized(n, window{from: w.from, to: w.to - 1})
 		most = max(most, total)
 		if total > j.params.Threads {
 			f.add(w.to, "%s finalized %d", j.nodes[n].Name, total)

@@ -35,6 +35,9 @@ func (m *Machine) onBlock(b *chain.Block, from int, answer bool) {
 	if !m.recent(b.Slot) && (b.Slot <= m.lastFinal(b.Slot.Thread()).Slot || !needed && m.lapses()) {
 		return
 	}
+	if s := m.slots[b.Slot]; s != nil && s.first != nil && s.first.Producer == b.Producer && s.first.Content != b.Content {
+		m.prove(s.first.Claim(), b.Claim())
+	}
 	exact, err := m.check(b)
 	if err != nil {
 		m.reject(b, err)
@@ -53,8 +56,6 @@ func (m *Machine) onBlock(b *chain.Block, from int, answer bool) {
 	if s.first == nil {
 		header := b.Header
 		s.first = &header
-	} else if s.first.Producer == b.Producer && s.first.Content != b.Content {
-		m.prove(s.first.Claim(), b.Claim())
 	}
 	if !fresh && !needed && s.first.Content != b.Content || len(m.live) >= maxGraph+4*m.params.Finality {
 		m.stats.IgnoredBlocks++
@@ -174,6 +175,7 @@ func (m *Machine) admit(e *entry) {
 			m.keep(e, c)
 		}
 	}
+	m.weigh(e)
 	// A guess may have turned away a certificate that this block has now proved good.
 	for _, c := range e.block.Certificates {
 		m.learn(c, e.from)

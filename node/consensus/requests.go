@@ -75,7 +75,7 @@ func (m *Machine) askForWanted() {
 }
 
 func (m *Machine) onAnnounced(ref chain.Ref, from int) {
-	if !m.recent(ref.Slot) || m.entries[ref] != nil {
+	if !m.recent(ref.Slot) || m.entries[ref] != nil || ref.Slot <= m.lastFinal(ref.Slot.Thread()).Slot {
 		return
 	}
 	if s := m.slot(ref.Slot); s.announced < maxAnnounced || !m.params.Defence && len(m.wants) < maxWants {

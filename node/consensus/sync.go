@@ -150,7 +150,7 @@ func (m *Machine) onRange(start chain.Slot, from int) {
 		// A page ends between slots, so that the next can start from one.
 		full := count >= maxPageBlocks && slot != last || count > 0 && bytes+size > maxPageBytes
 		if full {
-			page.More = max(slot, start+1)
+			page.More = max(slot, m.params.Next(start))
 			return false
 		}
 		count, bytes, last = count+1, bytes+size, slot

@@ -55,11 +55,13 @@ func (m *Machine) voteTable(slot chain.Slot, ref chain.Ref, block *chain.Block) 
 	}
 	if e := m.entries[ref]; e != nil && e.admitted() {
 		block = e.block
+	} else if block != nil && !m.sound(block, ref) {
+		block = nil
 	}
 	switch {
 	case ref.Slot.Period() == 0:
 		table = m.forkTable(slot, m.cfg.Chain.Roots, nil)
-	case block != nil && len(block.Parents) == m.params.Threads:
+	case block != nil:
 		tips := slices.Clone(block.Parents)
 		tips[ref.Slot.Thread()] = ref
 		table = m.forkTable(slot, tips, block)
@@ -68,6 +70,15 @@ func (m *Machine) voteTable(slot chain.Slot, ref chain.Ref, block *chain.Block) 
 		return m.ownTable(slot), false
 	}
 	return table, true
+}
+
+// sound reports whether a block in hand is fit to be executed for a stake table.
+func (m *Machine) sound(block *chain.Block, ref chain.Ref) bool {
+	if block.Ref() != ref || !m.plausible(ref.Slot) {
+		return false
+	}
+	_, err := m.check(block)
+	return err == nil
 }
 
 // ownTable returns the table that a block on this node's blockclique would have.
@@ -117,7 +128,7 @@ func (m *Machine) forkTable(slot chain.Slot, tips []chain.Ref, inHand *chain.Blo
 		name = append(name, frontier[k].ID[:]...)
 	}
 	key := chain.ID(sha256.Sum256(name))
-	if table := m.forks[key]; table != nil {
+	if table, known := m.forks[key]; known {
 		return table
 	}
 
@@ -133,16 +144,16 @@ func (m *Machine) forkTable(slot chain.Slot, tips []chain.Ref, inHand *chain.Blo
 		}
 	}
 	slices.SortFunc(blocks, func(a, b *chain.Block) int { return int(a.Slot) - int(b.Slot) })
-	fork := m.ledger.Clone()
-	if !fork.Rewind(from) {
-		return nil
-	}
-	for _, b := range blocks {
-		fork.Execute(b)
-	}
 	if len(m.forks) >= maxForks {
 		clear(m.forks)
 	}
-	m.forks[key] = fork.Table(epoch)
+	// A failure is cached too: anyone can name a block that is too old, and a copy is costly.
+	m.forks[key] = nil
+	if fork := m.ledger.Clone(); fork.Rewind(from) {
+		for _, b := range blocks {
+			fork.Execute(b)
+		}
+		m.forks[key] = fork.Table(epoch)
+	}
 	return m.forks[key]
 }
