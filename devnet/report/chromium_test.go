@@ -53,16 +53,16 @@ type tab struct {
 	console  []string
 }
 
-func openReport(t *testing.T, browser context.Context, in Input) *tab {
+func openReport(browser context.Context, t *testing.T, in Input) *tab {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "report.html")
 	if err := os.WriteFile(path, render(t, in), 0o600); err != nil {
 		t.Fatal(err)
 	}
-	return openURL(t, browser, "file://"+path)
+	return openURL(browser, t, "file://"+path)
 }
 
-func openURL(t *testing.T, browser context.Context, url string) *tab {
+func openURL(browser context.Context, t *testing.T, url string) *tab {
 	t.Helper()
 	ctx, closeTab := chromedp.NewContext(browser)
 	t.Cleanup(closeTab)

@@ -14,10 +14,9 @@ const (
 	maxSlots     = 12_000
 	maxLiveSlots = 1_000
 	maxParents   = 100_000 // slots times threads
-	maxSightings = 40_000  // slots times views
+	maxSightings = 50_000  // slots times views
 	minViews     = 3
 	maxViews     = 16
-	maxPerSlot   = 4 // blocks in one view, besides those that are final or certified
 )
 
 // A dag is the blocks of a stretch of slots, and what some nodes made of them.
@@ -50,7 +49,7 @@ type view struct {
 	// Certificates has a row per certificate: the endorsed block's row in the dag
 	// less that of the one before, periods since that block, seats, and when it became known.
 	Certificates [][4]int64 `json:"certificates"`
-	// Hidden counts, by slot number, the blocks past maxPerSlot.
+	// Hidden counts, by slot number, the blocks that the node held and that are not here.
 	Hidden map[int64]int `json:"hidden"`
 }
 
@@ -62,8 +61,6 @@ type sighting struct {
 	admitted, final, stale, lapsed int64
 	certificates                   []*trace.Event
 }
-
-func (s *sighting) matters() bool { return s.final != never || len(s.certificates) > 0 }
 
 func (b *builder) dag(focusMS int64) dag {
 	d := dag{Witness: b.witness(), Equivocations: []int64{}, Named: []string{}}
@@ -80,15 +77,11 @@ func (b *builder) dag(focusMS int64) dag {
 	roots := b.roots(&d, nodes)
 	seen := make([][]*sighting, len(nodes))
 	d.Views = make([]view, len(nodes))
-	crowded := false
 	for i, n := range nodes {
 		d.Views[i] = view{Node: n, Hidden: map[int64]int{}}
-		seen[i] = b.thin(b.sightings(n, &d, roots), d.Views[i].Hidden)
-		crowded = crowded || len(d.Views[i].Hidden) > 0
+		seen[i] = b.sightings(n, &d, roots)
 	}
-	if crowded {
-		b.leaveOut("dag", "A crowded slot shows %d blocks and any that are final or certified; “+N” counts the others, which are in nodes/NAME/events.jsonl.", maxPerSlot)
-	}
+	b.thin(d.Views, seen)
 	rows := b.packBlocks(&d, seen)
 	for i := range d.Views {
 		b.packView(&d.Views[i], seen[i], rows)
@@ -187,20 +180,4 @@ func (b *builder) sightings(node int, d *dag, roots []*trace.Block) []*sighting 
 	all = slices.DeleteFunc(all, func(s *sighting) bool { return s.block == nil })
 	slices.SortStableFunc(all, func(x, y *sighting) int { return cmp.Compare(x.block.Slot(), y.block.Slot()) })
 	return all
-}
-
-// thin drops what a flood left in a slot, and counts it in hidden.
-func (b *builder) thin(all []*sighting, hidden map[int64]int) []*sighting {
-	var slot chain.Slot
-	held := 0
-	return slices.DeleteFunc(all, func(s *sighting) bool {
-		if s.block.Slot() != slot {
-			slot, held = s.block.Slot(), 0
-		}
-		if held++; held <= maxPerSlot || s.matters() {
-			return false
-		}
-		hidden[b.number(slot)]++
-		return true
-	})
 }

@@ -92,6 +92,9 @@ func JUnit(w io.Writer, in Input) error {
 
 func (in Input) problem(detail string) *junitProblem {
 	p := &junitProblem{Message: oneLine(detail), Text: detail}
+	if cause := in.Summary.Error; cause != "" && cause != detail {
+		p.Text += "\n\nThe run ended in an error: " + cause
+	}
 	if in.Repeat != "" {
 		p.Text += "\n\nTo repeat the run: " + in.Repeat
 	}

@@ -2,8 +2,10 @@ package report
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
+	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/trace"
 )
@@ -21,14 +23,21 @@ type moment struct {
 // moments lists the broken checks, then the faults and the first fork and
 // equivocation in order of time, then both ends of the run. A live page has its
 // latest blocks first.
-func (b *builder) moments(faults []fault) []moment {
+func (b *builder) moments(shown []fault) []moment {
 	var story []moment
-	for _, f := range faults[:min(len(faults), maxFaultMoments)] {
-		if f.FromMS != nil {
-			story = append(story, moment{Label: f.Label, FromMS: *f.FromMS, ToMS: f.ToMS})
+	fork := b.firstFork()
+	for _, f := range shown[:min(len(shown), maxFaultMoments)] {
+		if f.FromMS == nil {
+			continue
 		}
+		m := moment{Label: f.Label, FromMS: *f.FromMS, ToMS: f.ToMS}
+		// The story of an attack is the block that it made.
+		if f.Kind == faults.Byzantine && len(fork) > 0 && m.FromMS <= fork[0].FromMS && fork[0].FromMS <= m.ToMS {
+			m.Block = fork[0].Block
+		}
+		story = append(story, m)
 	}
-	story = append(story, b.firstFork()...)
+	story = append(story, fork...)
 	story = append(story, b.firstEquivocation()...)
 	slices.SortStableFunc(story, func(x, y moment) int { return cmp.Compare(x.FromMS, y.FromMS) })
 	story = append(story, moment{Label: "start"})
@@ -65,15 +74,25 @@ func (b *builder) violations() []moment {
 	return found
 }
 
+// namedBlock returns the first block named that the witness did not finalize,
+// which is the one that stands out in its view, or else the first named at all.
 func (b *builder) namedBlock() *trace.Block {
 	if len(b.named) == 0 {
 		return nil
 	}
+	own := map[chain.ID]bool{}
+	for f := range b.finals(b.witness()) {
+		own[f.ID] = true
+	}
 	var first *trace.Block
-	best := len(b.named)
+	best := math.MaxInt
 	for _, n := range b.ranked[:min(len(b.ranked), maxViews)] {
 		for f := range b.finals(n) {
-			if order, ok := b.named[f.ID.Short()]; ok && order < best {
+			order, ok := b.named[f.ID.Short()]
+			if own[f.ID] {
+				order += len(b.named)
+			}
+			if ok && order < best {
 				first, best = f.Block, order
 			}
 		}

@@ -47,6 +47,13 @@ nodes: 64
 topology: {degree: 6}
 faults: [{at: 5s, for: 4s, crash: node-40, wipe: true}, {at: 8s, for: 5s, partition: [[node-61, node-62, node-63, node-64]]}]`
 
+	manyThreads = `
+name: many-threads
+duration: 12p
+protocol: {preset: paper}
+nodes: [{name: node, count: 150}, {name: rogue, stake: 2000, byzantine: [equivocate]}]
+topology: {degree: 8}`
+
 	manySlots = `
 name: many-slots
 duration: 2500s

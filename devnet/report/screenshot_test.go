@@ -19,7 +19,9 @@ func TestScreenshots(t *testing.T) {
 	examples := map[string]string{
 		"split-and-heal": splitAndHeal, "fork-attack": forkAttack, "flood": flood, "undefended-flood": undefendedFlood,
 		"broken-agreement": brokenAgreement, "many-nodes": manyNodes, "many-slots": manySlots,
+		"many-threads": manyThreads,
 	}
+	t.Logf("writing to %s", *screenshots)
 	browser := startBrowser(t)
 	for name, text := range examples {
 		t.Run(name, func(t *testing.T) {
@@ -33,7 +35,7 @@ func TestScreenshots(t *testing.T) {
 			}
 			in := simulate(t, text)
 			save(name+".html", render(t, in))
-			p := openReport(t, browser, in)
+			p := openReport(browser, t, in)
 			shoot := func(file, scheme string, take chromedp.Action[[]byte]) {
 				media := emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}}
 				if _, err := chromedp.Call(p.ctx, emulation.SetEmulatedMedia, media); err != nil {

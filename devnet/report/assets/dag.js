@@ -12,46 +12,58 @@ function drawGraph() {
     svg('clipPath', {id: 'plot'}, svg('rect', {x: x.left, y: 0, width: x.right - x.left, height: layout.bottom})),
     threadRows(layout, x), bands.draw(layout.bottom), timeAxis(x, layout.bottom),
     svg('g', {'clip-path': 'url(#plot)'},
-      parentEdges(blocks.filter(b => stateOf(view, b, now) !== 'unseen' || conflicts(view, b, now)), layout),
+      parentEdges(blocks.filter(b => stateOf(view, b, now) !== 'unseen' || conflicts(view, b, now)).concat(nextKept(view, now, layout)), layout),
       svg('g', {id: 'dag-edges'}),
       blocks.map(b => placeBlock(view, b, now, layout)),
-      certificateMarks(view, now, layout), hiddenCounts(view, layout),
+      certificateMarks(view, now, layout), crowdCounts(layout),
       now < Infinity && svg('line', {class: 'marker', x1: x(now), x2: x(now), y1: 0, y2: layout.bottom}),
       svg('g', {id: 'dag-ring'}))));
+  // Below a tall graph, a block's story would be out of sight.
+  byId('dag-details').classList.toggle('pinned', layout.bottom > 0.7 * innerHeight);
   put('dag-clock-text', now < Infinity ? seconds(Math.round(now)) : data.live ? 'now' : 'the end');
   showBlock(graph.chain.byID.get(graph.selected));
 }
 
 function layOut(view, x, top) {
-  const {threads, period} = data.protocol, perPeriod = x(period) - x(0);
-  const width = clamp(perPeriod * 0.68, 2, 76), height = width >= 40 && threads <= 8 ? 26 : threads <= 16 ? 16 : 12;
-  const pitch = height + (threads <= 16 ? 8 : 4), margin = threads <= 16 ? 8 : 4;
+  const {threads, period} = data.protocol, perPeriod = x(period) - x(0), roomy = threads <= 2;
+  const width = clamp(perPeriod * 0.68, 2, 84), height = width < 40 || threads > 8 ? (threads <= 16 ? 16 : 12) : roomy ? 34 : 26;
+  const margin = roomy ? 22 : threads <= 16 ? 10 : 4, pitch = height + margin;
   const first = Math.max(Math.floor((x.from - period) / slotLength()), 0), last = Math.ceil((x.to + period) / slotLength());
-  const lanes = new Map(), depth = Array(threads).fill(1);
+  const lanes = new Map(), crowds = [], depth = Array(threads).fill(1);
   for (let slot = first; slot <= last; slot++) {
-    for (const [block, lane] of slotLanes(view, slot)) {
-      lanes.set(block, lane);
-      depth[block.thread] = Math.max(depth[block.thread], lane + 1);
-    }
+    const {shown, start, more} = slotLanes(view, slot), thread = slot % threads;
+    shown.forEach((block, i) => lanes.set(block, start + i));
+    if (more) crowds.push({slot, more, lane: start + shown.length});
+    depth[thread] = Math.max(depth[thread], start + shown.length + (more ? 0.5 : 0));
   }
   const rows = [top];
   depth.forEach((count, thread) => rows.push(rows[thread] + count * pitch + margin));
   const laneY = (thread, lane) => rows[thread] + margin + lane * pitch + height / 2;
-  const centre = b => [x(b.at), laneY(b.thread, lanes.get(b) ?? (isKept(view, b) ? 0 : depth[b.thread] - 1))];
-  return {x, first, last, lanes, rows, width, height, laneY, centre, bottom: rows[threads]};
+  const centre = b => [x(b.at), laneY(b.thread, lanes.get(b) ?? (isKept(view, b) ? 0 : Math.floor(depth[b.thread]) - 1))];
+  return {x, first, last, lanes, crowds, rows, width, height, margin, laneY, centre, bottom: rows[threads]};
 }
 
 const isKept = (view, block) => ['final', 'pending'].includes(stateOf(view, block, Infinity));
 
-// slotLanes gives each block of a slot its lane. Of the blocks that only other nodes saw, it shows two.
+// slotLanes orders a slot's blocks from its first lane down, and counts those of the node's that find no room.
 function slotLanes(view, slot) {
   const order = {final: 0, pending: 1, stale: 3, lapsed: 3, unseen: 4};
-  const rank = b => (conflicts(view, b, Infinity) || b.id === graph.selected && !isKept(view, b) ? 2 : order[stateOf(view, b, Infinity)]);
-  const ranked = (graph.chain.bySlot.get(slot) ?? []).map(b => [b, rank(b)]).sort((a, b) => a[1] - b[1]);
-  let unseen = 0;
-  const shown = ranked.filter(([, r]) => r < order.unseen || ++unseen <= 2);
-  const start = shown.length && shown[0][1] > order.pending ? 1 : 0;
-  return shown.map(([block], i) => [block, start + i]);
+  const rank = b => (conflicts(view, b, Infinity) ? 2 : order[stateOf(view, b, Infinity)]);
+  const ranked = [...(graph.chain.bySlot.get(slot) ?? [])].sort((a, b) => rank(a) - rank(b) || b.children.length - a.children.length);
+  const room = b => (view.seen.has(b) ? 3 : 2);
+  const shown = ranked.filter((b, i) => i < room(b) || b.id === graph.selected || rank(b) === 2 || view.seen.get(b)?.certificates.length);
+  const more = (view.hidden[slot] ?? 0) + ranked.filter(b => view.seen.has(b) && !shown.includes(b)).length;
+  return {shown, more, start: shown.length && rank(shown[0]) > order.pending ? 1 : 0};
+}
+
+// nextKept finds each thread's next block after the window, whose edge may cross all of it.
+function nextKept(view, now, {last}) {
+  const next = new Map();
+  for (const block of view.seen.keys()) {
+    if (block.slot > last && block.at <= now && !next.has(block.thread) && isKept(view, block)) next.set(block.thread, block);
+    if (next.size === data.protocol.threads) break;
+  }
+  return [...next.values()];
 }
 
 function threadRows({rows}, x) {
@@ -61,13 +73,17 @@ function threadRows({rows}, x) {
   ]);
 }
 
-// edgePath leaves the parent's lane at once for a lower one, and joins a higher one late, to pass clear of the blocks between.
-function edgePath(parent, child, {centre, width}) {
+// An edge that skips slots off the top lane runs between the lanes. Through the
+// blocks on its way, it would make siblings look like a chain.
+function edgePath(parent, child, {centre, width, height, margin, laneY}) {
   const [px, py] = centre(parent), [cx, cy] = centre(child);
   if (parent.thread !== child.thread) return `M${px} ${py}L${cx} ${cy}`;
-  const from = px + width / 2, to = cx - width / 2, bend = Math.min(width * 0.45, to - from);
-  const start = cy > py ? from : to - bend;
-  return `M${from} ${py}H${start}C${start + bend / 2} ${py} ${start + bend / 2} ${cy} ${start + bend} ${cy}H${to}`;
+  const from = px + width / 2, to = cx - width / 2, bend = width * 0.35;
+  const curve = (x1, y1, x2, y2) => `C${(x1 + x2) / 2} ${y1} ${(x1 + x2) / 2} ${y2} ${x2} ${y2}`;
+  const onTop = cy === laneY(child.thread, 0);
+  if (child.slot - parent.slot === data.protocol.threads || (onTop && py === cy)) return `M${from} ${py}${curve(from, py, to, cy)}`;
+  const edge = onTop ? cy + height / 2 : cy - height / 2, between = edge + (onTop ? margin : -margin) * 0.6;
+  return `M${from} ${py}${curve(from, py, from + bend, between)}H${cx - bend / 2}Q${cx} ${between} ${cx} ${edge}`;
 }
 
 function parentEdges(blocks, layout) {
@@ -108,7 +124,7 @@ function certificateShape(empty, included, x, y, size) {
 }
 
 function certificateMarks(view, now, {x, first, last, centre, width, height}) {
-  const ties = [], marks = [], size = clamp(width / 5, 2, height >= 16 ? 6 : 4);
+  const ties = [], marks = [], size = clamp(width / 5, 2, height > 26 ? 8 : height >= 16 ? 6 : 4);
   for (let slot = first; slot <= last && width >= 6; slot++) {
     for (const c of view.certificates.get(slot) ?? []) {
       if (c.known > now) continue;
@@ -122,10 +138,9 @@ function certificateMarks(view, now, {x, first, last, centre, width, height}) {
   return [ties, marks];
 }
 
-function hiddenCounts(view, {x, first, last, rows, width}) {
-  const shown = Object.entries(view.hidden).filter(([slot]) => slot >= first && slot <= last && width >= 14);
-  return shown.map(([slot, count]) =>
-    svg('text', {class: 'middle strong halo', x: x(slotStart(slot)), y: rows[(slot % data.protocol.threads) + 1] + 3}, `+${count}`));
+function crowdCounts({x, crowds, laneY, width, height}) {
+  return width >= 14 && crowds.map(({slot, more, lane}) => svg('text',
+    {class: 'crowd middle strong halo', x: x(slotStart(slot)), y: laneY(slot % data.protocol.threads, lane) - height / 2 + 6}, `+${more}`));
 }
 
 // showBlock rings a block, draws the edges to all its parents, and describes it.
@@ -139,7 +154,7 @@ function showBlock(block) {
 }
 
 function drawLegend() {
-  const item = (shape, text) => el('li', {}, svg('svg', {width: 28, height: 26, viewBox: '-16 -15 28 26', 'aria-hidden': true}, shape), text);
+  const item = (shape, text) => el('li', {}, svg('svg', {width: 30, height: 28, viewBox: '-17 -15 30 28', 'aria-hidden': true}, shape), text);
   const block = (state, marks = {}, lines = []) => blockShape(state, 18, 12, lines, marks);
   const certificate = (empty, included) => certificateShape(empty, included, 4, -1, 6);
   put('dag-legend',

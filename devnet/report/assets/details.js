@@ -10,7 +10,7 @@ function describeBlock(view, block, now) {
     sentences(el('b', {}, `Block ${blockName(block)} by ${block.producer}.`),
       history.length ? `On ${name}: ${history.join(', ')}.` : `${name} has not admitted it.`,
       conflicts(view, block, now) && el('b', {}, `It conflicts with ${name}'s final blocks.`),
-      others.length > 0 && `Final on ${listed(others)}.`,
+      others.length > 0 && `Final on ${listed(others)}${data.dag.views.length < data.nodes.length ? ', of the views here' : ''}.`,
       block.named && el('b', {}, 'A check names this block.'),
       block.equivocating && el('b', {}, `${block.producer} signed more than one block for this slot.`)),
     sentences(forkStory(view, block, now), certificateStory(view, block, now)),

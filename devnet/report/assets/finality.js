@@ -19,7 +19,7 @@ function drawFinality() {
   const lanesTop = y(0) + 10, bottom = lanesTop + lanes.length * laneHeight + 2;
   finalityPlot = {x, y: bottom + 21};
   put('finality', chart(width, bottom + 42, 'Final blocks per node over time. The table of nodes has the totals.',
-    valueAxis(x, y, ticks(0, most, 4)), bands.draw(bottom), finalityCurves(totals, x, y),
+    valueAxis(x, y, ticks(0, most, 5)), bands.draw(bottom), finalityCurves(totals, x, y),
     finalityLanes(lanes, x, lanesTop, laneHeight), timeAxis(x, bottom), svg('g', {id: 'bracket'})));
   put('finality-note', lanes.length < data.nodes.length &&
     `${lanes.length} of ${number(data.nodes.length)} nodes have a lane: those in the block graph, and the slowest. Every node has a curve.`);
@@ -40,18 +40,17 @@ function finalityCurves(totals, x, y) {
       if (count !== (counts[i - 1] ?? 0)) d += `H${x(i * step)}V${y(count)}`;
     });
     d += `H${x.right}`;
-    const key = isHonest(node) + d;
-    if (!curves.has(key)) curves.set(key, {d, nodes: []});
-    curves.get(key).nodes.push(node);
+    if (!curves.has(d)) curves.set(d, []);
+    curves.get(d).push(node);
   });
-  return [...curves.values()].map(({d, nodes}) =>
-    svg('path', {class: isHonest(nodes[0]) ? 'curve' : 'curve dishonest', d}, svg('title', {}, listed(nodes.map(nodeLabel)))));
+  return [...curves].map(([d, nodes]) =>
+    svg('path', {class: nodes.some(isHonest) ? 'curve' : 'curve dishonest', d}, svg('title', {}, listed(nodes.map(nodeLabel)))));
 }
 
 // A lane's bars are the blocks finalized in each step. Twice the usual rate fills the lane.
 function finalityLanes(nodes, x, top, height) {
   const step = data.series.step, usual = Math.max(step / slotLength(), 1);
-  const barWidth = x(step) - x(0), gap = barWidth > 5 ? 1 : 0;
+  const stepWidth = x(step) - x(0), gap = stepWidth > 5 ? Math.max(stepWidth - 10, 1) : 0;
   return nodes.map((node, i) => {
     const base = top + (i + 1) * height - 2;
     let d = '';

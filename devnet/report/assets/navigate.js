@@ -35,7 +35,7 @@ function setWindow(from, span) {
 // frameMoment shows a moment with what led to it and what came of it.
 function frameMoment(moment) {
   const period = data.protocol.period, length = moment.to - moment.from;
-  const fitting = clamp(Math.floor(widthOf('dag') / 90), 5, 13) * period;
+  const fitting = clamp(Math.floor(widthOf('dag') / 90), 5, data.protocol.threads <= 2 ? 9 : 13) * period;
   const span = length + 6 * period <= 3 * fitting ? Math.max(length + 6 * period, fitting) : fitting;
   setWindow(moment.from - (length ? 2.5 * period : span * 0.35), span);
   graph.selected = moment.block ?? null;

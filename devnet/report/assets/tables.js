@@ -18,7 +18,7 @@ function drawTables() {
     f.from !== null ? seconds(f.from) : data.live ? 'not yet' : 'never', f.open ? '–' : seconds(f.to), el('code', {}, f.text),
   ]), 'The scenario has no fault.'));
   put('attacks', table(['Node', 'Behaviour', '#Times it acted'], (s.attacks ?? []).map(a =>
-    [a.node, a.behaviour, a.count ? number(a.count) : el('b', {}, 'never')]), 'No node is Byzantine.'));
+    [a.node, a.behaviour, a.count ? number(a.count) : el('b', {}, 'never')]), 'No node has a Byzantine behaviour.'));
   put('nodes', table(
     ['Node', 'Role', '#Final blocks', '#Settled to', 'Ledger digest', '#Restarts', '#Sent', ...(real ? ['#Peak memory', '#CPU'] : [])],
     s.nodes.map((n, i) => [

@@ -1,0 +1,70 @@
+package report
+
+import (
+	"slices"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+// maxPerSlot is how many blocks of a slot are kept for no better reason than that they exist.
+const maxPerSlot = 4
+
+// thin drops most of what a flood left, and counts it in each view's Hidden. A
+// block is kept in all views or in none, so that one which a view lacks is one
+// that the node never admitted.
+func (b *builder) thin(views []view, seen [][]*sighting) {
+	kept := worthKeeping(seen)
+	crowded := false
+	for i := range seen {
+		seen[i] = slices.DeleteFunc(seen[i], func(s *sighting) bool {
+			if !kept[s.block.ID] {
+				views[i].Hidden[b.number(s.block.Slot())]++
+				crowded = true
+			}
+			return !kept[s.block.ID]
+		})
+	}
+	if crowded {
+		b.leaveOut("dag", "A crowded slot shows a few blocks, with any that is final or certified. “+N” counts the others, which are in nodes/NAME/events.jsonl.")
+	}
+}
+
+func worthKeeping(seen [][]*sighting) map[chain.ID]bool {
+	kept := make(map[chain.ID]bool, len(seen[0]))
+	perSlot := make(map[chain.Slot]int, len(seen[0]))
+	keep := func(s *sighting) {
+		if !kept[s.block.ID] {
+			kept[s.block.ID] = true
+			perSlot[s.block.Slot()]++
+		}
+	}
+	for _, sightings := range seen {
+		for _, s := range sightings {
+			if s.final != never || len(s.certificates) > 0 {
+				keep(s)
+			}
+		}
+	}
+	for _, sightings := range seen {
+		// Each view's first block of a slot stays, and where there is room, so
+		// do the blocks that it builds on.
+		built := map[chain.ID]bool{}
+		for i, s := range slices.Backward(sightings) {
+			first := i == 0 || sightings[i-1].block.Slot() != s.block.Slot()
+			if first || built[s.block.ID] && perSlot[s.block.Slot()] < maxPerSlot {
+				keep(s)
+			}
+			if s.final == never && kept[s.block.ID] && s.block.Thread < len(s.block.Parents) {
+				built[s.block.Parents[s.block.Thread]] = true
+			}
+		}
+	}
+	for _, sightings := range seen {
+		for _, s := range sightings {
+			if perSlot[s.block.Slot()] < maxPerSlot {
+				keep(s)
+			}
+		}
+	}
+	return kept
+}
