@@ -148,7 +148,9 @@ func (g *Graph) Cliques() []Clique {
 }
 
 func (g *Graph) inSlotOrder(set *bitset.BitSet) []*Vertex {
-	return slices.SortedFunc(g.each(set), func(a, b *Vertex) int {
-		return cmp.Or(cmp.Compare(a.Slot, b.Slot), slices.Compare(a.ID[:], b.ID[:]))
-	})
+	return slices.SortedFunc(g.each(set), bySlot)
+}
+
+func bySlot(a, b *Vertex) int {
+	return cmp.Or(cmp.Compare(a.Slot, b.Slot), slices.Compare(a.ID[:], b.ID[:]))
 }

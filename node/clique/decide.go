@@ -1,6 +1,10 @@
 package clique
 
-import "github.com/bits-and-blooms/bitset"
+import (
+	"slices"
+
+	"github.com/bits-and-blooms/bitset"
+)
 
 // Decide brings the cliques up to date, and takes the blocks that have become
 // stale or final out of the graph. Both lists are in slot order.
@@ -13,22 +17,34 @@ func (g *Graph) Decide() (stale, final []*Vertex) {
 		g.refresh()
 	}
 
-	var confirmed *bitset.BitSet
-	for v := range g.each(g.active) {
-		if v.above > g.finality && !g.contested.Test(v.index) && g.buried(v) {
-			if confirmed == nil {
-				confirmed = bitset.New(0)
-			}
-			confirmed.Set(v.index).InPlaceUnion(v.ancestors)
-		}
-	}
-	if confirmed != nil {
+	if confirmed := g.confirmed(); confirmed != nil {
 		var lapsed []*Vertex
 		final, lapsed = g.confirm(confirmed)
 		stale = append(stale, lapsed...)
+		slices.SortFunc(stale, bySlot)
 	}
 	g.reweighed = false
 	return stale, final
+}
+
+// confirmed returns the blocks that have become final and their ancestors, or nil.
+func (g *Graph) confirmed() (set *bitset.BitSet) {
+	// A block has less above it than its ancestors in every clique, so one that
+	// falls short spares its descendants the count.
+	var short bitset.BitSet
+	for v := range g.each(g.active) {
+		switch {
+		case v.above <= g.finality || g.contested.Test(v.index) || short.IntersectionCardinality(v.ancestors) > 0:
+		case !g.buried(v):
+			short.Set(v.index)
+		default:
+			if set == nil {
+				set = bitset.New(0)
+			}
+			set.Set(v.index).InPlaceUnion(v.ancestors)
+		}
+	}
+	return set
 }
 
 // Finalize makes a block final whatever the weights say: it repeats a stored

@@ -35,14 +35,14 @@ const (
 // A Vertex is a block as the fork choice sees it.
 type Vertex struct {
 	chain.Ref
-	status    Status
-	weight    int
-	above     int // the weight of its active descendants
-	descendants  int // that are tracked
-	index     uint
-	parents   []chain.Slot
-	ancestors *bitset.BitSet
-	conflicts *bitset.BitSet // direct and inherited
+	status      Status
+	weight      int
+	above       int // the weight of its active descendants
+	descendants int // that are tracked
+	index       uint
+	parents     []chain.Slot
+	ancestors   *bitset.BitSet
+	conflicts   *bitset.BitSet // direct and inherited
 }
 
 // Status returns where the block stands.
