@@ -14,6 +14,8 @@ function drawStakes() {
 
 function drawTables() {
   const s = data.summary, real = s.mode !== 'sim';
+  // A process's use of the machine is known only once it has ended.
+  const measured = (value, format) => (value ? format(value) : '–');
   put('faults', table(['#Began', '#Ended', 'Fault'], data.faults.map(f => [
     f.from !== null ? seconds(f.from) : data.live ? 'not yet' : 'never', f.open ? '–' : seconds(f.to), el('code', {}, f.text),
   ]), 'The scenario has no fault.'));
@@ -23,6 +25,7 @@ function drawTables() {
     ['Node', 'Role', '#Final blocks', '#Settled to', 'Ledger digest', '#Restarts', '#Sent', ...(real ? ['#Peak memory', '#CPU'] : [])],
     s.nodes.map((n, i) => [
       n.name, data.nodes[i].role, number(n.final_blocks), `${n.settled.period}.${n.settled.thread}`,
-      el('code', {}, n.ledger_digest.slice(0, 8) || '–'), n.restarts, bytes(n.bytes_sent), ...(real ? [bytes(n.peak_rss_bytes), seconds(n.cpu_ms)] : []),
+      el('code', {}, n.ledger_digest.slice(0, 8) || '–'), n.restarts, measured(n.bytes_sent, bytes),
+      ...(real ? [measured(n.peak_rss_bytes, bytes), measured(n.cpu_ms, seconds)] : []),
     ])));
 }
