@@ -105,10 +105,15 @@ func reckless(m *consensus.Machine, slot chain.Slot, parents []chain.Ref) []chai
 	return parents
 }
 
-// flood signs many blocks for one slot. They go through the parents of the
-// last few blocks, so that they are spread over the graph, and each neighbour
-// gets them in a different order.
+// flood signs many blocks for one slot, and each neighbour gets them in a
+// different order. Half of them name no parent from the last period, so they
+// are compatible with every block of the other floods in it, and the cliques
+// multiply. The rest go through the parents of the last few blocks.
 func (a *Adversary) flood(m *consensus.Machine, at time.Duration, slot chain.Slot, body chain.Body) {
+	aloof, ok := m.Draft(slot, m.Heads(slot-chain.OnePeriod+1))
+	if !ok {
+		aloof = body
+	}
 	bodies := []chain.Body{body}
 	for _, parent := range body.Parents {
 		if b, _ := m.Lookup(parent); b != nil {
@@ -119,7 +124,7 @@ func (a *Adversary) flood(m *consensus.Machine, at time.Duration, slot chain.Slo
 	}
 	blocks := make([]*chain.Block, max(1, a.orders.FloodSize))
 	for i := range blocks {
-		variant := bodies[0]
+		variant := aloof
 		if i%2 == 1 {
 			variant = bodies[i/2%len(bodies)]
 		}
