@@ -35,8 +35,16 @@ func (g *Genesis) Validate() error {
 	if err := g.Params.Validate(); err != nil {
 		return err
 	}
+	if len(g.Accounts) > maxAccounts {
+		return fmt.Errorf("there are %d accounts, and the limit is %d", len(g.Accounts), maxAccounts)
+	}
 	staked := false
+	names := make(map[PublicKey]string, len(g.Accounts))
 	for _, a := range g.Accounts {
+		if first, taken := names[a.Key]; taken {
+			return fmt.Errorf("accounts %q and %q have the same key", first, a.Name)
+		}
+		names[a.Key] = a.Name
 		if a.Balance > MaxAmount || a.Stake > MaxAmount {
 			return fmt.Errorf("account %q has more than %d coins", a.Name, uint64(MaxAmount))
 		}

@@ -54,19 +54,26 @@ func (s *Signer) Operation(o Order) *Operation {
 	b := append(make([]byte, 0, minOperationSize+40+len(o.Key)+len(o.Value)), s.Key[:]...)
 	b = binary.BigEndian.AppendUint64(append(b, byte(o.Action)), o.Fee)
 	b = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint32(b, o.Expiry), o.Nonce)
+	// The result keeps only what is encoded, so that it executes the same
+	// whether or not it has crossed the wire.
+	signed := Order{Action: o.Action, Fee: o.Fee, Expiry: o.Expiry, Nonce: o.Nonce}
 	switch o.Action {
 	case Transfer:
+		signed.To, signed.Amount = o.To, o.Amount
 		b = binary.BigEndian.AppendUint64(append(b, o.To[:]...), o.Amount)
 	case SetData:
+		signed.Key, signed.Value = o.Key, o.Value
 		b = appendBytes(appendBytes(b, []byte(o.Key)), []byte(o.Value))
 	case DeleteData:
+		signed.Key = o.Key
 		b = appendBytes(b, []byte(o.Key))
 	case Stake, Unstake:
+		signed.Amount = o.Amount
 		b = binary.BigEndian.AppendUint64(b, o.Amount)
 	}
 	id := ID(sha256.Sum256(b))
 	sig := s.sign(ForOperation, 0, id)
-	return &Operation{Order: o, Sender: s.Key, ID: id, raw: append(b, sig[:]...)}
+	return &Operation{Order: signed, Sender: s.Key, ID: id, raw: append(b, sig[:]...)}
 }
 
 // Check says why an order is not well formed, if it is not.

@@ -16,10 +16,11 @@ const (
 	MaxBlockSize = 8 << 20
 	// MaxPeriods bounds an epoch and the lifetimes of operations and proofs.
 	MaxPeriods = 100_000
-	// MaxAmount bounds a genesis balance or stake. With MaxReward it keeps the
-	// supply inside 64 bits.
-	MaxAmount = 1_000_000_000_000
-	MaxReward = 10_000
+	// MaxAmount bounds a genesis balance or stake. With MaxReward and
+	// maxAccounts it keeps the supply inside 64 bits.
+	MaxAmount   = 1_000_000_000_000
+	MaxReward   = 10_000
+	maxAccounts = 1_000_000
 )
 
 // Repairs says which departures from the paper's rules are in force.
