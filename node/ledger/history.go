@@ -20,6 +20,7 @@ type undo struct {
 	data       []dataUndo
 	operations []*chain.Operation
 	offences   []chain.Offence
+	copied     bool // the ledger's unbonding list is no longer the one in head
 }
 
 type accountUndo struct {
@@ -47,17 +48,19 @@ func (l *Ledger) begin(b *chain.Block) {
 	l.history = append(l.history, &undo{
 		block: b.Ref(), head: l.head, tip: l.tips[b.Slot.Thread()], accounts: make([]accountUndo, 0, writes),
 	})
-	period := b.Slot.Period()
-	if period == l.Last.Slot.Period() {
+	if b.Slot.Period() == l.Last.Slot.Period() {
 		return
 	}
+	// Rewind does not bring these back, so count from the furthest that it can
+	// go, which after a stall is long before this block.
+	earliest := l.history[0].head.Last.Slot.Period()
 	for expiry := range l.receipts {
-		if uint64(expiry)+historyPeriods+1 < period {
+		if uint64(expiry) < earliest {
 			delete(l.receipts, expiry)
 		}
 	}
 	for o := range l.punished {
-		if o.Slot.Period()+uint64(l.params.ProofLifetime)+historyPeriods+1 < period {
+		if o.Slot.Period()+uint64(l.params.ProofLifetime) < earliest {
 			delete(l.punished, o)
 		}
 	}

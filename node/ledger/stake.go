@@ -66,7 +66,7 @@ func (l *Ledger) enter(epoch uint64) {
 	if l.upcoming == nil {
 		// Nobody has stake, so the previous table stays, and the coins that it
 		// counts must stay slashable.
-		l.unbonding = slices.Clone(l.unbonding)
+		l.ownUnbonding()
 		for i := range l.unbonding {
 			l.unbonding[i].release = l.releaseAfter(epoch)
 		}
@@ -92,9 +92,19 @@ func (l *Ledger) Unbonding(key chain.PublicKey) (amount uint64) {
 // Deposit returns what a key has to lose.
 func (l *Ledger) Deposit(key chain.PublicKey) uint64 { return l.accounts[key].Stake + l.Unbonding(key) }
 
+// ownUnbonding copies the list before a block's first change to it.
+func (l *Ledger) ownUnbonding() {
+	if u := l.current(); !u.copied {
+		l.unbonding, u.copied = slices.Clone(l.unbonding), true
+	}
+}
+
 func (l *Ledger) unbond(key chain.PublicKey, amount uint64, at chain.Slot) {
+	if amount == 0 { // or keys without a coin could lengthen the list at will
+		return
+	}
 	release := l.releaseAfter(l.params.EpochOf(at))
-	l.unbonding = slices.Clone(l.unbonding)
+	l.ownUnbonding()
 	l.Supply += amount
 	if i := slices.IndexFunc(l.unbonding, func(u unbonding) bool { return u.owner == key && u.release == release }); i >= 0 {
 		l.unbonding[i].amount += amount
@@ -114,7 +124,8 @@ func (l *Ledger) release(period uint64) {
 			l.credit(u.owner, u.amount)
 		}
 	}
-	l.unbonding = slices.DeleteFunc(slices.Clone(l.unbonding), due)
+	l.ownUnbonding()
+	l.unbonding = slices.DeleteFunc(l.unbonding, due)
 }
 
 // A Slash is the outcome of a denunciation.
@@ -132,7 +143,7 @@ func (l *Ledger) slash(o chain.Offence, denouncer chain.PublicKey) Slash {
 	taken := min(l.params.Penalty, a.Stake)
 	a.Stake -= taken
 	l.put(o.Signer, a)
-	l.unbonding = slices.Clone(l.unbonding)
+	l.ownUnbonding()
 	for i := range l.unbonding {
 		if u := &l.unbonding[i]; u.owner == o.Signer {
 			part := min(l.params.Penalty-taken, u.amount)
