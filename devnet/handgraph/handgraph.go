@@ -7,6 +7,7 @@ import (
 	"crypto/sha256"
 	"encoding/hex"
 	"fmt"
+	"reflect"
 	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
@@ -14,21 +15,20 @@ import (
 	"github.com/cliquenet/cliquenet/node/clique"
 )
 
-// Limits on a file.
+// Limits on a file. Nothing is forgotten here, so time grows with the cube of
+// the number of blocks.
 const (
-	maxBlocks       = 10_000
+	maxBlocks       = 1000
 	maxCertificates = 1_000_000
 )
 
 type file struct {
-	Line     strictyaml.Line
 	Threads  int     `yaml:"threads" strict:"required"`
 	Finality *int    `yaml:"finality"`
 	Blocks   []block `yaml:"blocks"`
 }
 
 type block struct {
-	Line         strictyaml.Line
 	ID           string   `yaml:"id" strict:"required"`
 	Period       int      `yaml:"period" strict:"required"`
 	Thread       int      `yaml:"thread"`
@@ -59,42 +59,51 @@ func Run(path string) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
-	var f file
-	if err := strictyaml.Decode(path, data, &f); err != nil {
+	document, err := strictyaml.Parse(path, data)
+	if err != nil {
 		return nil, err
 	}
-	if err := f.check(path); err != nil {
+	var f file
+	d := strictyaml.Decoder{File: path, Positions: strictyaml.Positions{}}
+	if err := d.Decode(document, "", reflect.ValueOf(&f).Elem()); err != nil {
+		return nil, err
+	}
+	if err := f.check(d.Positions); err != nil {
 		return nil, err
 	}
 	return f.decide(), nil
 }
 
-func (f *file) check(path string) error {
+func (f *file) check(positions strictyaml.Positions) error {
+	refuse := func(path, format string, args ...any) error {
+		return &strictyaml.Error{Position: positions.Find(path), Path: path, Message: fmt.Sprintf(format, args...)}
+	}
 	if f.Finality == nil {
 		f.Finality = new(max(16, 4*f.Threads))
 	}
 	switch {
 	case f.Threads < 1 || f.Threads > chain.MaxThreads:
-		return strictyaml.Errorf(path, f.Line, "threads is %d; write 1 to %d", f.Threads, chain.MaxThreads)
+		return refuse("threads", "%d is out of range; write 1 to %d", f.Threads, chain.MaxThreads)
 	case *f.Finality < 0:
-		return strictyaml.Errorf(path, f.Line, "finality is negative; write 0 or more")
+		return refuse("finality", "%d is negative; write 0 or more", *f.Finality)
 	case len(f.Blocks) > maxBlocks:
-		return strictyaml.Errorf(path, f.Blocks[maxBlocks].Line, "there are more than %d blocks; split the graph", maxBlocks)
+		return refuse(strictyaml.Item("blocks", maxBlocks), "there are more than %d blocks; split the graph", maxBlocks)
 	}
 	taken := map[string]bool{}
 	for k := range f.Threads {
 		taken[genesisName(k)] = true
 	}
-	for _, b := range f.Blocks {
+	for i, b := range f.Blocks {
+		key := func(name string) string { return strictyaml.Key(strictyaml.Item("blocks", i), name) }
 		switch {
 		case b.ID == "" || taken[b.ID]:
-			return strictyaml.Errorf(path, b.Line, "the id %s is empty or taken; give each block its own, other than g0, g1, …", strictyaml.Quote(b.ID))
+			return refuse(key("id"), "%s is empty or taken; give each block its own, other than g0, g1, …", strictyaml.Quote(b.ID))
 		case b.Period < 1 || b.Period > chain.MaxPeriod:
-			return strictyaml.Errorf(path, b.Line, "period is %d; write 1 to %d, since period 0 is genesis", b.Period, chain.MaxPeriod)
+			return refuse(key("period"), "%d is out of range; write 1 to %d, since period 0 is genesis", b.Period, chain.MaxPeriod)
 		case b.Thread < 0 || b.Thread >= f.Threads:
-			return strictyaml.Errorf(path, b.Line, "thread is %d; write 0 to %d", b.Thread, f.Threads-1)
+			return refuse(key("thread"), "%d is out of range; write 0 to %d", b.Thread, f.Threads-1)
 		case b.Certificates < 0 || b.Certificates > maxCertificates:
-			return strictyaml.Errorf(path, b.Line, "certificates is %d; write 0 to %d", b.Certificates, maxCertificates)
+			return refuse(key("certificates"), "%d is out of range; write 0 to %d", b.Certificates, maxCertificates)
 		}
 		taken[b.ID] = true
 	}
@@ -133,7 +142,7 @@ func (f *file) decide() *Result {
 
 	r := &Result{Final: []string{}, Stale: []string{}, Invalid: []string{}}
 	for _, b := range f.Blocks {
-		v, err := b.add(graph, vertices)
+		v, err := b.add(graph, f.Threads, vertices)
 		if err != nil {
 			r.Invalid, r.Reasons = append(r.Invalid, b.ID), append(r.Reasons, err.Error())
 			continue
@@ -153,7 +162,10 @@ func (f *file) decide() *Result {
 	return r
 }
 
-func (b *block) add(graph *clique.Graph, vertices map[string]*clique.Vertex) (*clique.Vertex, error) {
+func (b *block) add(graph *clique.Graph, threads int, vertices map[string]*clique.Vertex) (*clique.Vertex, error) {
+	if len(b.Parents) != threads {
+		return nil, fmt.Errorf("it needs one parent per thread, %d in all, and has %d", threads, len(b.Parents))
+	}
 	if i := slices.IndexFunc(b.Parents, func(name string) bool { return vertices[name] == nil }); i >= 0 {
 		return nil, fmt.Errorf("its parent %s is unknown or invalid", strictyaml.Quote(b.Parents[i]))
 	}
