@@ -89,3 +89,17 @@ func TestAddNeedsOneParentPerThread(t *testing.T) {
 		}
 	}
 }
+
+func TestTheOldestKeptFinalBlockCanStillBeAParent(t *testing.T) {
+	g, roots := New(16, genesis(2))
+	finals := roots[:1:1]
+	for period := range uint64(3) {
+		finals = append(finals, add(t, g, chain.SlotAt(period+1, 0), chain.ID{}, finals[period], roots[1]))
+		g.Finalize(finals[period+1])
+	}
+	// Slot 2.1 is within a period of both 2.0 and 3.0, so it may skip them.
+	v := add(t, g, chain.SlotAt(2, 1), chain.ID{}, finals[1], roots[1])
+	if v.Status() != Active || len(finals[1:]) > KeptFinals {
+		t.Errorf("a block on the third last final block has status %d, and %d are kept", v.Status(), KeptFinals)
+	}
+}

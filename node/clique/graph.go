@@ -103,7 +103,10 @@ func (g *Graph) track(v *Vertex) {
 
 func (g *Graph) each(set *bitset.BitSet) iter.Seq[*Vertex] {
 	return func(yield func(*Vertex) bool) {
-		for i, ok := set.NextSet(0); ok && yield(g.vertices[i]); i, ok = set.NextSet(i + 1) {
+		for i, ok := set.NextSet(0); ok; i, ok = set.NextSet(i + 1) {
+			if !yield(g.vertices[i]) {
+				return
+			}
 		}
 	}
 }

@@ -121,7 +121,8 @@ func idSum(set []*block) *big.Int {
 
 // decide applies the rules for stale and final until nothing changes.
 func (m *model) decide() {
-	for m.markDoomed() || m.markOutweighed() || m.markFinal() {
+	for changed := true; changed; {
+		changed = m.markDoomed() || m.markOutweighed() || m.markFinal()
 	}
 }
 

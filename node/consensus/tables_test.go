@@ -77,3 +77,21 @@ func TestANewNodeSyncsAcrossAStall(t *testing.T) {
 	equal(t, "state", client.standing(), server.standing())
 	equal(t, "final blocks", client.Stats().FinalBlocks, 40)
 }
+
+func TestVotesFollowTheEndorsedBlocksAncestorsEvenPastASettledCutoff(t *testing.T) {
+	s := newStall(t)
+	w := s.before
+	staking := w.block(slotAt(3, 1), w.g0, w.g1, carrying(s.blocks[1].Operations...))
+	unaware := w.block(slotAt(4, 0), w.g0, w.g1)
+	joining := w.block(slotAt(4, 1), unaware.Ref(), staking.Ref())
+	n := w.node(observer).follow(staking, unaware, joining).until(9000 * ms)
+	for period := uint64(5); period < 8; period++ {
+		n.certify(w.certificate(slotAt(period, 1), joining.Ref()))
+	}
+	n.certify(s.after.certificate(slotAt(8, 1), joining.Ref()))
+	equal(t, "last executed", n.Ledger().Last, unaware.Ref())
+	n.certify(w.certificate(slotAt(8, 0), unaware.Ref()), s.after.certificate(slotAt(9, 0), unaware.Ref()))
+	if got := n.view(unaware).Certificates; !slices.Equal(got, []chain.Slot{slotAt(4, 0), slotAt(8, 0)}) {
+		t.Errorf("endorsed in %v", got)
+	}
+}
