@@ -90,7 +90,7 @@ func TestEveryNodeAndProtocolKey(t *testing.T) {
 	same(t, "number of accounts", len(p.Accounts), 5+2+16)
 	same(t, "accounts", p.Accounts[1:8], []Account{
 		{"eu-2", Validator, 5000, 50}, {"no", Validator, 5000, 100}, {"007", Validator, 5000, 0}, {"rogue-1", Validator, 5000, 100},
-		{"alice", Wallet, 0, 0}, {"bob", Wallet, 5000, 0}, {"load-1", Sender, chain.MaxAmount, 0},
+		{"payer", Wallet, 0, 0}, {"shop", Wallet, 5000, 0}, {"load-1", Sender, chain.MaxAmount, 0},
 	})
 	same(t, "pins", p.Pins, []Pin{{chain.SlotAt(3, 1), "no"}})
 	same(t, "neighbours", p.Network.Neighbours, []topology.Set{{1, 2, 3, 4}, {0}, {0}, {0}, {0}, {}})

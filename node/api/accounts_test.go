@@ -14,14 +14,14 @@ import (
 func TestResolveAccount(t *testing.T) {
 	g := testGenesis()
 	for account, want := range map[string]chain.PublicKey{
-		"alice": keyOf("alice"), "vault": {1}, "bob": keyOf("bob"), "cafe": keyOf("cafe"),
-		keyOf("bob").String(): keyOf("bob"), strings.ToUpper(keyOf("bob").String()): keyOf("bob"),
+		"payer": keyOf("payer"), "vault": {1}, "shop": keyOf("shop"), "cafe": keyOf("cafe"),
+		keyOf("shop").String(): keyOf("shop"), strings.ToUpper(keyOf("shop").String()): keyOf("shop"),
 	} {
 		if got, err := ResolveAccount(g, account); got != want || err != nil {
 			t.Errorf("%q: %s, %v", account, got, err)
 		}
 	}
-	key := keyOf("bob").String()
+	key := keyOf("shop").String()
 	for _, account := range []string{"", key[1:], key + "0", "0x" + key, key + " ", "a\nb", "\xff", strings.Repeat("n", maxName+1)} {
 		if _, err := ResolveAccount(g, account); err == nil {
 			t.Errorf("%q is taken for an account", account)
@@ -31,12 +31,12 @@ func TestResolveAccount(t *testing.T) {
 
 func TestAccountNames(t *testing.T) {
 	n := startNode(t)
-	for _, name := range []string{"alice", "..", "a/b?c#d%", "zoë"} {
+	for _, name := range []string{"payer", "..", "a/b?c#d%", "café"} {
 		if a := must(n.client.Account(t.Context(), name, "")); a.Name != name || a.Key != keyOf(name) {
 			t.Errorf("%q: %+v", name, a)
 		}
 	}
-	for key, name := range map[chain.PublicKey]string{keyOf("alice"): "alice", keyOf("bob"): ""} {
+	for key, name := range map[chain.PublicKey]string{keyOf("payer"): "payer", keyOf("shop"): ""} {
 		if a := get[Account](n, "/v1/accounts/"+key.String()); a.Name != name || a.Key != key {
 			t.Errorf("%s: %+v", key, a)
 		}
@@ -45,22 +45,22 @@ func TestAccountNames(t *testing.T) {
 
 func TestAccountAsOfAnyBlock(t *testing.T) {
 	n := startNode(t)
-	history := []Account{get[Account](n, "/v1/accounts/alice")}
+	history := []Account{get[Account](n, "/v1/accounts/payer")}
 	for _, q := range []Request{
-		{From: "alice", Action: Transfer, To: "bob", Amount: 100, Fee: 2},
-		{From: "alice", Action: SetData, Key: "k", Value: "<v>"},
-		{From: "alice", Action: SetData, Key: "gone"},
-		{From: "alice", Action: DeleteData, Key: "gone"},
-		{From: "alice", Action: Stake, Amount: 3},
-		{From: "alice", Action: Unstake, Amount: 1},
+		{From: "payer", Action: Transfer, To: "shop", Amount: 100, Fee: 2},
+		{From: "payer", Action: SetData, Key: "k", Value: "<v>"},
+		{From: "payer", Action: SetData, Key: "gone"},
+		{From: "payer", Action: DeleteData, Key: "gone"},
+		{From: "payer", Action: Stake, Amount: 3},
+		{From: "payer", Action: Unstake, Amount: 1},
 	} {
 		if o := n.settle(q); o.Outcome != Applied {
 			t.Fatalf("%+v: %+v", q, o)
 		}
-		history = append(history, get[Account](n, "/v1/accounts/alice"))
+		history = append(history, get[Account](n, "/v1/accounts/payer"))
 	}
 	last := history[len(history)-1]
-	if diff := cmp.Diff(Account{"alice", keyOf("alice"), last.Balance, 2, 1, map[string]string{"k": "<v>"}, last.Slot}, last); diff != "" || history[1].Balance != 898 {
+	if diff := cmp.Diff(Account{"payer", keyOf("payer"), last.Balance, 2, 1, map[string]string{"k": "<v>"}, last.Slot}, last); diff != "" || history[1].Balance != 898 {
 		t.Errorf("after the transfer %+v; at the end:\n%s", history[1], diff)
 	}
 	for i, want := range history {
@@ -69,7 +69,7 @@ func TestAccountAsOfAnyBlock(t *testing.T) {
 			places = append(places, get[block](n, "/v1/blocks/"+want.Slot.String()).ID.String())
 		}
 		for _, at := range places {
-			if diff := cmp.Diff(want, must(n.client.Account(t.Context(), "alice", at))); diff != "" {
+			if diff := cmp.Diff(want, must(n.client.Account(t.Context(), "payer", at))); diff != "" {
 				t.Errorf("at %s: -then +replayed:\n%s", at, diff)
 			}
 		}

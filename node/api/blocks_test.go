@@ -50,10 +50,10 @@ func TestPagesCoverTheArchiveOnce(t *testing.T) {
 
 func TestBlockBySlotOrID(t *testing.T) {
 	n := startNode(t)
-	o := n.settle(Request{From: "alice", Action: Transfer, To: "solo", Amount: 5, Fee: 1})
+	o := n.settle(Request{From: "payer", Action: Transfer, To: "solo", Amount: 5, Fee: 1})
 	path := "/v1/blocks/" + o.Slot.String()
 	fresh := get[block](n, path)
-	want := []order{{o.ID, Request{From: "alice", Action: Transfer, To: "solo", Amount: 5, Fee: 1}, 64}}
+	want := []order{{o.ID, Request{From: "payer", Action: Transfer, To: "solo", Amount: 5, Fee: 1}, 64}}
 	if diff := cmp.Diff(want, fresh.Operations); diff != "" || fresh.Producer != "solo" || fresh.Reason != "executed" {
 		t.Errorf("%+v\n%s", fresh, diff)
 	}
@@ -134,5 +134,5 @@ func TestUnreadableJournal(t *testing.T) {
 	n.advance(20)
 	n.locked(func() { n.journal = nil })
 	n.refuses(http.MethodGet, "/v1/blocks", "", 500, "slot 1.0 cannot be read")
-	n.refuses(http.MethodGet, "/v1/accounts/alice?at=2", "", 500, "slot 1.0 cannot be read")
+	n.refuses(http.MethodGet, "/v1/accounts/payer?at=2", "", 500, "slot 1.0 cannot be read")
 }

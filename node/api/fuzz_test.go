@@ -13,8 +13,8 @@ import (
 // valid by openapi.yaml once it is written back.
 func FuzzSubmit(f *testing.F) {
 	f.Add([]byte(signed(newNode(f).payment(30).Encode())))
-	f.Add([]byte(`{"from":"alice","action":"transfer","to":"bob","amount":5,"fee":1}`))
-	f.Add([]byte(`{"from":"alice","action":"set_data","key":"k","value":"\u00e9"}`))
+	f.Add([]byte(`{"from":"payer","action":"transfer","to":"shop","amount":5,"fee":1}`))
+	f.Add([]byte(`{"from":"payer","action":"set_data","key":"k","value":"\u00e9"}`))
 	f.Add([]byte(`{"from":"solo","action":"unstake","amount":18446744073709551615}`))
 	f.Add([]byte(`{"from":[{}],"from":null}`))
 	f.Fuzz(func(t *testing.T, body []byte) {
@@ -44,7 +44,7 @@ func FuzzGet(f *testing.F) {
 	f.Add("blocks/"+id, "")
 	f.Add("blocks/3.1", "")
 	f.Add("draws/4294967295.1", "")
-	f.Add("accounts/alice", "at=2.1")
+	f.Add("accounts/payer", "at=2.1")
 	f.Add("operations/"+id, "wait=1ms")
 	f.Fuzz(func(t *testing.T, path, query string) {
 		ctx, cancel := context.WithCancel(t.Context())

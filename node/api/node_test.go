@@ -26,7 +26,7 @@ func keyOf(name string) chain.PublicKey { return chain.SecretFor(testSeed, name)
 func testGenesis() *chain.Genesis {
 	g := &chain.Genesis{Params: chain.DefaultParams(), Seed: testSeed, Accounts: []chain.Allocation{
 		{Name: "solo", Key: keyOf("solo"), Balance: 1000, Stake: 100},
-		{Name: "alice", Key: keyOf("alice"), Balance: 1000},
+		{Name: "payer", Key: keyOf("payer"), Balance: 1000},
 		{Name: "vault", Key: chain.PublicKey{1}, Balance: 5}, // its key does not derive from its name
 	}}
 	g.Params.Threads, g.Params.Finality, g.Params.Epoch = 2, 4, 4

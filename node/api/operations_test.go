@@ -17,7 +17,7 @@ import (
 )
 
 func (n *testNode) payment(expiry uint32) *chain.Operation {
-	return n.signer("alice").Operation(chain.Order{Action: chain.Transfer, To: keyOf("bob"), Amount: 10, Expiry: expiry})
+	return n.signer("payer").Operation(chain.Order{Action: chain.Transfer, To: keyOf("shop"), Amount: 10, Expiry: expiry})
 }
 
 func signed(raw []byte) string { return `{"signed":"` + hex.EncodeToString(raw) + `"}` }
@@ -37,14 +37,14 @@ func TestFollowASignedOperation(t *testing.T) {
 	if states = slices.Compact(states); !slices.Equal(states, []string{Pending, Included, Final}) {
 		t.Errorf("states: %v", states)
 	}
-	if bob := get[Account](n, "/v1/accounts/bob"); bob.Balance != 10 {
-		t.Errorf("bob: %+v", bob)
+	if shop := get[Account](n, "/v1/accounts/shop"); shop.Balance != 10 {
+		t.Errorf("shop: %+v", shop)
 	}
 }
 
 func TestEqualOrdersAreDistinctAndMayFail(t *testing.T) {
 	n := startNode(t)
-	q := Request{From: keyOf("alice").String(), Action: Transfer, To: "bob", Amount: 600}
+	q := Request{From: keyOf("payer").String(), Action: Transfer, To: "shop", Amount: 600}
 	first, second := n.settle(q), n.settle(q)
 	if first.Outcome != Applied || first.Reason != "" || second.Outcome != Failed || !strings.Contains(second.Reason, "does not cover the amount") {
 		t.Errorf("%+v, then %+v", first, second)
@@ -66,20 +66,20 @@ func TestRefusedOperations(t *testing.T) {
 		{`null`, 400, "must be a JSON object"},
 		{`{"from":}`, 400, "at byte 9"},
 		{`{} {}`, 400, "follows the object"},
-		{`{"form":"alice"}`, 400, `unknown field "form"`},
+		{`{"form":"payer"}`, 400, `unknown field "form"`},
 		{`{"amount":1,"Amount":2}`, 400, "given twice"},
 		{`{"amount":-1}`, 400, "amount must be a whole number from 0 up"},
 		{"{\"value\":\"\xff\"}", 400, "not UTF-8"},
 		{`{"value":"` + strings.Repeat("x", maxBody) + `"}`, 413, "over the limit"},
 		{`{}`, 400, "from: no account"},
 		{`{"from":"vault"}`, 400, "cannot derive"},
-		{`{"from":"` + keyOf("bob").String() + `"}`, 400, "cannot derive"},
-		{`{"from":"alice","action":"pay"}`, 400, "one of transfer"},
-		{`{"from":"alice","action":"transfer","amount":1}`, 400, `needs "to"`},
-		{`{"from":"alice","action":"transfer","amount":1,"to":" bob"}`, 400, "to: "},
-		{`{"from":"alice","action":"stake"}`, 400, `needs "amount"`},
-		{`{"from":"alice","action":"stake","amount":1,"to":"bob"}`, 400, `takes no "to"`},
-		{`{"from":"alice","action":"set_data","key":"k","value":"` + strings.Repeat("x", 2049) + `"}`, 400, "at most 2048"},
+		{`{"from":"` + keyOf("shop").String() + `"}`, 400, "cannot derive"},
+		{`{"from":"payer","action":"pay"}`, 400, "one of transfer"},
+		{`{"from":"payer","action":"transfer","amount":1}`, 400, `needs "to"`},
+		{`{"from":"payer","action":"transfer","amount":1,"to":" shop"}`, 400, "to: "},
+		{`{"from":"payer","action":"stake"}`, 400, `needs "amount"`},
+		{`{"from":"payer","action":"stake","amount":1,"to":"shop"}`, 400, `takes no "to"`},
+		{`{"from":"payer","action":"set_data","key":"k","value":"` + strings.Repeat("x", 2049) + `"}`, 400, "at most 2048"},
 		{`{"signed":"00","fee":1}`, 400, "no other field"},
 		{`{"signed":"xyz"}`, 400, "hexadecimal"},
 		{signed(good[1:]), 400, "malformed operation"},

@@ -8,7 +8,7 @@ import (
 	"github.com/cliquenet/cliquenet/node/chain"
 )
 
-var everyone = []*chain.Signer{alice, bob, pat}
+var everyone = []*chain.Signer{payer, shop, pat}
 
 // randomBlock follows a slot, sometimes after a stall. Its operations and
 // proofs come from a small range, so that later blocks repeat them.
@@ -108,7 +108,7 @@ func TestARewoundCloneIsTheLedgerOfTheEarlierBlocks(t *testing.T) {
 }
 
 func TestRewindingOverAStallRepeatsNothing(t *testing.T) {
-	l, o, p := New(testGenesis()), order(alice, chain.Transfer, 10), offence(alice, 1)
+	l, o, p := New(testGenesis()), order(payer, chain.Transfer, 10), offence(payer, 1)
 	run(l, 1, o)
 	denounce(l, 2, p)
 	run(l, 100)
@@ -117,5 +117,5 @@ func TestRewindingOverAStallRepeatsNothing(t *testing.T) {
 	}
 	run(l, 3, o)
 	denounce(l, 4, p)
-	expect(t, l, alice, 990, 49, 0)
+	expect(t, l, payer, 990, 49, 0)
 }

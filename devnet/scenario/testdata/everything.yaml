@@ -25,8 +25,8 @@ nodes:
   - {name: "007", stake: 0, start: 1.5p, log_level: debug, api_port: 8080}
   - {name: rogue, count: 1, byzantine: [flood, late], flood_size: 50}
 accounts:
-  - {name: alice, balance: 0}
-  - {name: bob}
+  - {name: payer, balance: 0}
+  - {name: shop}
 topology:
   shape: edges
   edges:
