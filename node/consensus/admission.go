@@ -16,6 +16,8 @@ const (
 	maxEarly       = 2 // per slot: one to keep, and one to prove equivocation
 	// The graph nears this size only when the defence or a repair is off.
 	maxGraph = 2048
+	// With the defence off, first-in does not bound the blocks that are remembered.
+	maxEntries = 1 << 14
 	// Rejections beyond this in one period are counted and not reported.
 	maxRejections = 32
 )
@@ -35,8 +37,13 @@ func (m *Machine) onBlock(b *chain.Block, from int, answer bool) {
 	if !m.recent(b.Slot) && (b.Slot <= m.lastFinal(b.Slot.Thread()).Slot || !needed && m.lapses()) {
 		return
 	}
-	if s := m.slots[b.Slot]; s != nil && s.first != nil && s.first.Producer == b.Producer && s.first.Content != b.Content {
-		m.prove(s.first.Claim(), b.Claim())
+	if s := m.slots[b.Slot]; s != nil && s.first != nil && s.first.Producer == b.Producer {
+		if s.first.Content != b.Content {
+			m.prove(s.first.Claim(), b.Claim())
+		}
+		if b.Slot+keptExecuted < m.unsettled {
+			return // it may be a copy of a final block that is no longer in memory
+		}
 	}
 	exact, err := m.check(b)
 	if err != nil {
@@ -57,7 +64,7 @@ func (m *Machine) onBlock(b *chain.Block, from int, answer bool) {
 		header := b.Header
 		s.first = &header
 	}
-	if !fresh && !needed && s.first.Content != b.Content || len(m.live) >= maxGraph+4*m.params.Finality {
+	if !fresh && !needed && s.first.Content != b.Content || m.full(e == nil) {
 		m.stats.IgnoredBlocks++
 		return
 	}
@@ -71,6 +78,11 @@ func (m *Machine) onBlock(b *chain.Block, from int, answer bool) {
 	if m.admit(e); e.state == parked {
 		m.park(e)
 	}
+}
+
+// full reports whether there is no room for another block.
+func (m *Machine) full(newEntry bool) bool {
+	return len(m.live) >= maxGraph+4*m.params.Finality || newEntry && !m.params.Defence && len(m.entries) >= maxEntries
 }
 
 func (m *Machine) lapses() bool { return m.params.Defence && m.params.Repairs.Lapse }

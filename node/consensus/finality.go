@@ -116,7 +116,7 @@ func (m *Machine) settle() {
 }
 
 // keptExecuted is how long an executed block stays at hand for forkTable.
-const keptExecuted = 4 * chain.OnePeriod
+const keptExecuted = 3 * chain.OnePeriod
 
 func (m *Machine) execute(e *entry) {
 	previous := m.ledger.Last.Slot

@@ -41,8 +41,7 @@ func (m *Machine) expendable(e *entry) bool {
 	case active:
 		return false
 	case final:
-		// One that is still in the window stays, to be known when a copy comes.
-		return e.vertex == nil && e.Slot+keptExecuted+chain.OnePeriod < m.unsettled && (m.restoring || e.Slot+window <= m.current)
+		return e.vertex == nil && e.Slot+keptExecuted < m.unsettled
 	case lapsed:
 		if m.restoring {
 			return m.passed(e)

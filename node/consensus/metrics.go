@@ -8,8 +8,7 @@ type Metric struct {
 	Value   float64
 }
 
-// Metrics lists the counters. The simulator has these too, so a metric
-// expectation on one of them means the same in both modes.
+// Metrics lists the counters, which the simulator has too.
 func (s Stats) Metrics() []Metric {
 	count := func(name, help string, v int) Metric {
 		return Metric{"cliquenet_" + name + "_total", help, true, float64(v)}
@@ -21,7 +20,7 @@ func (s Stats) Metrics() []Metric {
 		count("admitted_blocks", "Blocks that entered the graph.", s.AdmittedBlocks),
 		count("stale_blocks", "Blocks that became stale.", s.StaleBlocks),
 		count("rejected_blocks", "Blocks that broke an admission rule.", s.RejectedBlocks),
-		count("ignored_blocks", "Valid blocks that were not the first of their slot.", s.IgnoredBlocks),
+		count("ignored_blocks", "Valid blocks not kept, since they were not first. A process drops most of a flood before it counts.", s.IgnoredBlocks),
 		count("certificates", "Certificates formed or received.", s.Certificates),
 		count("proofs", "Offences proved.", s.Proofs),
 		count("produced_blocks", "Blocks signed.", s.ProducedBlocks),

@@ -77,3 +77,12 @@ func TestAPageThatEndsInTheLastThreadGoesOnInTheNextPeriod(t *testing.T) {
 	n.receive(3, &chain.Message{Range: slot})
 	equal(t, "the next page", n.sent[len(n.sent)-1].More, slotAt(2, 0))
 }
+
+func TestAnUndefendedFloodOfStaleBlocksIsBounded(t *testing.T) {
+	w := newWorld(t, defenceOff)
+	n := w.node(observer).follow(w.healthy(8)...).until(9000 * ms)
+	for i := range 20_000 {
+		n.give(w.block(slotAt(9, 0), w.g0, w.g1, variant(i)))
+	}
+	equal(t, "bounded", n.Stats().Remembered <= 1<<14, true)
+}
