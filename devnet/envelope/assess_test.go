@@ -209,6 +209,15 @@ func TestWarnings(t *testing.T) {
 	}
 }
 
+func TestABlockTooSmallForACertificate(t *testing.T) {
+	for keys, want := range map[int]bool{30: false, 60: true} {
+		got := Assess(mesh(keys, 0, func(p *scenario.Plan) { p.Params.BlockSize = 4096 })).Warnings
+		if strings.Contains(strings.Join(got, "\n"), "block_size is too small") != want {
+			t.Errorf("%d keys: %q", keys, got)
+		}
+	}
+}
+
 func BenchmarkAssess(b *testing.B) {
 	sparse := wire(func(a, b int) bool { return slices.Contains([]int{1, 7, 53, 311}, min(b-a, 1000-b+a)) })
 	for _, c := range []struct {

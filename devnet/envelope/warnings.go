@@ -96,7 +96,7 @@ func (n *notes) warnings(l *links) []string {
 		}
 		all = append(all, when+" "+sp.what)
 	}
-	return slices.Concat(all, protocolWarnings(&n.plan.Params), disconnected(l), programs(n.plan))
+	return slices.Concat(all, protocolWarnings(&n.plan.Params), crampedBlocks(n.plan), disconnected(l), programs(n.plan))
 }
 
 func protocolWarnings(p *chain.Params) []string {
@@ -117,6 +117,16 @@ func protocolWarnings(p *chain.Params) []string {
 		all = append(all, "the repair anchored-weight is off: rival blocks can borrow the same certificates' weight and split finality, also inside the safety envelope")
 	}
 	return all
+}
+
+// crampedBlocks warns if a block may have no room for the certificate that it must include.
+func crampedBlocks(p *scenario.Plan) []string {
+	largest := chain.Certificate{Votes: make([]chain.Vote, min(len(p.Nodes), p.Params.Threshold))}
+	body := chain.Body{Parents: make([]chain.Ref, p.Params.Threads), Certificates: []*chain.Certificate{&largest}}
+	if !p.Params.Defence || body.Size() <= p.Params.BlockSize {
+		return nil
+	}
+	return []string{fmt.Sprintf("block_size is too small: a block with its parent's certificate may take %d bytes, and the chain then stalls", body.Size())}
 }
 
 func disconnected(l *links) []string {
