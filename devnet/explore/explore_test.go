@@ -120,7 +120,7 @@ func TestDeliberateBugsAreFound(t *testing.T) {
 				}
 			}
 			must(t, json.Unmarshal(out, &found))
-			if cmd.ProcessState.ExitCode() != 1 || found.Failures[0].Faults > 3 || !strings.Contains(found.Failures[0].Check, bug.check) {
+			if cmd.ProcessState.ExitCode() != 1 || found.Failures[0].Faults > 3 || kind(found.Failures[0].Check) != bug.check {
 				t.Errorf("exit code %d: %s", cmd.ProcessState.ExitCode(), out)
 			}
 			t.Logf("%s", out)

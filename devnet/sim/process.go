@@ -12,6 +12,7 @@ import (
 	"github.com/cliquenet/cliquenet/faults/host"
 	"github.com/cliquenet/cliquenet/faults/link"
 	"github.com/cliquenet/cliquenet/node"
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 	"github.com/cliquenet/cliquenet/node/recording"
 	"github.com/cliquenet/cliquenet/node/trace"
@@ -29,6 +30,7 @@ type process struct {
 	recorder  *recording.Writer
 	condition faults.Condition
 	suspect   bool        // it may send forgeries
+	restarts  bool        // at some time
 	pipes     []link.Pipe // in step with its neighbours
 	random    *rand.PCG   // for its disk
 
@@ -50,6 +52,9 @@ func (s *simulation) newProcess(i int, cfg *host.Config) *process {
 		sim: s, index: i, config: cfg, evidence: &s.run.Nodes[i],
 		suspect: !s.plan.Honest(i) || s.options.RealSignatures, random: rand.NewPCG(s.plan.Seed, 0x6469736b<<32|uint64(i)),
 	}
+	p.restarts = slices.ContainsFunc(s.plan.Faults, func(f faults.Fault) bool {
+		return (f.Kind == faults.Crash || f.Kind == faults.Restart) && f.Nodes.Has(i)
+	})
 	*p.evidence = evidence.Node{Name: cfg.Name(), Finals: make([][]trace.Final, 1), Log: p.log}
 	for _, to := range cfg.Wiring.Neighbours {
 		p.pipes = append(p.pipes, link.NewPipe(s.plan.Seed, i, to))
@@ -131,8 +136,25 @@ func (p *process) step(inputs ...consensus.Input) {
 	if out.Signed != nil {
 		p.signed = out.Signed
 	}
-	p.journal = append(p.journal, out.Records...)
+	p.store(out.Records)
 	p.release(&out)
+}
+
+// store adds to the journal. Each node puts a certificate together from the
+// votes that reach it first, and a thousand journals of those would fill the
+// memory. So a node that will never load its journal, and only serves from it,
+// shares one certificate per identity with the others.
+func (p *process) store(records []consensus.Record) {
+	for _, r := range records {
+		if c := r.Certificate; c != nil && !p.restarts {
+			identity := chain.Ref{Slot: c.Slot, ID: c.Block.ID}
+			if p.sim.certificates[identity] == nil {
+				p.sim.certificates[identity] = c
+			}
+			r.Certificate = p.sim.certificates[identity]
+		}
+		p.journal = append(p.journal, r)
+	}
 }
 
 func (p *process) beginWrite(after time.Duration) {
@@ -150,7 +172,8 @@ func (p *process) endWrite() {
 	case out.Signed != nil:
 		p.signed, out.Signed = out.Signed, nil
 	default:
-		p.journal, out.Records = append(p.journal, out.Records...), nil
+		p.store(out.Records)
+		out.Records = nil
 	}
 	if len(out.Records) > 0 {
 		p.beginWrite(0)

@@ -40,7 +40,10 @@ type simulation struct {
 	run      *evidence.Run
 	chain    *consensus.Chain
 	verifier *chain.Verifier
-	blocks   map[chain.ID]*trace.Block
+
+	// Shared between the nodes.
+	blocks       map[chain.ID]*trace.Block
+	certificates map[chain.Ref]*chain.Certificate // by their slot and their block's id
 
 	now   time.Duration
 	queue queue
@@ -55,7 +58,8 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*evidence.Run,
 	}
 	genesis := play.Genesis(p)
 	s := &simulation{
-		plan: p, options: options, chain: consensus.NewChain(genesis), blocks: map[chain.ID]*trace.Block{},
+		plan: p, options: options, chain: consensus.NewChain(genesis),
+		blocks: map[chain.ID]*trace.Block{}, certificates: map[chain.Ref]*chain.Certificate{},
 		run: &evidence.Run{Version: evidence.Version, Mode: evidence.Sim, Nodes: make([]evidence.Node, len(p.Nodes))},
 	}
 	domain := chain.Domain{Genesis: s.chain.Hash, StandIn: !options.RealSignatures}
