@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"os"
+	"runtime/debug"
 	"slices"
 	"time"
 
@@ -49,6 +51,9 @@ func run(c *cli.Context, ui *console) error {
 	var outcome *session.Result
 	kept := false
 	if c.Bool("sim") {
+		if len(plan.Nodes) > 500 && os.Getenv("GOGC") == "" {
+			debug.SetGCPercent(50) // gigabytes are live, and the default would double them
+		}
 		due := every(100 * time.Millisecond)
 		outcome, err = session.Simulate(c.Context, s, c.String("out"), func(now, end time.Duration) {
 			if due() {
@@ -110,11 +115,12 @@ func runAndKeep(c *cli.Context, ui *console, s *scenario.Scenario) (outcome *ses
 func narrate(ctx context.Context, ui *console, status func(context.Context) (session.Status, error), ended <-chan struct{}) {
 	var active []session.FaultStatus
 	due := every(5 * time.Second)
-	tick := time.NewTicker(250 * time.Millisecond)
+	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
 	for first := true; ; first = false {
 		if s, err := status(ctx); err == nil {
 			if first {
+				tick.Reset(max(250*time.Millisecond, time.Duration(len(s.Nodes))*10*time.Millisecond))
 				ui.notef("%s: %s ready in %s; live report at %s", s.Name, plural(len(s.Nodes), "node"), clock(s.ReadyMS), s.URL)
 			}
 			for _, f := range active {

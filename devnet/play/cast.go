@@ -34,7 +34,11 @@ func Genesis(p *scenario.Plan) *chain.Genesis {
 func Configs(p *scenario.Plan, genesis *chain.Genesis) []*host.Config {
 	peers := make([]node.Peer, len(p.Nodes))
 	// Votes may wait at each hop, and must still cross the devnet well within t0/2.
-	relayDelay := p.Params.Period / time.Duration(max(50, 10*p.Network.Diameter()))
+	// With many voters they wait longer, since more of them then share a message.
+	relayDelay := p.Params.Period / time.Duration(max(20, 5*p.Network.Diameter()))
+	if len(p.Nodes) <= 16 {
+		relayDelay = relayDelay * 2 / 5
+	}
 	coalition := coalition(p)
 	configs := make([]*host.Config, len(p.Nodes))
 	for i, n := range p.Nodes {

@@ -5,12 +5,20 @@ import (
 	"fmt"
 	"os"
 	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // A child has its own process group, so that Ctrl-C reaches the supervisor
 // alone. The death signal ends even one that is paused.
 func childAttributes() *syscall.SysProcAttr {
 	return &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+}
+
+// setTimerSlack sets the slack of this thread, which its children inherit.
+func setTimerSlack(slack time.Duration) {
+	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(slack), 0, 0, 0) // without it they only use more CPU
 }
 
 // livePeakRSS returns a running process's peak memory, or 0.

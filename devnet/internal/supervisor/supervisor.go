@@ -79,7 +79,7 @@ type member struct {
 // New binds every node's sockets and writes its config. It starts nothing. For
 // a devnet that resumes, run holds the evidence of its earlier lives.
 func New(p *scenario.Plan, genesis *chain.Genesis, run *evidence.Run, options Options) (*Supervisor, error) {
-	s := &Supervisor{plan: p, options: options, launcher: local{}, failed: make(chan struct{})}
+	s := &Supervisor{plan: p, options: options, launcher: newLocal(p), failed: make(chan struct{})}
 	s.execCtx, s.stopExecs = context.WithCancel(context.Background())
 	err := s.prepare(genesis, run)
 	if err != nil {

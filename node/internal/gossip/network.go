@@ -50,12 +50,13 @@ type Network struct {
 	nodes   []memberlist.Node
 	index   map[string]int
 	alive   []atomic.Bool
+	pace    time.Duration // between two probes
 	stop    chan struct{}
 	running sync.WaitGroup
 }
 
 // Start begins to listen. The node knows no other member until Meet, or until
-// it looks for its neighbours by itself a second later.
+// it looks for its neighbours by itself a moment later.
 func Start(cfg Config) (*Network, error) {
 	n := &Network{cfg: cfg, index: map[string]int{}, alive: make([]atomic.Bool, len(cfg.Peers)), stop: make(chan struct{})}
 	for i, p := range cfg.Peers {
@@ -73,9 +74,11 @@ func Start(cfg Config) (*Network, error) {
 	c.TCPTimeout = 3 * time.Second
 	// Membership only informs: messages go to neighbours whatever it thinks of
 	// them. So it is tuned to be cheap, and to give up on a peer within seconds.
-	c.GossipInterval, c.RetransmitMult = 500*time.Millisecond, 2
-	c.SuspicionMult, c.SuspicionMaxTimeoutMult, c.GossipToTheDeadTime = 3, 2, 3*time.Second
-	c.ProbeTimeout = 800 * time.Millisecond
+	// In a large devnet it slows down, since all nodes share the same few cores.
+	n.pace = time.Duration(1+len(cfg.Peers)/32) * time.Second
+	c.ProbeInterval, c.GossipInterval, c.RetransmitMult = n.pace, n.pace/2, 2
+	c.SuspicionMult, c.SuspicionMaxTimeoutMult, c.GossipToTheDeadTime = 3, 2, 3*n.pace
+	c.ProbeTimeout = n.pace * 4 / 5
 
 	var err error
 	if n.list, err = memberlist.Create(c); err != nil {
@@ -155,7 +158,7 @@ func (n *Network) Meet(ctx context.Context, seed int, nodes []int) error {
 // itself never again contacts a member that it has given up on.
 func (n *Network) rejoin() {
 	const atOnce = 3
-	tick := time.NewTicker(time.Second)
+	tick := time.NewTicker(n.pace)
 	defer tick.Stop()
 	for turn := n.cfg.Self; ; turn += atOnce {
 		select {
