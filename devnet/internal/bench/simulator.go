@@ -1,0 +1,51 @@
+package main
+
+import "fmt"
+
+// simulate times a whole run --sim on one core: the verdict and all files too.
+func (b *bench) simulate(scenario string) (outcome, error) {
+	return b.pass([]string{"GOMAXPROCS=1"}, scenario, "--sim")
+}
+
+func (b *bench) secondsOf(scenario string) func() (float64, error) {
+	return func() (float64, error) {
+		o, err := b.simulate(scenario)
+		return o.seconds, err
+	}
+}
+
+func (b *bench) smallSimulation() error {
+	const simulated = 600
+	seconds, _, err := medians(5, b.secondsOf(fmt.Sprintf("{nodes: 16, duration: %ds}", simulated)), func() (float64, error) { return simulated, nil })
+	if err == nil {
+		row("time simulated for 16 nodes on one core, against the time taken", "%.2f s", simulated, seconds, "≥ 200×", simulated >= 200*seconds)
+	}
+	return err
+}
+
+func (b *bench) largeSimulation() error {
+	const simulated = 160
+	o, err := b.simulate(fmt.Sprintf("{nodes: 1000, duration: %ds, protocol: {preset: paper}, topology: {shape: random, degree: 8}}", simulated))
+	if err == nil {
+		row(fmt.Sprintf("the same for 1,000 nodes, `preset: paper`, in %.1f GiB", o.peakMiB/1024), "%.1f s", simulated, o.seconds,
+			"≥ 1×, under 4 GiB", simulated >= o.seconds && o.peakMiB < 4096)
+	}
+	return err
+}
+
+func (b *bench) growth() error {
+	for _, c := range []struct {
+		what, scenario string
+		base           int
+	}{
+		{"duration", "{nodes: 16, duration: %ds}", 120},
+		{"load", "{nodes: 4, duration: 60s, load: {tps: %d}}", 300},
+	} {
+		more, less, err := medians(3, b.secondsOf(fmt.Sprintf(c.scenario, 10*c.base)), b.secondsOf(fmt.Sprintf(c.scenario, c.base)))
+		if err != nil {
+			return err
+		}
+		row("a simulation of ten times the "+c.what, "%.2f s", more, less, "≤ 11×", more <= 11*less)
+	}
+	return nil
+}
