@@ -11,7 +11,7 @@ import (
 
 func TestBadInputExitsTwoAndStartsNothing(t *testing.T) {
 	sh := newShell(t)
-	sh.write("key.yaml", "nodes: 4\nprotocl: {}\n")
+	sh.write("key.yaml", "nodes: 4\nprotocoll: {}\n")
 	sh.write("node.yaml", "nodes: 4\n\nfaults: [{crash: node-9}]\n")
 	sh.write("value.yaml", "nodes: 4\nprotocol:\n  threads: 65\n")
 	sh.must(os.Mkdir(sh.path("mine"), 0o755))

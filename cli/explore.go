@@ -111,7 +111,7 @@ func search(c *cli.Context, ui *console) error {
 	case err == nil && len(e.Failures) > 0:
 		return exit(exitFailed)
 	case err == nil:
-		return c.Context.Err()
+		return c.Err()
 	}
 	return err
 }

@@ -133,9 +133,9 @@ func (sh *shell) summary(code int, args ...string) verdict.Summary {
 	return decoded[verdict.Summary](sh, code, args...)
 }
 
-func (sh *shell) status(args ...string) session.Status {
+func (sh *shell) status() session.Status {
 	sh.Helper()
-	return decoded[session.Status](sh, 0, append([]string{"status"}, args...)...)
+	return decoded[session.Status](sh, 0, "status")
 }
 
 // quick is a protocol that finalizes within a second, with room for a busy machine.

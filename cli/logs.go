@@ -42,8 +42,8 @@ func logs(c *cli.Context, ui *console) error {
 		more := c.Bool("follow") && rundir.Live(dir)
 		for line, err := range reader.Lines() {
 			switch {
-			case err != nil || c.Context.Err() != nil:
-				return cmp.Or(err, c.Context.Err())
+			case err != nil || c.Err() != nil:
+				return cmp.Or(err, c.Err())
 			case line.Level < level:
 			case ui.json:
 				fmt.Fprintf(ui.out, "%s", line.Raw)
@@ -56,8 +56,8 @@ func logs(c *cli.Context, ui *console) error {
 		}
 		select {
 		case <-tick:
-		case <-c.Context.Done():
-			return c.Context.Err()
+		case <-c.Done():
+			return c.Err()
 		}
 	}
 }

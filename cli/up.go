@@ -126,8 +126,8 @@ func status(c *cli.Context, ui *console) error {
 		}
 		select {
 		case <-tick:
-		case <-c.Context.Done():
-			return c.Context.Err()
+		case <-c.Done():
+			return c.Err()
 		}
 	}
 }

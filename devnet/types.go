@@ -11,49 +11,75 @@ import (
 // Stake: new(0). Write the structs with field names: later releases add fields.
 type Scenario = scenario.Scenario
 
-// The parts of a Scenario.
 type (
-	Time     = scenario.Time     // "1500ms", "2s", or in periods, "12p"
-	Rate     = scenario.Rate     // "1%"
-	Selector = scenario.Selector // nodes, groups, or "all"
-
+	// Time is a length of time, or an instant from genesis: "1500ms", "2s", or in periods, "12p".
+	Time = scenario.Time
+	// Rate is a chance or a share, such as "1%".
+	Rate = scenario.Rate
+	// Selector names nodes: each word is a node, a group or "all".
+	Selector = scenario.Selector
+	// Protocol is the consensus parameters.
 	Protocol = scenario.Protocol
-	Group    = scenario.Group
-	Funds    = scenario.Funds
+	// Group is one node, or with a Count, several alike.
+	Group = scenario.Group
+	// Funds is a wallet at genesis.
+	Funds = scenario.Funds
+	// Topology says who relays to whom, and over what links.
 	Topology = scenario.Topology
-	Link     = scenario.Link
+	// Link changes some links, in the topology or as a fault.
+	Link = scenario.Link
+	// Workload is the transfers that the devnet sends by itself.
 	Workload = scenario.Workload
-	Draw     = scenario.Draw
-
-	Fault     = scenario.Fault
-	Cut       = scenario.Cut
-	Restart   = scenario.Restart
-	Disk      = scenario.Disk
-	Stake     = scenario.Stake
-	Skew      = scenario.Skew
+	// Draw pins a slot's producer.
+	Draw = scenario.Draw
+	// Fault is one entry of the timeline, with exactly one of its kinds set.
+	Fault = scenario.Fault
+	// Cut drops messages in one direction.
+	Cut = scenario.Cut
+	// Restart stops nodes gracefully and starts them again.
+	Restart = scenario.Restart
+	// Disk slows or fails database writes.
+	Disk = scenario.Disk
+	// Stake brings nodes' stakes to an amount.
+	Stake = scenario.Stake
+	// Skew shifts nodes' clocks.
+	Skew = scenario.Skew
+	// Byzantine makes nodes misbehave.
 	Byzantine = scenario.Byzantine
-
-	Expect        = scenario.Expect
-	Bounds        = scenario.Bounds
+	// Expect is one check of a run, with exactly one of its kinds set.
+	Expect = scenario.Expect
+	// Bounds limits a count.
+	Bounds = scenario.Bounds
+	// LatencyBounds limits a time.
 	LatencyBounds = scenario.LatencyBounds
-	RateBounds    = scenario.RateBounds
-	BalanceCheck  = scenario.BalanceCheck
-	LogCheck      = scenario.LogCheck
-	MetricCheck   = scenario.MetricCheck
+	// RateBounds limits a share.
+	RateBounds = scenario.RateBounds
+	// BalanceCheck limits an account's balance.
+	BalanceCheck = scenario.BalanceCheck
+	// LogCheck limits the log lines that match.
+	LogCheck = scenario.LogCheck
+	// MetricCheck limits a metric.
+	MetricCheck = scenario.MetricCheck
 )
 
 // A Summary is summary.json. Its Verdict is "pass", "fail", "error" or "interrupted".
 type Summary = verdict.Summary
 
-// The parts of a Summary.
 type (
-	Check        = verdict.Check
-	Envelope     = verdict.Envelope
-	Latency      = verdict.Latency
-	Attack       = verdict.Attack
+	// Check is the outcome of one invariant or expectation.
+	Check = verdict.Check
+	// Envelope says whether the protocol promises agreement in the scenario.
+	Envelope = verdict.Envelope
+	// Latency is the time from a slot to its finality, in milliseconds.
+	Latency = verdict.Latency
+	// Attack counts the acts of one Byzantine behaviour on one node.
+	Attack = verdict.Attack
+	// FaultSummary says when a fault began and ended.
 	FaultSummary = verdict.FaultSummary
-	NodeSummary  = verdict.NodeSummary
-	Slot         = verdict.Slot
+	// NodeSummary is one node at the end of a run.
+	NodeSummary = verdict.NodeSummary
+	// Slot is a period and a thread.
+	Slot = verdict.Slot
 )
 
 // A Node is one validator process of a running devnet.

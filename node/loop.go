@@ -152,8 +152,10 @@ func (n *Node) persist(ctx context.Context, write func() error) (done bool, fata
 		if n.seams.Disk != nil {
 			err = n.seams.Disk(ctx)
 		}
-		if ctx.Err() != nil {
+		select {
+		case <-ctx.Done():
 			return false, nil
+		default:
 		}
 		if err == nil {
 			err = write()

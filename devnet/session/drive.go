@@ -94,7 +94,7 @@ func (d *Session) Wait(ctx context.Context, expect scenario.Expect, dir string) 
 		latest, settled, err := d.look(ctx, e, expect.From == "", began)
 		switch {
 		case ctx.Err() != nil:
-			return check, nil
+			return check, nil //nolint:nilerr // running out of time is an outcome, and the check says why
 		case err != nil || settled:
 			return latest, err
 		}
