@@ -7,7 +7,9 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"runtime/debug"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -45,6 +47,23 @@ type Store struct {
 	genesis chain.ID
 	marked  bool // the format is on disk
 	length  atomic.Uint32
+
+	path    string     // absolute, without links
+	writing sync.Mutex // a write may move bbolt's memory map
+	touched atomic.Int64
+}
+
+// maxTouched is how many bytes of records are written or read between two calls of unmapPages.
+const maxTouched = 256 << 10
+
+// touch keeps the node's resident memory from growing with its database, all
+// of which bbolt maps, and none of which it ever unmaps.
+func (s *Store) touch(bytes int) {
+	if s.touched.Add(int64(bytes)) > maxTouched && s.writing.TryLock() {
+		defer s.writing.Unlock()
+		s.touched.Store(0)
+		unmapPages(s.path)
+	}
 }
 
 // guarded turns the ways in which bbolt reacts to a damaged file, panics and
@@ -82,6 +101,9 @@ func Open(path string, genesis chain.ID) (*Store, error) {
 	})
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	if abs, err := filepath.Abs(path); err == nil {
+		s.path, _ = filepath.EvalSymlinks(abs) // without it, only touch has no effect
 	}
 	return s, nil
 }
@@ -124,6 +146,8 @@ func (s *Store) get(key string) ([]byte, error) {
 // write marks a new database first. Putting that off until there is something
 // to keep saves two syncs while the devnet is starting.
 func (s *Store) write(f func() error) error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
 	return guarded(func() error {
 		if !s.marked {
 			if err := s.db.Set([]byte(formatKey), seal([]byte{Version}, s.genesis[:])); err != nil {
@@ -136,7 +160,12 @@ func (s *Store) write(f func() error) error {
 }
 
 // Close closes the database.
-func (s *Store) Close() error { return s.db.Close() }
+func (s *Store) Close() error {
+	s.writing.Lock()
+	defer s.writing.Unlock()
+	s.path = ""
+	return s.db.Close()
+}
 
 // Signed returns the signing record, or nil if there is none.
 func (s *Store) Signed() (signed consensus.SigningRecord, err error) {
@@ -167,6 +196,7 @@ func (s *Store) Append(records []consensus.Record) error {
 	logs := make([]*raft.Log, len(records))
 	for i, r := range records {
 		logs[i] = &raft.Log{Index: uint64(s.Len()) + uint64(i) + 1, Data: encode(r)}
+		s.touch(len(logs[i].Data))
 	}
 	err := s.write(func() error { return s.db.StoreLogs(logs) })
 	if err == nil {
@@ -182,6 +212,7 @@ func (s *Store) Read(number uint32) (r consensus.Record, err error) {
 		if err := s.db.GetLog(uint64(number), &log); err != nil {
 			return corrupt(fmt.Errorf("record %d: %w", number, err))
 		}
+		s.touch(len(log.Data))
 		r, err = decode(log.Data)
 		return err
 	})
