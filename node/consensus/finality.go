@@ -89,6 +89,13 @@ func (m *Machine) finalize(e *entry) {
 	e.state = final
 	m.unlist(e)
 	thread := e.Slot.Thread()
+	// The block holds a copy of its parent's certificate, so one of the two can go.
+	parent := m.lastFinal(thread)
+	for _, c := range e.block.Certificates {
+		if i, found := parent.findCertificate(c.Slot); found && c.Block == parent.Ref {
+			parent.certificates[i] = c
+		}
+	}
 	if m.finals[thread] = append(m.finals[thread], e); len(m.finals[thread]) > clique.KeptFinals {
 		m.detach(m.finals[thread][0])
 		m.finals[thread] = slices.Delete(m.finals[thread], 0, 1)
