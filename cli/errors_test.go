@@ -64,7 +64,6 @@ func TestADevnetThatCannotRunNamesTheCause(t *testing.T) {
 	config, database := defaultDir+"/nodes/node-1/config", defaultDir+"/nodes/node-1/database"
 	sh.contains(sh.exits(2, "node", "--config", config), "genesis_unix_ns")
 	sh.ok("down")
-	good := sh.read(database)
 
 	// The node runs by itself too, and then its database is locked.
 	alone := sh.command("cliquenet", "node", "--config", config)
@@ -75,12 +74,19 @@ func TestADevnetThatCannotRunNamesTheCause(t *testing.T) {
 	sh.must(alone.Process.Signal(os.Interrupt))
 	sh.must(alone.Wait())
 
+	good := sh.read(database)
 	sh.write(database, good[:8192]+strings.Repeat("\xa5", len(good)-8192))
 	sh.contains(sh.exits(3, "up"), "node-1", "corrupt")
 
 	sh.ok("run", "--seed", "2", "--set", "duration=4s", "--out", "other")
 	sh.write(database, sh.read("other/nodes/node-1/database"))
 	sh.contains(sh.exits(3, "up"), "node-1", "another genesis")
+
+	// Those were failures of the machine, and leave no mark on the chain's verdict.
+	sh.write(database, good)
+	sh.ok("up")
+	sh.ok("wait", "advances: all")
+	sh.ok("down")
 
 	_, stderr := sh.finish(3, sh.command("sh", "-c", "ulimit -n 40; exec cliquenet run --set nodes=20"))
 	sh.contains(stderr, "ulimit -n")

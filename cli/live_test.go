@@ -208,3 +208,23 @@ func TestLogsStatusAndTheLiveReport(t *testing.T) {
 		last = stamp[:23]
 	}
 }
+
+func TestProbesOfADevnetThatStaysUp(t *testing.T) {
+	sh := newShell(t)
+	sh.up(`nodes: 2
+duration: 1s
+expect:
+  - {balance: {account: wallet-2, max: 1000000}, at: 1s}
+  - {balance: {account: wallet-2, min: 1000005}}`)
+	sh.ok("wait", "final_blocks: {min: 1}")
+	sh.ok("fault", "skew: {node: all, by: 1ms}") // which lengthens the scenario
+	if c := sh.summary(1, "down").Checks[7:]; len(c) != 2 || !c[0].OK || c[1].OK {
+		t.Errorf("before the payment: %+v", c)
+	}
+	sh.ok("up")
+	sh.ok("tx", "--to", "wallet-2", "--amount", "5")
+	sh.ok("wait", "balance: {account: wallet-2, min: 1000005}")
+	if c := sh.summary(0, "down").Checks[7:]; len(c) != 2 {
+		t.Errorf("after the payment: %+v", c)
+	}
+}

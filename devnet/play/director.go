@@ -67,7 +67,7 @@ func NewDirector(p *scenario.Plan, genesis *chain.Genesis, domain chain.Domain, 
 		d.enter(i)
 	}
 	for i, e := range p.Expect {
-		if probed(e.Kind) && e.To > 0 && e.To < p.Duration {
+		if probed(e.Kind) && e.To > 0 {
 			d.schedule(cue{e.To, probeCue, i})
 		}
 	}
@@ -306,10 +306,17 @@ func (d *Director) Heal(at time.Duration, indexes []int) {
 	d.Advance()
 }
 
-// Close takes the probes that are due at the end of the run.
+// Close takes the probes that are due at the end of the run, if that has come.
 func (d *Director) Close() {
+	if d.stage.Now() < d.plan.Duration {
+		return
+	}
 	for i, e := range d.plan.Expect {
-		if probed(e.Kind) && (e.To == 0 || e.To >= d.plan.Duration) {
+		pending := slices.Index(d.cues, cue{e.To, probeCue, i})
+		if pending >= 0 {
+			d.cues = slices.Delete(d.cues, pending, pending+1)
+		}
+		if probed(e.Kind) && e.To == 0 || pending >= 0 {
 			d.probe(i)
 		}
 	}

@@ -81,6 +81,10 @@ func reopen(asked *rundir.Record) (*rundir.Record, error) {
 		}
 	}
 	endLiveFaults(r)
+	// What was read at the end is read again at the next end.
+	r.Run.Probes = slices.DeleteFunc(r.Run.Probes, func(p evidence.Probe) bool {
+		return p.Expectation < 0 || p.Expectation >= len(r.Plan.Expect) || r.Plan.Expect[p.Expectation].To == 0
+	})
 	r.Run.Interrupted, r.Run.Error = false, ""
 	return r, nil
 }

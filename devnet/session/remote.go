@@ -75,8 +75,11 @@ func call[T any](ctx context.Context, r *Remote, path string, o order) (answer T
 	}
 	refusal := &api.Error{Status: response.StatusCode, Message: response.Status}
 	_ = json.NewDecoder(response.Body).Decode(refusal) // else the status says it
-	if response.StatusCode == http.StatusBadRequest {
+	switch response.StatusCode {
+	case http.StatusBadRequest:
 		return answer, InputError{refusal}
+	case http.StatusGone:
+		return answer, ErrStopped
 	}
 	return answer, refusal
 }

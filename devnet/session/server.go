@@ -87,6 +87,8 @@ func respond[T any](w http.ResponseWriter, value T, err error) {
 	switch {
 	case errors.As(err, new(InputError)):
 		api.WriteError(w, http.StatusBadRequest, err)
+	case errors.Is(err, ErrStopped):
+		api.WriteError(w, http.StatusGone, err)
 	case err != nil:
 		api.WriteError(w, http.StatusServiceUnavailable, err)
 	default:

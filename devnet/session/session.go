@@ -222,7 +222,8 @@ func (d *Session) Stop() (*Result, error) {
 		close(d.quit)
 		<-d.stopped
 		run := d.record.Run
-		if run.OpenEnded && d.supervisor.Now() >= d.record.Plan.Duration {
+		if run.OpenEnded {
+			d.director.Advance()
 			d.director.Close()
 			<-d.supervisor.ExecsDone()
 		}
@@ -231,7 +232,7 @@ func (d *Session) Stop() (*Result, error) {
 			run.EndMS = d.supervisor.Now().Milliseconds()
 		}
 		if run.OpenEnded {
-			stretch(d.record, d.supervisor.Now()-time.Millisecond)
+			stretch(d.record, time.Duration(run.EndMS-1)*time.Millisecond)
 		}
 		d.finish()
 	})
@@ -239,7 +240,6 @@ func (d *Session) Stop() (*Result, error) {
 }
 
 func (d *Session) finish() {
-	defer d.claim.Release()
 	r := d.record
 	if d.supervisor != nil {
 		d.supervisor.Close()
@@ -258,6 +258,8 @@ func (d *Session) finish() {
 	r.Run.Unfinished = false
 	d.result = &Result{summary, r.Dir}
 	d.err = host.Explain(errors.Join(r.Publish(summary), r.Save(), removeControlFiles(r.Dir)))
+	// In this order, a command that gets no answer finds the directory free.
+	d.claim.Release()
 	if d.control != nil {
 		d.control.close()
 	}

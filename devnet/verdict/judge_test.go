@@ -101,6 +101,19 @@ func TestVerdicts(t *testing.T) {
 	}
 }
 
+func TestATimelineThatFallsBehindIsOverload(t *testing.T) {
+	for appliedMS, want := range map[int64]string{1500: Fail, 4000: Error} {
+		x := healthy(4, 4, 30)
+		x.run.Mode = evidence.Real
+		x.plan.Faults = []faults.Fault{{Kind: faults.Restart, At: time.Second}}
+		x.run.Faults = []evidence.Applied{{Kind: "restart", PlannedMS: 1000, AppliedMS: &appliedMS}}
+		x.stop(5000, 0, 1, 2, 3)
+		if s := x.judge(); s.Verdict != want {
+			t.Errorf("a fault planned at 1000 ms and applied at %d: %s, want %s", appliedMS, s.Verdict, want)
+		}
+	}
+}
+
 func TestDetailsStayShort(t *testing.T) {
 	x := healthy(300, 4, 20)
 	for n := range 150 {

@@ -3,6 +3,7 @@ package verdict
 import (
 	"fmt"
 	"slices"
+	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/evidence"
 	"github.com/cliquenet/cliquenet/faults"
@@ -37,11 +38,27 @@ func (j *judge) overload() string {
 		}
 	}
 	if worst == nil {
-		return ""
+		return j.lateTimeline()
 	}
 	return fmt.Sprintf("the machine was overloaded and nodes missed their slots: %s came late to as many as %d of %d slots with no fault to explain it, "+
 		"at worst %s by %s in slot %s; use a longer period or fewer nodes, or run with --sim",
 		j.names(nodes), min(most, slots), slots, worstNode, clock(worst.Count), worst.Slot)
+}
+
+// lateTimeline notices an overload that the nodes' own faults would hide: the
+// supervisor fell behind, and the devnet had less time to recover than planned.
+func (j *judge) lateTimeline() string {
+	var worst int64
+	for _, f := range j.run.Faults {
+		// A stake fault waits for a node to be up.
+		if f.AppliedMS != nil && f.Kind != string(faults.Stake) {
+			worst = max(worst, *f.AppliedMS-f.PlannedMS)
+		}
+	}
+	if duration(worst) <= max(gracePeriods*j.params.Period, time.Second) {
+		return ""
+	}
+	return fmt.Sprintf("the machine was overloaded and the timeline fell behind: a fault came %s late; use fewer faults or fewer nodes, or run with --sim", clock(worst))
 }
 
 // lateness returns how many slots a node was late for without a reason, and the worst case.

@@ -255,7 +255,8 @@ func (s *Supervisor) ended(m *member, p *process) {
 	if len(p.stderr.data) > 0 {
 		_ = os.WriteFile(filepath.Join(m.dir, "stderr"), p.stderr.data, 0o644) // the reason below has the gist
 	}
-	if !p.ordered.Load() && state.ExitCode() == exitCannotRun {
+	cannotRun := state.ExitCode() == exitCannotRun
+	if cannotRun {
 		s.fail(m, errors.New(p.reason()))
 	}
 	s.mu.Lock()
@@ -265,7 +266,7 @@ func (s *Supervisor) ended(m *member, p *process) {
 	t.PeakRSSBytes = max(t.PeakRSSBytes, p.peakRSS.Load(), finalPeakRSS(state))
 	t.BytesSent += int64(p.sent.Load())
 	// A node that panics on its way out has crashed too.
-	if !p.ordered.Load() || state.ExitCode() > 0 {
+	if !cannotRun && (!p.ordered.Load() || state.ExitCode() > 0) {
 		exit := evidence.Exit{Reason: p.reason()}
 		if !s.genesis.IsZero() {
 			exit.AtMS = time.Since(s.genesis).Milliseconds()
