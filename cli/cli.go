@@ -23,7 +23,7 @@ import (
 const (
 	exitFailed      = 1 // an invariant or expectation failed
 	exitBadInput    = 2
-	exitCannotRun   = 3
+	exitCannotRun   = host.ExitCannotRun
 	exitInterrupted = 130
 )
 

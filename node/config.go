@@ -14,14 +14,11 @@ import (
 // ConfigVersion is the format version of a node's config file.
 const ConfigVersion = 1
 
-// The files of a node, beside its config file.
+// The files of a node, in one directory with those of package trace.
 const (
 	ConfigFile    = "config"
 	DatabaseFile  = "database"
 	RecordingFile = "recording"
-	FinalFile     = "final.jsonl"
-	EventsFile    = "events.jsonl"
-	LogFile       = "node.log"
 )
 
 // A Peer is a member of the devnet, neighbour or not.

@@ -100,18 +100,18 @@ func (n *Node) openFiles(dir string, genesis chain.ID) (err error) {
 	}
 	n.closers = append(n.closers, n.store.Close)
 
-	logs, err := openLines(filepath.Join(dir, LogFile))
+	logs, err := openLines(filepath.Join(dir, trace.LogFile))
 	if err != nil {
 		return err
 	}
 	n.closers = append(n.closers, logs.file.Close)
 	n.log = NewLogger(n.cfg, logs.file, time.Now)
 
-	if n.finals, err = openLines(filepath.Join(dir, FinalFile)); err != nil {
+	if n.finals, err = openLines(filepath.Join(dir, trace.FinalFile)); err != nil {
 		return err
 	}
 	n.closers = append(n.closers, n.finals.file.Close)
-	if n.events, err = openLines(filepath.Join(dir, EventsFile)); err != nil {
+	if n.events, err = openLines(filepath.Join(dir, trace.EventsFile)); err != nil {
 		return err
 	}
 	n.closers = append(n.closers, n.events.file.Close)

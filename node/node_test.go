@@ -19,6 +19,7 @@ import (
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 	"github.com/cliquenet/cliquenet/node/internal/gossip"
+	"github.com/cliquenet/cliquenet/node/trace"
 )
 
 func must(t *testing.T, err error) {
@@ -167,7 +168,7 @@ func TestANodeIsSilentWhileItsDiskIsFull(t *testing.T) {
 	if err := <-troubles; !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("the trouble is %v", err)
 	}
-	if events, _ := os.ReadFile(filepath.Join(dir, EventsFile)); strings.Contains(string(events), "produced") {
+	if events, _ := os.ReadFile(filepath.Join(dir, trace.EventsFile)); strings.Contains(string(events), "produced") {
 		t.Errorf("it reported a block that it could not record:\n%s", events)
 	}
 	mend()
@@ -177,7 +178,7 @@ func TestANodeIsSilentWhileItsDiskIsFull(t *testing.T) {
 }
 
 func TestATornLineIsDropped(t *testing.T) {
-	path := filepath.Join(t.TempDir(), FinalFile)
+	path := filepath.Join(t.TempDir(), trace.FinalFile)
 	must(t, os.WriteFile(path, []byte("1\n2\n{\"per"), 0o600))
 	f, err := openLines(path)
 	must(t, err)

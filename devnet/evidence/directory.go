@@ -7,14 +7,16 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/cliquenet/cliquenet/node/trace"
 )
 
 // The files of a run directory, and of each node's directory inside it.
 const (
 	RunFile    = "run.json"
-	FinalFile  = "final.jsonl"
-	EventsFile = "events.jsonl"
-	LogFile    = "node.log"
+	FinalFile  = trace.FinalFile
+	EventsFile = trace.EventsFile
+	LogFile    = trace.LogFile
 )
 
 // NodeDir returns the directory that holds a node's files.

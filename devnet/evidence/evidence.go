@@ -38,6 +38,18 @@ type Run struct {
 	Nodes      []Node    `json:"nodes"` // in step with the plan's nodes
 }
 
+// LatestMS returns the latest time that the evidence reaches: the run's end, or
+// a node's last event if that is later.
+func (r *Run) LatestMS() int64 {
+	latest := r.EndMS
+	for _, n := range r.Nodes {
+		if last := len(n.Events) - 1; last >= 0 {
+			latest = max(latest, n.Events[last].AtMS)
+		}
+	}
+	return latest
+}
+
 // Applied says when a fault really began and ended.
 type Applied struct {
 	Kind      string `json:"kind"`

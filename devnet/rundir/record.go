@@ -50,10 +50,8 @@ func Open(dir string) (*Record, error) {
 	for _, f := range r.Plan.Faults[len(r.Run.Faults):] {
 		r.Run.Faults = append(r.Run.Faults, evidence.Applied{Kind: string(f.Kind), PlannedMS: f.At.Milliseconds(), Live: true})
 	}
-	for _, n := range r.Run.Nodes {
-		if last := len(n.Events) - 1; last >= 0 && r.Run.Unfinished {
-			r.Run.EndMS = max(r.Run.EndMS, n.Events[last].AtMS)
-		}
+	if r.Run.Unfinished {
+		r.Run.EndMS = r.Run.LatestMS()
 	}
 	return r, nil
 }

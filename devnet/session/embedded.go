@@ -18,7 +18,7 @@ func BecomeNode() {
 	}
 	if err := host.Run(context.Background(), config); err != nil {
 		fmt.Fprintln(os.Stderr, err)
-		os.Exit(3)
+		os.Exit(host.ExitCannotRun)
 	}
 	os.Exit(0)
 }

@@ -75,11 +75,7 @@ func reopen(asked *rundir.Record) (*rundir.Record, error) {
 		return nil, InputError{fmt.Errorf("%s holds a stopped devnet of another scenario; resume it by leaving the scenario out, or delete the directory, or choose another --out", rundir.Shorten(r.Dir))}
 	}
 	// Time stands still while a devnet is down, so its chain has no gap to cross.
-	for _, n := range r.Run.Nodes {
-		if last := len(n.Events) - 1; last >= 0 {
-			r.Run.EndMS = max(r.Run.EndMS, n.Events[last].AtMS)
-		}
-	}
+	r.Run.EndMS = r.Run.LatestMS()
 	endLiveFaults(r)
 	// What was read at the end is read again at the next end.
 	r.Run.Probes = slices.DeleteFunc(r.Run.Probes, func(p evidence.Probe) bool {

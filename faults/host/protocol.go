@@ -14,6 +14,10 @@ import (
 // SupervisedEnv is set in the environment of a supervised node.
 const SupervisedEnv = "CLIQUENET_SUPERVISED"
 
+// ExitCannotRun is the exit code of a node that names a cause outside the
+// protocol, such as a corrupt database.
+const ExitCannotRun = 3
+
 // A Command is one or more things for a node to do, in the order of the fields.
 // The node opens its files only after the first, and so never runs without its faults.
 type Command struct {

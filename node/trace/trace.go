@@ -15,6 +15,13 @@ import (
 // Started event carries it.
 const Version = 1
 
+// The files that a node writes for others to read.
+const (
+	FinalFile  = "final.jsonl"
+	EventsFile = "events.jsonl"
+	LogFile    = "node.log"
+)
+
 // Block describes a block without its signatures and operations.
 type Block struct {
 	Period       uint64     `json:"period"`

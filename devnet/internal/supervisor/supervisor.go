@@ -245,17 +245,13 @@ func (s *Supervisor) Close() {
 	}
 }
 
-// exitCannotRun is the exit code of a node that names a cause outside the
-// protocol, such as a corrupt database.
-const exitCannotRun = 3
-
 // ended adds a life to a member's totals.
 func (s *Supervisor) ended(m *member, p *process) {
 	state := p.cmd.ProcessState
 	if len(p.stderr.data) > 0 {
 		_ = os.WriteFile(filepath.Join(m.dir, "stderr"), p.stderr.data, 0o644) // the reason below has the gist
 	}
-	cannotRun := state.ExitCode() == exitCannotRun
+	cannotRun := state.ExitCode() == host.ExitCannotRun
 	if cannotRun {
 		s.fail(m, errors.New(p.reason()))
 	}
