@@ -54,12 +54,7 @@ func healCommand() *cli.Command {
 }
 
 func timeoutFlag() cli.Flag {
-	return &cli.DurationFlag{Name: "timeout", Value: time.Minute, Usage: "give up after this `TIME`", Action: func(_ *cli.Context, d time.Duration) error {
-		if d <= 0 {
-			return badInputf("--timeout must be above 0, such as 20s")
-		}
-		return nil
-	}}
+	return timeFlag("timeout", time.Minute, "give up after this `TIME`", "")
 }
 
 func waitCommand() *cli.Command {

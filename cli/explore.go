@@ -24,11 +24,11 @@ func exploreCommand() *cli.Command {
 		Description: examples("Adds random faults to the scenario, simulates each schedule, and checks the invariants and\nrecovery after the last fault. Exits 1 on a finding.",
 			"explore healthy --runs 1000", "explore healthy --set nodes=6 --set 'protocol.repairs=[]'", "explore --for 5m --shard 2/4"),
 		Flags: scenarioFlags(
-			&cli.IntFlag{Name: "runs", Base: 10, Usage: "try `N` schedules, over all shards", DefaultText: fmt.Sprint(defaultRuns, ", or no limit with --for")},
-			&cli.DurationFlag{Name: "for", Usage: "stop after this `TIME`", DefaultText: "no limit"},
+			countFlag("runs", 0, "try `N` schedules, over all shards", fmt.Sprint(defaultRuns, ", or no limit with --for")),
+			timeFlag("for", 0, "stop after this `TIME`", "no limit"),
 			&cli.StringFlag{Name: "out", Value: filepath.Join(rundir.Home, "explore"), Usage: "write the shrunk scenarios to `DIR`"},
 			&cli.StringFlag{Name: "shard", Value: "1/1", Usage: "take part `I/N` of the schedules, counted from 0 or from 1"},
-			&cli.IntFlag{Name: "max-failures", Base: 10, Value: 3, Usage: "stop after `N` findings"},
+			countFlag("max-failures", 3, "stop after `N` findings", ""),
 			&cli.BoolFlag{Name: "outside", Usage: "also try schedules outside the safety envelope"}),
 		BashComplete: completeFixtures, Action: with(0, 1, search),
 	}
@@ -50,8 +50,8 @@ type failure struct {
 
 func searchOptions(c *cli.Context) (o explore.Options, err error) {
 	o = explore.Options{Runs: c.Int("runs"), For: c.Duration("for"), Outside: c.Bool("outside"), MaxFailures: c.Int("max-failures")}
-	if c.IsSet("runs") && o.Runs < 1 || c.IsSet("for") && o.For <= 0 || o.MaxFailures < 1 {
-		return o, badInputf("--runs, --for and --max-failures must be above 0")
+	if c.IsSet("runs") && o.Runs < 1 || o.MaxFailures < 1 {
+		return o, badInputf("--runs and --max-failures must be above 0")
 	}
 	if o.Runs == 0 && o.For == 0 {
 		o.Runs = defaultRuns

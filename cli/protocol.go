@@ -20,10 +20,10 @@ func paramsCommand() *cli.Command {
 		Description: examples("Exact binomial tails. With --years, finds the smallest committee that is safe for so long.",
 			"params --endorsers 96 --threshold 64 --attacker 1/3", "params --years 10000 --liveness 0.35", "params --svg map.svg"),
 		Flags: []cli.Flag{
-			&cli.IntFlag{Name: "endorsers", Base: 10, Value: 100, Usage: "`E`, the seats per slot"},
-			&cli.IntFlag{Name: "threshold", Base: 10, Usage: "`Q`, the seats per certificate", DefaultText: "⌊2E/3⌋+1"},
+			countFlag("endorsers", 100, "`E`, the seats per slot", ""),
+			countFlag("threshold", 0, "`Q`, the seats per certificate", "⌊2E/3⌋+1"),
 			&cli.StringFlag{Name: "attacker", Value: "1/3", Usage: "the attacker's `SHARE` of the stake"},
-			&cli.DurationFlag{Name: "slot", Value: 500 * time.Millisecond, Usage: "the `TIME` between slots"},
+			timeFlag("slot", 500*time.Millisecond, "the `TIME` between slots", ""),
 			&cli.Float64Flag{Name: "years", Usage: "search for at least `N` years per event", DefaultText: "no search"},
 			&cli.Float64Flag{Name: "liveness", Value: 0.3, Usage: "in a search, the least liveness `SHARE`"},
 			&cli.StringFlag{Name: "svg", Usage: "draw the safety of every (Q, E) in `FILE`"},
@@ -44,8 +44,6 @@ func committee(c *cli.Context) (envelope.Odds, error) {
 		return envelope.Odds{}, fmt.Errorf("--attacker: %w", err)
 	case endorsers < 1 || endorsers > chain.MaxEndorsers || threshold < 1 || threshold > endorsers:
 		return envelope.Odds{}, fmt.Errorf("--endorsers goes from 1 to %d, and --threshold from 1 to the endorsers", chain.MaxEndorsers)
-	case c.Duration("slot") <= 0:
-		return envelope.Odds{}, fmt.Errorf("--slot must be above 0, such as 500ms")
 	case !c.IsSet("years") && !c.IsSet("liveness"):
 		return envelope.Committee(endorsers, threshold, attacker, 1/c.Duration("slot").Seconds()), nil
 	case c.IsSet("endorsers") || c.IsSet("threshold") || !(years > 0 && liveness >= 0 && liveness <= 1):

@@ -20,7 +20,7 @@ const defaultScenario = "devnet.yaml"
 
 func scenarioFlags(more ...cli.Flag) []cli.Flag {
 	return append(more,
-		&cli.StringFlag{Name: "seed", Usage: "use the seed `N` in place of the scenario's"},
+		decimalFlag("seed", "use the seed `N`", "the scenario's"),
 		&cli.StringSliceFlag{Name: "set", Usage: "change one `KEY=VALUE` of the scenario, such as protocol.period=500ms"},
 		jsonFlag())
 }
@@ -36,7 +36,7 @@ func loadScenario(c *cli.Context) (*scenario.Scenario, *scenario.Plan, error) {
 	}
 	changes := c.StringSlice("set")
 	if c.IsSet("seed") {
-		changes = append(changes, "seed="+c.String("seed"))
+		changes = append(changes, fmt.Sprint("seed=", decimal(c, "seed")))
 	}
 	for _, change := range changes {
 		if err := scenario.Set(s, change); err != nil {
