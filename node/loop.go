@@ -104,6 +104,9 @@ func (n *Node) commit(ctx context.Context) error {
 		n.recorder = nil // a recording with a gap is of no use
 		n.trouble(err)
 	}
+	if err := n.exhibits.Write(out.Exhibits); err != nil {
+		n.trouble(err)
+	}
 	// The signing record goes before the journal. The other way round, a crash
 	// between the two would leave a signed block that the node does not know it signed.
 	if out.Signed != nil {

@@ -56,6 +56,7 @@ type Node struct {
 	intake   *intake.Intake
 	api      *api.Server
 	recorder *recording.Writer
+	exhibits *recording.ExhibitWriter
 	finals   *lineFile
 	events   *lineFile
 
@@ -115,6 +116,13 @@ func (n *Node) openFiles(dir string, genesis chain.ID) (err error) {
 		return err
 	}
 	n.closers = append(n.closers, n.events.file.Close)
+
+	exhibits, err := recording.Append(filepath.Join(dir, trace.ExhibitsFile))
+	if err != nil {
+		return err
+	}
+	n.exhibits = recording.NewExhibitWriter(exhibits)
+	n.closers = append(n.closers, exhibits.Close)
 
 	if !n.cfg.NoRecording {
 		var file *os.File

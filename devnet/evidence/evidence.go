@@ -87,6 +87,9 @@ type Node struct {
 	Events []trace.Event   `json:"-"`
 	// Log calls a function with each line of node.log, in order. It may be nil.
 	Log func(each func(line []byte)) error `json:"-"`
+	// Exhibits calls a function with each of the node's exhibits, in order. If
+	// the node kept none, it is nil or returns ErrNoExhibits.
+	Exhibits func(each func(trace.Exhibit)) error `json:"-"`
 }
 
 // Exit is a process that ended by itself.

@@ -47,8 +47,8 @@ func Follow(dir string, names []string) *Follower {
 	return f
 }
 
-// Update reads what was appended since the last call, and sets Finals, Events
-// and Log of each node, in the order of the names, to all that it has read so
+// Update reads what was appended since the last call, and sets Finals, Events,
+// Exhibits and Log of each node, in the order of the names, to all that it has read so
 // far. It never changes what an earlier call handed out. One node's bad file
 // does not keep the others from being read; the first error is returned.
 func (f *Follower) Update(nodes []Node) error {
@@ -80,6 +80,7 @@ func (f *Follower) update(n *followed, into *Node) error {
 	err = errors.Join(err, f.readFinals(dir, n))
 	into.Finals = append([][]trace.Final(nil), n.finals...)
 	into.Events = n.events
+	into.Exhibits = func(each func(trace.Exhibit)) error { return readExhibits(dir, each) }
 	into.Log = func(each func(line []byte)) error {
 		return new(cursor).readFile(filepath.Join(dir, LogFile), func(line []byte) error { each(line); return nil })
 	}

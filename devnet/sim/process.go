@@ -28,6 +28,7 @@ type process struct {
 	config    *host.Config
 	evidence  *evidence.Node
 	recorder  *recording.Writer
+	exhibits  []packedExhibit
 	condition faults.Condition
 	suspect   bool        // it may send forgeries
 	restarts  bool        // at some time
@@ -55,7 +56,7 @@ func (s *simulation) newProcess(i int, cfg *host.Config) *process {
 	p.restarts = slices.ContainsFunc(s.plan.Faults, func(f faults.Fault) bool {
 		return (f.Kind == faults.Crash || f.Kind == faults.Restart) && f.Nodes.Has(i)
 	})
-	*p.evidence = evidence.Node{Name: cfg.Name(), Finals: make([][]trace.Final, 1), Log: p.log}
+	*p.evidence = evidence.Node{Name: cfg.Name(), Finals: make([][]trace.Final, 1), Log: p.log, Exhibits: p.eachExhibit}
 	for _, to := range cfg.Wiring.Neighbours {
 		p.pipes = append(p.pipes, link.NewPipe(s.plan.Seed, i, to))
 	}
@@ -126,6 +127,9 @@ func (p *process) step(inputs ...consensus.Input) {
 	if err := p.recorder.Ready(atMS, &out); err != nil {
 		p.fail(err)
 		return
+	}
+	for _, x := range out.Exhibits {
+		p.exhibits = append(p.exhibits, p.sim.pack(x))
 	}
 	if c := &p.condition; (c.DiskDelay > 0 || c.DiskFail > 0) && (out.Signed != nil || len(out.Records) > 0) {
 		held := out

@@ -44,6 +44,7 @@ type simulation struct {
 	// Shared between the nodes.
 	blocks       map[chain.ID]*trace.Block
 	certificates map[chain.Ref]*chain.Certificate // by their slot and their block's id
+	ballots      map[ballotName]*ballot
 
 	now   time.Duration
 	queue queue
@@ -59,7 +60,7 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*evidence.Run,
 	genesis := play.Genesis(p)
 	s := &simulation{
 		plan: p, options: options, chain: consensus.NewChain(genesis),
-		blocks: map[chain.ID]*trace.Block{}, certificates: map[chain.Ref]*chain.Certificate{},
+		blocks: map[chain.ID]*trace.Block{}, certificates: map[chain.Ref]*chain.Certificate{}, ballots: map[ballotName]*ballot{},
 		run: &evidence.Run{Version: evidence.Version, Mode: evidence.Sim, Nodes: make([]evidence.Node, len(p.Nodes))},
 	}
 	domain := chain.Domain{Genesis: s.chain.Hash, StandIn: !options.RealSignatures}

@@ -74,7 +74,7 @@ func (m *Machine) onBlock(b *chain.Block, from int, answer bool) {
 
 	e = m.entry(b.Ref())
 	m.hold(e, b)
-	e.state, e.from, e.guessed, e.since = parked, from, !exact, m.current
+	e.state, e.from, e.guessed, e.since, e.taken = parked, from, !exact, m.current, m.now
 	if m.admit(e); e.state == parked {
 		m.park(e)
 	}
@@ -177,6 +177,7 @@ func (m *Machine) admit(e *entry) {
 		return
 	}
 	m.stats.AdmittedBlocks++
+	m.exhibitBlock(e)
 	m.emit(trace.Event{Kind: trace.Admitted, Slot: e.Slot, ID: e.ID, Block: m.describe(e)})
 	e.stored = archived{slot: e.Slot, block: m.record(Record{Block: e.block})}
 
@@ -252,6 +253,11 @@ func (m *Machine) attach(e *entry) bool {
 		return false
 	}
 	m.live = append(m.live, e)
+	if e.stored.block != 0 { // it returns, and what was kept for it counts from now on
+		for _, c := range e.certificates {
+			m.exhibit(trace.Exhibit{Certificate: c})
+		}
+	}
 	m.weigh(e)
 	return true
 }

@@ -2,6 +2,7 @@ package consensus
 
 import (
 	"slices"
+	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/clique"
@@ -37,9 +38,10 @@ type entry struct {
 	certificates []*chain.Certificate
 	certified    bool
 
-	from    int        // who sent it
-	since   chain.Slot // when it was first named, or parked
-	guessed bool       // it was checked against a stake table that may not be its own
+	from    int           // who sent it
+	since   chain.Slot    // when it was first named, or parked
+	taken   time.Duration // when it was last taken in
+	guessed bool          // it was checked against a stake table that may not be its own
 	want    want
 	stored  archived
 }

@@ -50,6 +50,8 @@ type Output struct {
 	Sends   []Send
 	Finals  []trace.Final
 	Events  []trace.Event
+	// Exhibits go on record before anything else is done.
+	Exhibits []trace.Exhibit
 }
 
 // Empty reports whether there is nothing to do.

@@ -230,6 +230,9 @@ func (m *Machine) Ready(atMS int64) Output {
 	for i := range out.Events {
 		out.Events[i].AtMS = atMS
 	}
+	for i := range out.Exhibits {
+		out.Exhibits[i].AtMS = atMS
+	}
 	m.out = Output{Sends: out.Sends[:0], Events: out.Events[:0], Finals: out.Finals[:0]}
 	return out
 }

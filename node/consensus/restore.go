@@ -76,12 +76,14 @@ func (m *Machine) Start(boot Boot) error {
 			m.signed = append(m.signed, uint32(period))
 		}
 	}
-	for _, e := range slices.SortedStableFunc(slices.Values(m.all), bySlot) {
+	entries := slices.SortedStableFunc(slices.Values(m.all), bySlot)
+	for _, e := range entries {
 		if e.since = m.current; e.state == lapsed && !m.overdue(e) {
 			m.attach(e)
 		}
 	}
 	m.restoring = false
+	m.exhibitRestored(entries)
 	m.stats.StaleBlocks, m.stats.RejectedBlocks = 0, 0
 	m.emit(trace.Event{Kind: trace.Started, Start: &trace.Start{
 		Version: trace.Version, Wipes: boot.Wipes, Reported: boot.Reported, Restored: m.stats.FinalBlocks, History: m.history,

@@ -131,6 +131,9 @@ func (m *Machine) keep(e *entry, c *chain.Certificate) {
 	if e.admitted() && !m.restoring {
 		number = m.record(Record{Certificate: c})
 	}
+	if e.vertex != nil {
+		m.exhibit(trace.Exhibit{Certificate: c})
+	}
 	at, found := e.findCertificate(c.Slot)
 	if !found {
 		e.certificates = slices.Insert(e.certificates, at, c)

@@ -84,8 +84,8 @@ func (r *Reader) load() error {
 	return nil
 }
 
-// Append opens a recording for another life, after dropping a last frame that
-// was cut off. A recording damaged elsewhere is left as it is.
+// Append opens a recording or a file of exhibits for another life, after dropping
+// a last frame that was cut off. A file damaged elsewhere is left as it is.
 func Append(path string) (*os.File, error) {
 	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o644)
 	if err != nil {

@@ -3,7 +3,7 @@
 //
 // A recording is a series of frames: a length of four bytes, a CRC-32C of four,
 // and a body whose first byte is its type. Each life of the node opens with a
-// frame that carries the format version.
+// frame that carries the format version. A node's exhibits are framed alike.
 //
 // It is part of cliquenet's implementation and is not for import.
 package recording

@@ -1,6 +1,6 @@
 // Package trace defines what a node writes down about its own run: the lines
-// of final.jsonl and events.jsonl. The verdict and the report read nothing
-// else from a node, so they treat real and simulated runs alike.
+// of final.jsonl and events.jsonl, and its exhibits. The verdict and the report
+// read nothing else from a node, so they treat real and simulated runs alike.
 //
 // It is part of cliquenet's implementation and is not for import.
 package trace

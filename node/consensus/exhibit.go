@@ -1,0 +1,33 @@
+package consensus
+
+import "github.com/cliquenet/cliquenet/node/trace"
+
+// exhibit hands over something that the machine accepts now.
+func (m *Machine) exhibit(x trace.Exhibit) {
+	if !m.restoring {
+		x.Now = m.now
+		m.out.Exhibits = append(m.out.Exhibits, x)
+	}
+}
+
+// exhibitBlock hands over a block as it is admitted.
+func (m *Machine) exhibitBlock(e *entry) {
+	m.out.Exhibits = append(m.out.Exhibits, trace.Exhibit{Now: e.taken, Block: e.block})
+}
+
+// exhibitRestored hands over the stored blocks that can still be parents, with
+// their certificates. The life that accepted them may have kept no exhibits.
+func (m *Machine) exhibitRestored(entries []*entry) {
+	for _, e := range entries {
+		if e.block != nil && (e.vertex != nil || e.state == lapsed) {
+			m.exhibit(trace.Exhibit{Restored: true, Block: e.block})
+		}
+	}
+	for _, e := range entries {
+		if e.vertex != nil {
+			for _, c := range e.certificates {
+				m.exhibit(trace.Exhibit{Restored: true, Certificate: c})
+			}
+		}
+	}
+}
