@@ -20,7 +20,8 @@ type Line int
 // Keys come from yaml tags. The tag strict:"required" refuses a missing key,
 // and strict:"nonzero" a written 0 that would pass for a missing one. A string
 // takes a value exactly as written, so no and 007 stay text; a list of strings
-// also takes one string. Top-level keys that start with "x-" are ignored, as a
+// also takes one string. A key whose value is null counts as left out. At the
+// top level, "$schema" is ignored, and so are keys that start with "x-", as a
 // home for anchors.
 func Decode(name string, data []byte, into any) error {
 	root, err := Parse(name, data)
@@ -105,6 +106,9 @@ func (d *Decoder) Decode(n *yaml.Node, path string, v reflect.Value) error {
 	if blank(n) {
 		return d.errorf(n, path, "the value is missing; write one, or remove the entry")
 	}
+	if n.Tag == nullTag {
+		return d.errorf(n, path, "%s is no value; write one, put it in quotes if it is text, or remove the entry", n.Value)
+	}
 	if d.Expand != nil {
 		n = d.Expand(v.Type(), n)
 	}
@@ -125,9 +129,10 @@ func (d *Decoder) Decode(n *yaml.Node, path string, v reflect.Value) error {
 
 // DecodeField is Decode for a field of a struct, with the rules of its tags.
 func (d *Decoder) DecodeField(n *yaml.Node, path string, v reflect.Value, f Field) error {
-	section := f.Type.Kind() == reflect.Struct || f.Type.Kind() == reflect.Slice && f.Type.Elem().Kind() == reflect.Struct
-	if section && n.Tag == "!!null" {
-		return nil // a section whose entries are all commented out
+	// With nothing after it, a list of words could mean none, and a switch on.
+	unclear := blank(n) && (f.Type.Kind() == reflect.Bool || f.Type.Kind() == reflect.Slice && holdsText(f.Type))
+	if n.Tag == nullTag && !f.Required && !unclear {
+		return nil
 	}
 	if err := d.Decode(n, path, v); err != nil {
 		return err
@@ -173,7 +178,7 @@ func (d *Decoder) keys(n *yaml.Node, path string, v reflect.Value, fields []Fiel
 			merged = value.Content
 		case key.Tag == "!!merge":
 			merged = []*yaml.Node{value}
-		case seen[key.Value], path == "" && strings.HasPrefix(key.Value, "x-"):
+		case seen[key.Value], path == "" && (key.Value == "$schema" || strings.HasPrefix(key.Value, "x-")):
 		default:
 			seen[key.Value] = true
 			f, err := Lookup(fields, key.Value)
@@ -198,7 +203,7 @@ func (d *Decoder) keys(n *yaml.Node, path string, v reflect.Value, fields []Fiel
 
 func (d *Decoder) list(n *yaml.Node, path string, v reflect.Value) error {
 	items := n.Content
-	if n.Kind == yaml.ScalarNode && n.Tag != "!!null" && holdsText(v.Type()) {
+	if n.Kind == yaml.ScalarNode && holdsText(v.Type()) {
 		items = []*yaml.Node{n}
 	} else if n.Kind != yaml.SequenceNode {
 		return d.errorf(n, path, "found %s where a list belongs; write [A, B], or start each entry with \"- \"", describe(n))

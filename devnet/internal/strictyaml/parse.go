@@ -1,11 +1,14 @@
-// Package strictyaml reads users' YAML files into structs and refuses, with the
-// line and a likely fix, whatever a lenient reader would guess at or ignore.
+// Package strictyaml reads users' YAML and JSON files into structs and refuses,
+// with the line and a likely fix, whatever a lenient reader would guess at or ignore.
 package strictyaml
 
 import (
+	"crypto/sha256"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"sort"
 	"strings"
 
@@ -27,21 +30,49 @@ func Parse(name string, data []byte) (*yaml.Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	parse := parseYAML
+	if json.Valid([]byte(text)) {
+		parse = parseJSON
+	}
+	root, err := parse(name, text)
+	if err != nil {
+		return nil, err
+	}
+	e := expander{name: name, anchors: map[*yaml.Node]extent{}}
+	if _, err := e.expand(root, 1); err != nil {
+		return nil, err
+	}
+	return root, nil
+}
+
+// version12 matches up to the last digit of a %YAML 1.2 directive. The library
+// takes only 1.1, and what the two read differently is refused or kept as text.
+var version12 = regexp.MustCompile(`^((?:[ \t]*(?:#.*)?\n|%.*\n)*%YAML[ \t]+1\.)2\b`)
+
+func parseYAML(name, source string) (*yaml.Node, error) {
+	if err := refuseInvisible(name, source); err != nil {
+		return nil, err
+	}
+	text, mark := version12.ReplaceAllString(source, "${1}1"), ""
 	docs, err := documents(text)
+	if err != nil && strings.Contains(err.Error(), "escape") {
+		mark = fmt.Sprintf("Z%.6x", sha256.Sum256([]byte(text))) // no text holds its own hash
+		text = hideEscapes(text, mark)
+		docs, err = documents(text)
+	}
 	switch {
+	case err != nil && strings.HasSuffix(strings.ToLower(name), ".json") && strings.HasPrefix(strings.TrimSpace(source), "{"):
+		return nil, jsonError(name, source)
 	case err != nil:
 		return nil, syntaxError(name, text, err)
 	case len(docs) == 0:
 		return nil, Errorf(name, 1, "the file is empty; write its keys, one per line, as KEY: VALUE")
 	case len(docs) > 1:
 		return nil, Errorf(name, Line(docs[1].Line), "a second document starts here; remove the --- or move the rest to its own file")
+	case mark != "":
+		restoreEscapes(docs[0], mark)
 	}
-	e := expander{name: name, anchors: map[*yaml.Node]extent{}}
-	root := docs[0].Content[0]
-	if _, err := e.expand(root, 1); err != nil {
-		return nil, err
-	}
-	return root, nil
+	return docs[0].Content[0], nil
 }
 
 // documents returns the first two documents that hold anything.
@@ -61,7 +92,10 @@ func documents(text string) ([]*yaml.Node, error) {
 	return docs, nil
 }
 
-func blank(n *yaml.Node) bool { return n.Tag == "!!null" && n.Value == "" }
+const nullTag = "!!null"
+
+// blank reports whether nothing at all is written, which is one way to say null.
+func blank(n *yaml.Node) bool { return n.Tag == nullTag && n.Value == "" }
 
 func syntaxError(name, text string, err error) error {
 	line, problem := 1, strings.TrimPrefix(err.Error(), "yaml: ")
@@ -88,6 +122,8 @@ func syntaxError(name, text string, err error) error {
 	case line > 1 && strings.Contains(lines[line-2], ":\u00a0"):
 		// Without its space the key is plain text, which runs on to the next line.
 		return Errorf(name, Line(line-1), "a no-break space (U+00A0) follows the colon; use an ordinary space")
+	case strings.Contains(problem, "incompatible YAML"):
+		fix = "write %YAML 1.2, or remove the line"
 	case strings.Contains(problem, "unknown anchor"):
 		fix = "define it with & above its first use, or quote text that starts with *"
 	case strings.Contains(problem, "','"):

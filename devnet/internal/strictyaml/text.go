@@ -64,11 +64,19 @@ func toText(name string, data []byte) (string, error) {
 			line++
 		case r == 0, r == utf8.RuneError && !strings.HasPrefix(text[i:], "\ufffd"):
 			return "", Errorf(name, line, "byte 0x%02x is not UTF-8 text; save the file as UTF-8", text[i])
-		case r != '\t' && unicode.IsControl(r), r == '\u2028', r == '\u2029', r == '\ufffe', r == '\uffff':
-			return "", Errorf(name, line, "the line holds the invisible character %U; delete it", r)
 		}
 	}
 	return text, nil
+}
+
+// refuseInvisible refuses the characters that YAML bars or takes for a line end.
+func refuseInvisible(name, text string) error {
+	for i, r := range text {
+		if r != '\t' && r != '\n' && unicode.IsControl(r) || strings.ContainsRune("\u2028\u2029\ufffe\uffff", r) {
+			return Errorf(name, Line(1+strings.Count(text[:i], "\n")), "the line holds the invisible character %U; delete it", r)
+		}
+	}
+	return nil
 }
 
 // utf16Order detects UTF-16 as YAML does: by its mark, or by the zero half of
