@@ -72,6 +72,8 @@ type (
 	Envelope = verdict.Envelope
 	// Latency is the time from a slot to its finality, in milliseconds.
 	Latency = verdict.Latency
+	// Operations says what became of the operations that were offered.
+	Operations = verdict.Operations
 	// Attack counts the acts of one Byzantine behaviour on one node.
 	Attack = verdict.Attack
 	// FaultSummary says when a fault began and ended.

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cliquenet/cliquenet/faults/link"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -11,16 +12,62 @@ import (
 // whenever one begins or ends, so overlapping faults each end on their own.
 type State struct {
 	Network *topology.Network
-	Active  []Fault // in the order they began; a later link setting wins
+	Faults  []Fault // the whole timeline
+	Active  []int   // those in force, in the order they began; a later link setting wins
 }
 
 // Link returns the link from one node to another.
 func (s *State) Link(from, to int) topology.Link {
 	l := s.Network.Link(from, to)
-	for i := range s.Active {
-		l = s.Active[i].Shape(l, from, to)
+	for _, i := range s.Active {
+		l = s.Faults[i].Shape(l, from, to)
 	}
 	return l
+}
+
+// Causes returns the faults that make a difference to a link.
+func (s *State) Causes(from, to int) (causes []link.Cause) {
+	for k, i := range s.Active {
+		f := &s.Faults[i]
+		if f.Shape(topology.Link{}, from, to).Cut {
+			causes = append(causes, link.Cause{Fault: i, Of: link.Severed})
+		} else if f.Span.Covers(from, to) {
+			// What a later fault overrides is no longer this one's doing.
+			before := State{s.Network, s.Faults, s.Active[:k]}
+			without := before.Link(from, to)
+			with := f.Shape(without, from, to)
+			for _, later := range s.Active[k+1:] {
+				without, with = s.Faults[later].Shape(without, from, to), s.Faults[later].Shape(with, from, to)
+			}
+			if harm := link.Difference(without, with); harm != 0 {
+				causes = append(causes, link.Cause{Fault: i, Of: harm})
+			}
+		}
+	}
+	return causes
+}
+
+// Settings returns the links of one node, for its shaper. Only what a fault does
+// between neighbours counts as its effect: elsewhere it meets membership probes alone.
+func (s *State) Settings(node int) link.Settings {
+	settings := link.Settings{Out: map[int]topology.Link{}, Causes: map[int][]link.Cause{}}
+	for other := range s.Network.Neighbours {
+		if other == node {
+			continue
+		}
+		if s.Network.Neighbours[node].Has(other) {
+			if causes := s.Causes(node, other); causes != nil {
+				settings.Causes[other] = causes
+			}
+		}
+		if l := s.Link(node, other); l != (topology.Link{}) || settings.Causes[other] != nil {
+			settings.Out[other] = l
+		}
+		if s.Link(other, node).Cut {
+			settings.Deaf = append(settings.Deaf, other)
+		}
+	}
+	return settings
 }
 
 // Condition is what the faults in force do to one node.
@@ -29,6 +76,7 @@ type Condition struct {
 	Skew            time.Duration `json:"skew_ns,omitzero"`
 	DiskDelay       time.Duration `json:"disk_delay_ns,omitzero"`
 	DiskFail        float64       `json:"disk_fail,omitzero"`
+	DiskCauses      []link.Cause  `json:"disk_causes,omitzero"` // of link.Timed and link.Lost writes
 	Orders          Orders        `json:"orders,omitzero"`
 }
 
@@ -38,11 +86,14 @@ type Orders struct {
 	FloodSize int         `json:"flood_size,omitzero"`
 	// Leads is set on the one node that builds the private chain, with the keys of all.
 	Leads bool `json:"leads,omitzero"`
+	// Rules is the edition of the behaviours to follow, or 0 for the first. A
+	// stored run keeps its edition, so that it replays.
+	Rules int `json:"rules,omitzero"`
 }
 
 // Equal reports whether two orders are the same.
 func (o Orders) Equal(other Orders) bool {
-	return slices.Equal(o.Does, other.Does) && o.FloodSize == other.FloodSize && o.Leads == other.Leads
+	return slices.Equal(o.Does, other.Does) && o.FloodSize == other.FloodSize && o.Leads == other.Leads && o.Rules == other.Rules
 }
 
 // With returns the orders with more behaviours.
@@ -56,8 +107,8 @@ func (o Orders) With(does []Behaviour, floodSize int) Orders {
 
 // Condition returns what the faults do to a node. Skews and disk delays add up.
 func (s *State) Condition(node int) (c Condition) {
-	for i := range s.Active {
-		f := &s.Active[i]
+	for _, i := range s.Active {
+		f := &s.Faults[i]
 		if !f.Nodes.Has(node) {
 			continue
 		}
@@ -70,6 +121,7 @@ func (s *State) Condition(node int) (c Condition) {
 			c.Skew += f.By
 		case Disk:
 			c.DiskDelay, c.DiskFail = c.DiskDelay+f.DiskDelay, max(c.DiskFail, f.DiskFail)
+			c.DiskCauses = append(c.DiskCauses, link.Cause{Fault: i, Of: link.Difference(topology.Link{}, topology.Link{Delay: f.DiskDelay, Loss: f.DiskFail})})
 		case Byzantine:
 			c.Orders = c.Orders.With(f.Does, f.FloodSize)
 		}

@@ -207,9 +207,6 @@ func (n *Node) Instruct(instruction []byte) {
 	}
 }
 
-// BytesSent returns what this process has put on its links.
-func (n *Node) BytesSent() uint64 { return n.network.BytesSent.Load() }
-
 // Close releases everything. Run must have returned.
 func (n *Node) Close() (err error) {
 	close(n.stopped)

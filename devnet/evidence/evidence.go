@@ -4,7 +4,10 @@
 // It is part of cliquenet's implementation and is not for import.
 package evidence
 
-import "github.com/cliquenet/cliquenet/node/trace"
+import (
+	"github.com/cliquenet/cliquenet/faults/link"
+	"github.com/cliquenet/cliquenet/node/trace"
+)
 
 // Version is the format version of run.json, and so of the run directory.
 const Version = 1
@@ -22,6 +25,8 @@ type Run struct {
 	Version int    `json:"version"`
 	Build   string `json:"build"`
 	Mode    string `json:"mode"`
+	// Rules is the scenario.Rules that the run began under, or 0 for the first.
+	Rules int `json:"rules,omitzero"`
 	// GenesisUnixMS is the wall-clock time of genesis; the time stamps of the
 	// logs count from it. It is 0 in the simulator.
 	GenesisUnixMS int64 `json:"genesis_unix_ms"`
@@ -31,11 +36,16 @@ type Run struct {
 	// OpenEnded is set for a devnet that stays up until someone stops it.
 	OpenEnded bool `json:"open_ended,omitzero"`
 	// Unfinished is set while the devnet runs, and stays if its supervisor is killed.
-	Unfinished bool      `json:"unfinished,omitzero"`
-	Error      string    `json:"error,omitzero"` // why the devnet could not go on
-	Faults     []Applied `json:"faults"`         // in step with the plan's faults
-	Probes     []Probe   `json:"probes"`
-	Nodes      []Node    `json:"nodes"` // in step with the plan's nodes
+	Unfinished bool   `json:"unfinished,omitzero"`
+	Error      string `json:"error,omitzero"` // why the devnet could not go on
+	// Unannounced is set if it ended by itself, until a down has told of that.
+	Unannounced bool      `json:"unannounced,omitzero"`
+	Warnings    []string  `json:"warnings,omitzero"` // for the summary
+	Sleeps      []Gap     `json:"sleeps,omitzero"`
+	Load        *Load     `json:"load,omitzero"`
+	Faults      []Applied `json:"faults"` // in step with the plan's faults
+	Probes      []Probe   `json:"probes"`
+	Nodes       []Node    `json:"nodes"` // in step with the plan's nodes
 }
 
 // LatestMS returns the latest time that the evidence reaches: the run's end, or
@@ -50,6 +60,12 @@ func (r *Run) LatestMS() int64 {
 	return latest
 }
 
+// A Gap is a time in which the whole devnet stood still.
+type Gap struct {
+	AtMS  int64 `json:"at_ms"`
+	ForMS int64 `json:"for_ms"`
+}
+
 // Applied says when a fault really began and ended.
 type Applied struct {
 	Kind      string `json:"kind"`
@@ -57,6 +73,9 @@ type Applied struct {
 	AppliedMS *int64 `json:"applied_ms"`    // nil if the run ended first
 	EndedMS   *int64 `json:"ended_ms"`      // nil if it lasted to the end
 	Live      bool   `json:"live,omitzero"` // it was added while the devnet ran
+	// Hit is the nodes whose process it killed, froze or changed. What it did to
+	// messages and writes is in the nodes' tallies.
+	Hit []int `json:"hit,omitzero"`
 }
 
 // A Probe is a value read for a balance, metric or exec expectation while the
@@ -78,8 +97,8 @@ type Node struct {
 	Restarts     int    `json:"restarts"`
 	PeakRSSBytes int64  `json:"peak_rss_bytes"`
 	CPUMS        int64  `json:"cpu_ms"`
-	BytesSent    int64  `json:"bytes_sent"`
-	Exits        []Exit `json:"exits,omitzero"` // those that nobody ordered
+	link.Tally
+	Exits []Exit `json:"exits,omitzero"` // those that nobody ordered
 
 	// Finals has one list per database that the node has had: a wipe begins a
 	// new one. The last is final.jsonl.

@@ -184,7 +184,7 @@ func (d *Director) play(due []cue) {
 			continue
 		}
 		f, applied := &d.plan.Faults[c.index], &d.run.Faults[c.index]
-		if f.Kind == faults.Stake && !d.stake(f) {
+		if f.Kind == faults.Stake && !d.stake(c.index) {
 			d.schedule(cue{c.at + d.plan.Params.Period, stakeCue, c.index})
 			continue
 		}
@@ -205,7 +205,9 @@ func (d *Director) begin(index int) {
 	}
 	for _, n := range f.Nodes {
 		r := &d.roles[n]
-		r.wipe = r.wipe || f.Wipe
+		if r.wipe = r.wipe || f.Wipe; f.Wipe && r.joined || f.Kind == faults.Restart && (r.running || f.Binary != "") {
+			d.hit(index, n)
+		}
 		if f.Kind == faults.Restart {
 			r.restart, r.binary = r.running, cmp.Or(f.Binary, r.binary)
 		}
@@ -215,10 +217,7 @@ func (d *Director) begin(index int) {
 // reconcile brings the stage in line with the faults in force. Nodes go down
 // before the links change and come up after, so none ever runs on old links.
 func (d *Director) reconcile() {
-	state := &faults.State{Network: &d.plan.Network}
-	for _, i := range d.active {
-		state.Active = append(state.Active, d.plan.Faults[i])
-	}
+	state := &faults.State{Network: &d.plan.Network, Faults: d.plan.Faults, Active: d.active}
 	conditions := make([]faults.Condition, len(d.roles))
 	led := false
 	for i := range d.roles {
@@ -230,7 +229,11 @@ func (d *Director) reconcile() {
 		if !led && r.joined && !c.Crashed && slices.Contains(c.Orders.Does, faults.PrivateChain) {
 			c.Orders.Leads, led = true, true
 		}
+		if len(c.Orders.Does) > 0 && d.plan.Rules > 1 {
+			c.Orders.Rules = d.plan.Rules
+		}
 		conditions[i], r.maxSkew = c, max(r.maxSkew, c.Skew)
+		d.blame(i, &c)
 
 		switch {
 		case r.running && c.Crashed:

@@ -1,7 +1,6 @@
 package play
 
 import (
-	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 )
 
@@ -13,7 +12,8 @@ type stakeChange struct {
 
 // stake sends the operations of a stake fault. It reports false if no node
 // could be asked, and then the fault is tried again a period later.
-func (d *Director) stake(f *faults.Fault) bool {
+func (d *Director) stake(index int) bool {
+	f := &d.plan.Faults[index]
 	period := d.plan.Params.SlotAtTime(d.stage.Now()).Period()
 	for _, n := range f.Nodes {
 		via, ok := n, d.Available(n)
@@ -42,6 +42,7 @@ func (d *Director) stake(f *faults.Fault) bool {
 		if f.Amount < current {
 			order.Action, order.Amount = chain.Unstake, current-f.Amount
 		}
+		d.hit(index, n)
 		d.stakes[name] = stakeChange{account.Stake, f.Amount, order.Expiry}
 		d.stage.Submit(via, []*chain.Operation{signer.Operation(order)})
 	}

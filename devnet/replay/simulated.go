@@ -20,6 +20,7 @@ import (
 // is all of its input; the nodes' events stand for their decisions.
 func resimulate(ctx context.Context, r *rundir.Record, nodes []int, stop chain.Slot, result *Result) error {
 	var tape bytes.Buffer
+	r.Plan.Rules = max(r.Run.Rules, 1)
 	if r.Run.Interrupted {
 		r.Plan.Duration = time.Duration(r.Run.EndMS) * time.Millisecond
 	}

@@ -29,6 +29,7 @@ func expectKinds(e Expect) []kind {
 		{string(LatencyP95), e.LatencyP95 != nil},
 		{string(MaxCliques), e.MaxCliques != nil},
 		{string(Liveness), e.Liveness != nil},
+		{string(Operations), e.Operations != nil},
 		{string(Violates), e.Violates != ""},
 		{string(Balance), e.Balance != nil},
 		{string(Log), e.Log != nil},
@@ -55,6 +56,8 @@ func (r *resolver) expectation(at path, in Expect) Expectation {
 		e.Max = new(float64(r.time(at.key("max"), in.LatencyP95.Max)) / float64(time.Millisecond))
 	case Liveness:
 		r.bounds(at, r.share(at.key("min"), in.Liveness.Min), r.share(at.key("max"), in.Liveness.Max), &e)
+	case Operations:
+		r.bounds(at, r.share(at.key("min"), in.Operations.Min), r.share(at.key("max"), in.Operations.Max), &e)
 	case Violates:
 		e.Invariant = in.Violates
 		r.oneOf(at, "invariant", in.Violates, Invariants())

@@ -128,6 +128,7 @@ func keyTable() map[string]key {
 		"Expect.latency_p95":  {doc: "Bounds the 95th percentile of the time from a block's slot to its finality."},
 		"Expect.max_cliques":  {doc: "Bounds the most cliques that an honest node held at once."},
 		"Expect.liveness":     {doc: "Bounds the share of slots that hold a final block."},
+		"Expect.operations":   {doc: "Bounds the share of the operations offered that became final."},
 		"Expect.violates":     {doc: "The run passes only if this invariant breaks.", choices: Invariants()},
 		"Expect.balance":      {doc: "Bounds an account's balance."},
 		"Expect.log":          {doc: "Bounds the number of matching log lines."},

@@ -9,11 +9,16 @@ import (
 	"github.com/cliquenet/cliquenet/topology"
 )
 
+// Rules is the edition of what a plan leaves to the build: how the Byzantine
+// behaviours act, and what is counted. A stored run is replayed under its own.
+const Rules = 2
+
 // A Plan is a valid scenario with its defaults filled in, its times in
 // nanoseconds and its selectors turned into indexes of Nodes.
 type Plan struct {
 	Name     string
 	Seed     uint64
+	Rules    int
 	Duration time.Duration
 	Params   chain.Params
 	Nodes    []Node
@@ -79,6 +84,7 @@ const (
 	LatencyP95  ExpectKind = "latency_p95"
 	MaxCliques  ExpectKind = "max_cliques"
 	Liveness    ExpectKind = "liveness"
+	Operations  ExpectKind = "operations"
 	Violates    ExpectKind = "violates"
 	Balance     ExpectKind = "balance"
 	Log         ExpectKind = "log"
@@ -88,7 +94,7 @@ const (
 
 // Invariants returns the names of the checks that every run gets.
 func Invariants() []string {
-	return []string{"agreement", "ledger", "durability", "no-honest-slashed", "supply", "no-crash", "progress"}
+	return []string{"agreement", "ledger", "durability", "no-honest-slashed", "supply", "no-crash", "progress", "validity"}
 }
 
 // An Expectation is one entry of expect.

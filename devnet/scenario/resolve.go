@@ -21,7 +21,7 @@ func resolve(s *Scenario, binaries bool) (*Plan, error) {
 	if s == nil {
 		s = &Scenario{}
 	}
-	p := &Plan{Name: cmp.Or(s.Name, defaultName), Seed: defaultSeed, Names: topology.Names{}}
+	p := &Plan{Name: cmp.Or(s.Name, defaultName), Seed: defaultSeed, Rules: Rules, Names: topology.Names{}}
 	if s.Seed != nil {
 		p.Seed = *s.Seed
 	}
@@ -50,6 +50,7 @@ func ResolveFault(p *Plan, f Fault) (faults.Fault, error) {
 func ResolveExpect(p *Plan, e Expect) (Expectation, error) {
 	r := resolver{plan: p}
 	resolved := r.expectation("", e)
+	r.audible("", &resolved)
 	return resolved, r.err
 }
 
@@ -88,6 +89,9 @@ func (r *resolver) timeline(s *Scenario) {
 	each(r, "faults", p.Faults, MaxFaults, func(at path, f faults.Fault) { r.beforeEnd(at.key("at"), f.At) })
 	for i := 0; i < len(p.Expect) && r.err == nil; i++ {
 		r.insideRun(path("expect").item(i), s.Expect[i], &p.Expect[i])
+		if r.binaries { // a stored run opens whatever it expected
+			r.audible(path("expect").item(i), &p.Expect[i])
+		}
 	}
 }
 

@@ -183,6 +183,7 @@ type Expect struct {
 	LatencyP95  *LatencyBounds `yaml:"latency_p95"`
 	MaxCliques  *Bounds        `yaml:"max_cliques"`
 	Liveness    *RateBounds    `yaml:"liveness"`
+	Operations  *RateBounds    `yaml:"operations"`
 	Violates    string         `yaml:"violates"`
 	Balance     *BalanceCheck  `yaml:"balance"`
 	Log         *LogCheck      `yaml:"log"`

@@ -48,7 +48,7 @@ func prepare(s *scenario.Scenario, dir, mode string, resume bool) (claim *rundir
 	case s == nil:
 		err = InputError{fmt.Errorf("%s: %w", dir, rundir.ErrNoRun)}
 	default:
-		r.Run = &evidence.Run{Version: evidence.Version, Mode: mode}
+		r.Run = &evidence.Run{Version: evidence.Version, Mode: mode, Rules: scenario.Rules}
 		for _, n := range r.Plan.Nodes {
 			r.Run.Nodes = append(r.Run.Nodes, evidence.Node{Name: n.Name})
 		}

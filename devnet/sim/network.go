@@ -34,13 +34,17 @@ func (p *process) transmit(send *consensus.Send) error {
 		first, pipe := i, p.pipe(send.To[i])
 		if i++; pipe.Plain() {
 			// Neighbours on equal plain links share one event.
-			for i < len(send.To) && p.pipe(send.To[i]).Link == pipe.Link {
-				i++
+			for ; i < len(send.To); i++ {
+				next := p.pipe(send.To[i])
+				if next.Link != pipe.Link {
+					break
+				}
+				p.evidence.Blame(next.Causes, link.Timed)
 			}
 		}
-		for _, d := range pipe.Send(fates[:0], s.now, size) {
+		for _, d := range pipe.Send(fates[:0], s.now, size, &p.evidence.Tally) {
 			if !d.Corrupt { // encryption would catch it
-				s.queue.push(event{at: s.now + hop + d.After, node: p.index, to: send.To[first:i], message: msg})
+				s.queue.push(event{at: s.now + hop + d.After, node: p.index, to: send.To[first:i], message: msg, size: size})
 			}
 		}
 	}

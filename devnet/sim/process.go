@@ -171,6 +171,7 @@ func (p *process) endWrite() {
 	out := p.writing
 	switch {
 	case float64(p.random.Uint64()>>11)/(1<<53) < p.condition.DiskFail:
+		p.evidence.Blame(p.condition.DiskCauses, link.Timed|link.Lost)
 		p.beginWrite(node.RetryDelay(p.sim.plan.Params.Period))
 		return
 	case out.Signed != nil:
@@ -179,6 +180,7 @@ func (p *process) endWrite() {
 		p.store(out.Records)
 		out.Records = nil
 	}
+	p.evidence.Blame(p.condition.DiskCauses, link.Timed)
 	if len(out.Records) > 0 {
 		p.beginWrite(0)
 		return

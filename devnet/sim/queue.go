@@ -15,6 +15,7 @@ type event struct {
 	node    int
 	to      []int
 	message *chain.Message
+	size    int
 }
 
 func (e *event) before(other *event) bool {

@@ -61,7 +61,7 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*evidence.Run,
 	s := &simulation{
 		plan: p, options: options, chain: consensus.NewChain(genesis),
 		blocks: map[chain.ID]*trace.Block{}, certificates: map[chain.Ref]*chain.Certificate{}, ballots: map[ballotName]*ballot{},
-		run: &evidence.Run{Version: evidence.Version, Mode: evidence.Sim, Nodes: make([]evidence.Node, len(p.Nodes))},
+		run: &evidence.Run{Version: evidence.Version, Mode: evidence.Sim, Rules: p.Rules, Nodes: make([]evidence.Node, len(p.Nodes))},
 	}
 	domain := chain.Domain{Genesis: s.chain.Hash, StandIn: !options.RealSignatures}
 	s.verifier = chain.NewVerifier(domain)
@@ -111,8 +111,12 @@ func (s *simulation) handle(e event) {
 		s.nodes[e.node].alarm(e.at)
 		return
 	}
+	from := s.nodes[e.node]
+	if !s.cuts {
+		from.evidence.BytesDelivered += int64(e.size * len(e.to))
+	}
 	for _, to := range e.to {
-		if !s.cuts || !s.nodes[e.node].pipe(to).Cut {
+		if !s.cuts || from.pipe(to).Arrives(e.size, &from.evidence.Tally) {
 			s.nodes[to].offer(consensus.Input{From: e.node, Message: e.message})
 		}
 	}

@@ -22,6 +22,7 @@ func (s *simulation) Impose(links *faults.State, conditions []faults.Condition) 
 	for _, p := range s.nodes {
 		for i, to := range p.config.Wiring.Neighbours {
 			p.pipes[i].Set(links.Link(p.index, to))
+			p.pipes[i].Causes = links.Causes(p.index, to)
 			s.cuts = s.cuts || p.pipes[i].Cut
 		}
 	}

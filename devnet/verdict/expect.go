@@ -34,6 +34,8 @@ func (j *judge) expectation(index int, e *scenario.Expectation) outcome {
 		return j.expectLatency(e, w)
 	case scenario.MaxCliques:
 		return j.expectCliques(e, w)
+	case scenario.Operations:
+		return j.expectOperations(e, w)
 	case scenario.Liveness:
 		return j.expectLiveness(e, w)
 	}

@@ -60,15 +60,11 @@ func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
 
 	var failed, unsafe, slow bool
 	record := func(name string, o outcome) {
-		s.Checks = append(s.Checks, Check{Name: name, OK: o.ok, Detail: o.detail})
+		s.Checks = append(s.Checks, Check{Name: name, OK: o.ok, Skipped: o.skipped, Detail: o.detail})
 		failed = failed || !o.ok
 		slow = slow || !o.ok && o.slow
 	}
 	for _, name := range scenario.Invariants() {
-		if name == "progress" && j.tooShort() {
-			s.Warnings = append(s.Warnings, "progress is not judged: the devnet was stopped before it had time to finalize")
-			continue
-		}
 		o := excuse(name, j.invariant(name), excused)
 		unsafe = unsafe || !o.ok && name != "progress"
 		record(name, o)
@@ -76,7 +72,7 @@ func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
 	for i, o := range expected {
 		if e := &p.Expect[i]; run.OpenEnded && cmp.Or(e.To, p.Duration).Milliseconds() > j.end {
 			s.Warnings = append(s.Warnings, fmt.Sprintf("%s is not judged: the devnet was stopped before its window ended", checkName(e)))
-			continue
+			o = skip("the devnet was stopped before its window ended")
 		}
 		record(checkName(&p.Expect[i]), o)
 	}
@@ -100,19 +96,11 @@ func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
 	return s
 }
 
-// tooShort reports whether someone stopped a devnet that had not yet finalized
-// anything, and had never been left alone for long enough to.
-func (j *judge) tooShort() bool {
-	finalized := slices.ContainsFunc(j.honest, func(node int) bool { return j.lastFinal(node) >= 0 })
-	recovery := j.plan.Recovery().Milliseconds()
-	return j.run.OpenEnded && !finalized && (j.end < recovery || j.faultSince(j.end-recovery))
-}
-
 // Holds judges one expectation on the evidence so far, up to run.EndMS. The
-// index selects its probes.
+// index selects its probes. One that cannot be judged does not hold.
 func Holds(p *scenario.Plan, run *evidence.Run, index int, e scenario.Expectation) Check {
 	o := newJudge(p, run).expectation(index, &e)
-	return Check{Name: checkName(&e), OK: o.ok, Detail: o.detail}
+	return Check{Name: checkName(&e), OK: o.ok && !o.skipped, Detail: o.detail}
 }
 
 func checkName(e *scenario.Expectation) string { return cmp.Or(e.Text, string(e.Kind)) }
@@ -148,6 +136,8 @@ func (j *judge) invariant(name string) outcome {
 		o = j.noCrash()
 	case "progress":
 		o = j.progress()
+	case "validity":
+		o = j.validity()
 	default:
 		o = fail("%q is not an invariant", name)
 	}
@@ -173,14 +163,19 @@ func (j *judge) assess() *envelope.Assessment {
 
 // An outcome is a check without its name.
 type outcome struct {
-	ok     bool
-	detail string
-	slow   bool    // an overloaded machine could have caused the failure
-	times  []int64 // when an invariant was broken; empty if it failed only for lack of evidence
+	ok      bool
+	skipped bool // it could not be judged, and does not fail the run
+	detail  string
+	slow    bool    // an overloaded machine could have caused the failure
+	times   []int64 // when an invariant was broken; empty if it failed only for lack of evidence
 }
 
 func pass(format string, args ...any) outcome {
 	return outcome{ok: true, detail: fmt.Sprintf(format, args...)}
+}
+
+func skip(format string, args ...any) outcome {
+	return outcome{ok: true, skipped: true, detail: fmt.Sprintf(format, args...)}
 }
 
 func fail(format string, args ...any) outcome {
@@ -197,7 +192,7 @@ func (o outcome) blameSpeed() outcome {
 func (j *judge) violates(e *scenario.Expectation, w window) outcome {
 	o := j.invariant(e.Invariant)
 	switch {
-	case o.ok:
+	case o.ok && !o.skipped:
 		return fail("expected a violation of %s, but it held: %s", e.Invariant, o.detail)
 	case len(o.times) == 0:
 		return fail("expected a violation of %s, but it could not be judged: %s", e.Invariant, o.detail)

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"strconv"
 
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/trace"
@@ -13,13 +14,13 @@ import (
 func (j *judge) measure() *Summary {
 	whole, a := j.window(0, 0), j.assess()
 	s := &Summary{
-		Version: Version, Build: j.run.Build, Name: j.plan.Name, Seed: j.plan.Seed, Mode: j.run.Mode, Error: j.run.Error,
+		Version: Version, Build: j.run.Build, Name: j.plan.Name, Seed: j.plan.Seed, SeedText: strconv.FormatUint(j.plan.Seed, 10), Mode: j.run.Mode, Error: j.run.Error,
 		Warnings: append([]string{}, a.Warnings...),
 		Envelope: Envelope{Inside: a.Inside, Chance: a.Chance},
 		ReadyMS:  j.run.ReadyMS, DurationMS: j.end,
 		Slashed: append([]string{}, j.slashedKeys(whole)...),
 		Attacks: j.attacks(),
-		Faults:  make([]FaultSummary, len(j.run.Faults)),
+		Faults:  j.faults(),
 		Nodes:   make([]NodeSummary, len(j.nodes)),
 	}
 	for _, b := range j.finals().blocks {
@@ -38,13 +39,12 @@ func (j *judge) measure() *Summary {
 			s.MaxBlocksPerSlot = max(s.MaxBlocksPerSlot, int(e.Count))
 		}
 	}
-	for i, f := range j.run.Faults {
-		s.Faults[i] = FaultSummary{f.Kind, f.PlannedMS, f.AppliedMS, f.EndedMS}
-	}
 	for n := range j.nodes {
 		s.Nodes[n] = j.summarize(n)
 	}
-	s.Warnings = append(s.Warnings, unfired(s.Attacks)...)
+	var lost []string
+	s.Operations, lost = j.operations()
+	s.Warnings = append(s.Warnings, slices.Concat(j.run.Warnings, unfired(s.Attacks), j.ineffective(s.Faults), lost)...)
 	return s
 }
 
@@ -54,7 +54,8 @@ func (j *judge) summarize(node int) NodeSummary {
 	s := NodeSummary{
 		Name: n.Name, Honest: j.honest.Has(node), PID: n.PID,
 		FinalBlocks: len(finals), Settled: Slot{upTo.Period(), upTo.Thread()},
-		Restarts: n.Restarts, PeakRSSBytes: n.PeakRSSBytes, CPUMS: n.CPUMS, BytesSent: n.BytesSent,
+		Restarts: n.Restarts, PeakRSSBytes: n.PeakRSSBytes, CPUMS: n.CPUMS,
+		BytesSent: n.BytesSent, BytesDelivered: n.BytesDelivered, MessagesDropped: n.MessagesDropped,
 	}
 	for i := len(n.Events) - 1; i >= 0 && len(finals) > 0; i-- {
 		e := &n.Events[i]

@@ -18,26 +18,29 @@ type Summary struct {
 	Build   string `json:"build"`
 	Name    string `json:"name"`
 	Seed    uint64 `json:"seed"`
-	Mode    string `json:"mode"`    // "real" or "sim"
-	Verdict string `json:"verdict"` // "pass", "fail", "error" or "interrupted"
-	Error   string `json:"error"`   // the cause, if the verdict is "error"
+	// SeedText is Seed for readers that round numbers above 2^53, as jq and JavaScript do.
+	SeedText string `json:"seed_text"`
+	Mode     string `json:"mode"`    // "real" or "sim"
+	Verdict  string `json:"verdict"` // "pass", "fail", "error" or "interrupted"
+	Error    string `json:"error"`   // the cause, if the verdict is "error"
 	// Checks are the invariants, then the expectations in the order written,
 	// then "machine" if the machine was overloaded.
 	Checks   []Check  `json:"checks"`
 	Warnings []string `json:"warnings"`
 	Envelope Envelope `json:"envelope"`
 
-	ReadyMS          int64    `json:"ready_ms"`
-	DurationMS       int64    `json:"duration_ms"`
-	Slots            int      `json:"slots"`        // those that Liveness is taken over
-	FinalBlocks      int      `json:"final_blocks"` // distinct, on honest nodes
-	FinalOperations  int      `json:"final_operations"`
-	Liveness         float64  `json:"liveness"`
-	Latency          Latency  `json:"latency_ms"`
-	MaxCliques       int      `json:"max_cliques"`
-	CliquesCapped    bool     `json:"cliques_capped"` // counting stopped, so MaxCliques is a lower bound
-	MaxBlocksPerSlot int      `json:"max_blocks_per_slot"`
-	Slashed          []string `json:"slashed"` // names of keys, sorted
+	ReadyMS          int64      `json:"ready_ms"`
+	DurationMS       int64      `json:"duration_ms"`
+	Slots            int        `json:"slots"`        // those that Liveness is taken over
+	FinalBlocks      int        `json:"final_blocks"` // distinct, on honest nodes
+	FinalOperations  int        `json:"final_operations"`
+	Operations       Operations `json:"operations"`
+	Liveness         float64    `json:"liveness"`
+	Latency          Latency    `json:"latency_ms"`
+	MaxCliques       int        `json:"max_cliques"`
+	CliquesCapped    bool       `json:"cliques_capped"` // counting stopped, so MaxCliques is a lower bound
+	MaxBlocksPerSlot int        `json:"max_blocks_per_slot"`
+	Slashed          []string   `json:"slashed"` // names of keys, sorted
 
 	Attacks []Attack       `json:"attacks"`
 	Faults  []FaultSummary `json:"faults"`
@@ -46,9 +49,21 @@ type Summary struct {
 
 // A Check is the outcome of one invariant or expectation.
 type Check struct {
-	Name   string `json:"name"`
-	OK     bool   `json:"ok"`
-	Detail string `json:"detail"`
+	Name string `json:"name"`
+	OK   bool   `json:"ok"`
+	// Skipped is set if the check could not be judged. OK is then true, and Detail says why.
+	Skipped bool   `json:"skipped,omitzero"`
+	Detail  string `json:"detail"`
+}
+
+// Operations says what became of the operations that clients and the load
+// offered. The last four add up to the first.
+type Operations struct {
+	Offered int `json:"offered"`
+	Refused int `json:"refused"`
+	Final   int `json:"final"`
+	Expired int `json:"expired"`
+	Pending int `json:"pending"`
 }
 
 // Envelope says whether the protocol promises agreement in the scenario.
@@ -77,21 +92,29 @@ type FaultSummary struct {
 	PlannedMS int64  `json:"planned_ms"`
 	AppliedMS *int64 `json:"applied_ms"` // nil if the run ended first
 	EndedMS   *int64 `json:"ended_ms"`   // nil if it lasted to the end
+	// Nodes are those that it was applied to. It is a pointer so that a
+	// FaultSummary can be compared with ==.
+	Nodes *[]string `json:"nodes"`
+	// Effect is how many messages it dropped or changed, or processes or writes
+	// it hit. It is nil if the build that began the run did not count them.
+	Effect *int64 `json:"effect"`
 }
 
 // A NodeSummary is one node at the end of the run. After a wipe, FinalBlocks,
 // Settled and LedgerDigest are those of its new database.
 type NodeSummary struct {
-	Name         string `json:"name"`
-	Honest       bool   `json:"honest"`
-	PID          int    `json:"pid"`
-	FinalBlocks  int    `json:"final_blocks"`
-	Settled      Slot   `json:"settled"`       // every slot up to this one is settled
-	LedgerDigest string `json:"ledger_digest"` // empty if it executed nothing
-	Restarts     int    `json:"restarts"`
-	PeakRSSBytes int64  `json:"peak_rss_bytes"`
-	CPUMS        int64  `json:"cpu_ms"`
-	BytesSent    int64  `json:"bytes_sent"`
+	Name            string `json:"name"`
+	Honest          bool   `json:"honest"`
+	PID             int    `json:"pid"`
+	FinalBlocks     int    `json:"final_blocks"`
+	Settled         Slot   `json:"settled"`       // every slot up to this one is settled
+	LedgerDigest    string `json:"ledger_digest"` // empty if it executed nothing
+	Restarts        int    `json:"restarts"`
+	PeakRSSBytes    int64  `json:"peak_rss_bytes"`
+	CPUMS           int64  `json:"cpu_ms"`
+	BytesSent       int64  `json:"bytes_sent"`       // what it put on its links
+	BytesDelivered  int64  `json:"bytes_delivered"`  // what came out of their far ends
+	MessagesDropped int64  `json:"messages_dropped"` // by its links
 }
 
 // A Slot is a period and a thread.

@@ -91,7 +91,7 @@ func (h *host) run(parent context.Context, dir string, input io.Reader) error {
 		}
 	}()
 
-	// A crash leaves no time to report, so the count of bytes goes out regularly.
+	// A crash leaves no time to report, so the tally goes out regularly.
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
 	for ctx.Err() == nil {
@@ -165,15 +165,18 @@ func (h *host) impose(c *Conditions) {
 }
 
 func (h *host) disk(ctx context.Context) error {
-	if delay := h.condition.Load().DiskDelay; delay > 0 {
+	began := h.condition.Load()
+	if delay := began.DiskDelay; delay > 0 {
 		select {
 		case <-time.After(delay):
 		case <-ctx.Done():
 		}
 	}
 	if rand.Float64() < h.condition.Load().DiskFail {
+		h.shaper.Blame(h.condition.Load().DiskCauses, link.Timed|link.Lost)
 		return errInjected
 	}
+	h.shaper.Blame(began.DiskCauses, link.Timed)
 	return nil
 }
 
@@ -184,10 +187,8 @@ func (h *host) trouble(err error) {
 }
 
 func (h *host) report(r Report) {
-	if h.node != nil {
-		r.BytesSent = h.node.BytesSent()
-	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	r.Tally = h.shaper.Tally()
 	_ = h.reports.Encode(r) // if the supervisor has gone, standard input says so
 }

@@ -42,7 +42,7 @@ type Meet struct {
 
 // A Report is a line from a node to its supervisor.
 type Report struct {
-	Ack       uint64 `json:"ack,omitzero"`
-	BytesSent uint64 `json:"bytes_sent,omitzero"`
-	Trouble   string `json:"trouble,omitzero"` // a failed write that no fault ordered
+	Ack        uint64 `json:"ack,omitzero"`
+	link.Tally        // of this process so far
+	Trouble    string `json:"trouble,omitzero"` // a failed write that no fault ordered
 }

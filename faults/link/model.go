@@ -22,6 +22,7 @@ const (
 // A Pipe is one direction of a link, with its queue and its own randomness.
 type Pipe struct {
 	topology.Link
+	Causes []Cause // the faults that make it what it is
 	random rand.PCG
 	busy   time.Duration // until the queue has drained
 }
@@ -56,31 +57,56 @@ func (p *Pipe) uniform() float64 { return float64(p.random.Uint64()>>11) / (1 <<
 func (p *Pipe) happens(chance float64) bool { return chance > 0 && p.uniform() < chance }
 
 // Send appends to out the fate of a message of the given size, sent now: no
-// delivery, one or two.
-func (p *Pipe) Send(out []Delivery, now time.Duration, size int) []Delivery {
+// delivery, one or two. It counts what it drops; Arrives counts the rest.
+func (p *Pipe) Send(out []Delivery, now time.Duration, size int, tally *Tally) []Delivery {
 	if p.Cut || p.happens(p.Loss) {
+		harm := Lost
+		if p.Cut {
+			harm = Severed
+		}
+		tally.MessagesDropped++
+		tally.Blame(p.Causes, harm)
 		return out
 	}
-	copies := 1
+	harm, copies := Timed, 1
 	if p.happens(p.Duplicate) {
-		copies = 2
+		harm, copies = harm|Doubled, 2
 	}
 	for range copies {
-		after := p.Delay
+		d := Delivery{After: p.Delay}
 		if p.Jitter > 0 {
-			after = max(0, after+time.Duration((2*p.uniform()-1)*float64(p.Jitter)))
+			d.After = max(0, d.After+time.Duration((2*p.uniform()-1)*float64(p.Jitter)))
 		}
 		if p.happens(p.Reorder) {
-			after += time.Duration((0.5 + p.uniform()/2) * float64(2*p.Delay+reorderHold))
+			harm |= Reordered
+			d.After += time.Duration((0.5 + p.uniform()/2) * float64(2*p.Delay+reorderHold))
 		}
 		if p.Bandwidth > 0 {
 			if p.busy-now > MaxBacklog {
+				tally.MessagesDropped++
 				break
 			}
 			p.busy = max(p.busy, now) + time.Duration(float64(size)*8*float64(time.Second)/float64(p.Bandwidth))
-			after += p.busy - now
+			d.After += p.busy - now
 		}
-		out = append(out, Delivery{after, p.happens(p.Corrupt)})
+		if d.Corrupt = p.happens(p.Corrupt); d.Corrupt {
+			harm |= Damaged
+			tally.MessagesDropped++
+		}
+		out = append(out, d)
 	}
+	tally.Blame(p.Causes, harm)
 	return out
+}
+
+// Arrives reports whether an intact message that is due comes out of the far
+// end, which it does unless the link has been cut since.
+func (p *Pipe) Arrives(size int, tally *Tally) bool {
+	if p.Cut {
+		tally.MessagesDropped++
+		tally.Blame(p.Causes, Severed)
+	} else {
+		tally.BytesDelivered += int64(size)
+	}
+	return !p.Cut
 }

@@ -12,7 +12,7 @@ func TestDuplicates(t *testing.T) {
 	p.Set(topology.Link{Duplicate: 0.25})
 	copies := 0
 	for range 10_000 {
-		copies += len(p.Send(nil, 0, 1))
+		copies += len(p.Send(nil, 0, 1, new(Tally)))
 	}
 	if copies < 12_300 || copies > 12_700 {
 		t.Errorf("10000 messages became %d, want about 12500", copies)

@@ -16,6 +16,8 @@ const maxInFlight = 32 << 20
 type Settings struct {
 	Out  map[int]topology.Link `json:"out,omitzero"`  // by receiver
 	Deaf []int                 `json:"deaf,omitzero"` // the senders that are cut off, ascending
+	// Causes are the faults behind the links to neighbours, by receiver.
+	Causes map[int][]Cause `json:"causes,omitzero"`
 }
 
 // A Shaper applies the link model to a real node's transport. The sender
@@ -28,6 +30,7 @@ type Shaper struct {
 
 	mu       sync.Mutex
 	deaf     []int
+	tally    Tally
 	pipes    map[int]*Pipe
 	inFlight map[int]int
 	held     []held // by time
@@ -40,6 +43,7 @@ type held struct {
 	at      time.Duration
 	to      int
 	message []byte
+	corrupt bool
 	deliver func([]byte)
 }
 
@@ -65,7 +69,22 @@ func (s *Shaper) Set(settings Settings) {
 	}
 	for to, pipe := range s.pipes {
 		pipe.Set(settings.Out[to])
+		pipe.Causes = settings.Causes[to]
 	}
+}
+
+// Tally returns the counts so far.
+func (s *Shaper) Tally() Tally {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.tally.Plus(Tally{})
+}
+
+// Blame is Tally.Blame, for what happens outside the links.
+func (s *Shaper) Blame(causes []Cause, happened Harm) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.tally.Blame(causes, happened)
 }
 
 // Hears reports whether messages from a node get through.
@@ -80,19 +99,22 @@ func (s *Shaper) Hears(from int) bool {
 func (s *Shaper) Send(to int, message []byte, deliver func([]byte)) {
 	s.mu.Lock()
 	pipe := s.pipes[to]
-	if pipe == nil || pipe.Link == (topology.Link{}) {
+	s.tally.BytesSent += int64(len(message))
+	if pipe == nil || pipe.Link == (topology.Link{}) && pipe.Causes == nil {
+		s.tally.BytesDelivered += int64(len(message))
 		s.mu.Unlock()
 		deliver(message)
 		return
 	}
 	defer s.mu.Unlock()
 	now := time.Since(s.epoch)
-	for _, d := range pipe.Send(nil, now, len(message)) {
+	for _, d := range pipe.Send(nil, now, len(message), &s.tally) {
 		if s.inFlight[to]+len(message) > maxInFlight {
+			s.tally.MessagesDropped++
 			return
 		}
 		s.inFlight[to] += len(message)
-		h := held{now + d.After, to, slices.Clone(message), deliver}
+		h := held{now + d.After, to, slices.Clone(message), d.Corrupt, deliver}
 		if d.Corrupt {
 			h.message[len(h.message)-1] ^= 0xff
 		}
@@ -125,7 +147,8 @@ func (s *Shaper) due() (held, bool) {
 			break
 		}
 		s.held[0], s.held = held{}, s.held[1:]
-		if s.inFlight[h.to] -= len(h.message); !s.pipes[h.to].Cut {
+		s.inFlight[h.to] -= len(h.message)
+		if pipe := s.pipes[h.to]; h.corrupt && !pipe.Cut || !h.corrupt && pipe.Arrives(len(h.message), &s.tally) {
 			return h, true
 		}
 	}

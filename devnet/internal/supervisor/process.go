@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/faults/host"
+	"github.com/cliquenet/cliquenet/faults/link"
 )
 
 const (
@@ -29,8 +30,8 @@ type process struct {
 	stdin   io.WriteCloser
 	stderr  clipped
 	exited  chan struct{}
-	ordered atomic.Bool // its end was asked for
-	sent    atomic.Uint64
+	ordered atomic.Bool                // its end was asked for
+	tally   atomic.Pointer[link.Tally] // the last reported
 	peakRSS atomic.Int64
 
 	mu      sync.Mutex
@@ -53,6 +54,7 @@ func (c *clipped) Write(b []byte) (int, error) {
 // ended once the process is gone.
 func startProcess(l launcher, cmd *exec.Cmd, trouble func(string), ended func(*process)) (*process, error) {
 	p := &process{cmd: cmd, exited: make(chan struct{}), changed: make(chan struct{}), wake: make(chan struct{}, 1)}
+	p.tally.Store(new(link.Tally))
 	cmd.Stderr, cmd.WaitDelay = &p.stderr, time.Second
 	var err error
 	if p.stdin, err = cmd.StdinPipe(); err != nil {
@@ -89,7 +91,7 @@ func (p *process) read(reports io.Reader, trouble func(string)) {
 		if decoder.Decode(&r) != nil {
 			return
 		}
-		p.sent.Store(max(p.sent.Load(), r.BytesSent))
+		p.tally.Store(&r.Tally)
 		if r.Trouble != "" {
 			trouble(r.Trouble)
 		}

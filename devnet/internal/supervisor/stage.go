@@ -21,7 +21,6 @@ import (
 	"github.com/cliquenet/cliquenet/node"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/ledger"
-	"github.com/cliquenet/cliquenet/topology"
 )
 
 const (
@@ -39,19 +38,8 @@ func (s *Supervisor) Now() time.Duration { return time.Since(s.genesis) }
 func (s *Supervisor) Impose(links *faults.State, conditions []faults.Condition) {
 	awaited := map[*process]uint64{}
 	for i, m := range s.members {
-		c := host.Conditions{Condition: conditions[i]}
+		c := host.Conditions{Condition: conditions[i], Links: links.Settings(i)}
 		c.Crashed, c.Paused = false, false
-		for other := range s.members {
-			if l := links.Link(i, other); other != i && l != (topology.Link{}) {
-				if c.Links.Out == nil {
-					c.Links.Out = map[int]topology.Link{}
-				}
-				c.Links.Out[other] = l
-			}
-			if other != i && links.Link(other, i).Cut {
-				c.Links.Deaf = append(c.Links.Deaf, other)
-			}
-		}
 		changed := !reflect.DeepEqual(c, m.conditions)
 		m.conditions = c
 		if s.Running(i) && (changed || m.waiting) {

@@ -19,6 +19,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/play"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/faults/host"
+	"github.com/cliquenet/cliquenet/faults/link"
 	"github.com/cliquenet/cliquenet/node"
 	"github.com/cliquenet/cliquenet/node/api"
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -217,7 +218,10 @@ func (s *Supervisor) Collect(run *evidence.Run) {
 	for i, m := range s.members {
 		n, t := &run.Nodes[i], &m.totals
 		n.PID, n.Restarts, n.Exits = t.PID, t.Restarts, slices.Clone(t.Exits)
-		n.PeakRSSBytes, n.CPUMS, n.BytesSent = t.PeakRSSBytes, t.CPUMS, t.BytesSent
+		n.PeakRSSBytes, n.CPUMS, n.Tally = t.PeakRSSBytes, t.CPUMS, t.Tally
+		if m.process != nil {
+			n.Tally = t.Plus(*m.process.tally.Load())
+		}
 	}
 	run.Probes, s.probes = append(run.Probes, s.probes...), nil
 }
@@ -260,7 +264,7 @@ func (s *Supervisor) ended(m *member, p *process) {
 	t := &m.totals
 	t.CPUMS += (state.UserTime() + state.SystemTime()).Milliseconds()
 	t.PeakRSSBytes = max(t.PeakRSSBytes, p.peakRSS.Load(), finalPeakRSS(state))
-	t.BytesSent += int64(p.sent.Load())
+	t.Tally = t.Plus(*p.tally.Swap(new(link.Tally)))
 	// A node that panics on its way out has crashed too.
 	if !cannotRun && (!p.ordered.Load() || state.ExitCode() > 0) {
 		exit := evidence.Exit{Reason: p.reason()}

@@ -1,0 +1,3 @@
+package scenario
+
+func (r *resolver) audible(path, *Expectation) {}
