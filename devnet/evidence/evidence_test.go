@@ -2,6 +2,7 @@ package evidence
 
 import (
 	"encoding/json"
+	"errors"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -68,6 +69,10 @@ func TestSavedRunReadsBack(t *testing.T) {
 	if !reflect.DeepEqual(log, []string{"one", "two"}) {
 		t.Errorf("log = %q", log)
 	}
+	if err := got.Nodes[0].Exhibits(nil); !errors.Is(err, ErrNoExhibits) {
+		t.Errorf("the exhibits of a node that saved none: %v", err)
+	}
+	got.Nodes[0].Exhibits, got.Nodes[1].Exhibits = nil, nil
 	run.Nodes[0].Log, got.Nodes[0].Log, got.Nodes[1].Log = nil, nil, nil
 	if !reflect.DeepEqual(got, run) {
 		t.Errorf("got %+v\nwant %+v", got, run)
