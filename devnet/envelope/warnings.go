@@ -96,7 +96,7 @@ func (n *notes) warnings(l *links) []string {
 		}
 		all = append(all, when+" "+sp.what)
 	}
-	return slices.Concat(all, protocolWarnings(&n.plan.Params), crampedBlocks(n.plan), disconnected(l), programs(n.plan))
+	return slices.Concat(all, protocolWarnings(&n.plan.Params), crampedBlocks(n.plan), disconnected(l), idle(n.plan), programs(n.plan))
 }
 
 func protocolWarnings(p *chain.Params) []string {

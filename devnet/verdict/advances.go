@@ -2,6 +2,7 @@ package verdict
 
 import (
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -17,10 +18,13 @@ const (
 )
 
 // finalized counts, by thread, the blocks that a node finalized in a window.
+// What it only gets back after a wipe is no advance.
 func (j *judge) finalized(node int, w window) (byThread [chain.MaxThreads]int, total int) {
+	var reached [chain.MaxThreads]uint64
 	for _, db := range j.nodes[node].Finals {
 		for _, f := range db {
-			if w.has(f.AtMS) {
+			again := f.Period <= reached[f.Thread]
+			if reached[f.Thread] = max(reached[f.Thread], f.Period); w.has(f.AtMS) && !again {
 				byThread[f.Thread]++
 				total++
 			}
@@ -79,7 +83,23 @@ func (j *judge) stalls(nodes []int, w window) outcome {
 	if !f.none() {
 		return f.failure("no node to finalize more than %s %s", count(j.params.Threads, "block"), w)
 	}
+	if j.tooEarly(w) {
+		return j.early(w)
+	}
+	for _, n := range nodes {
+		if start := j.plan.Nodes[n].Start; len(nodes) == 1 && start > 0 && duration(w.to)-start < stallPeriods*j.params.Period {
+			return unproven("%s joined only at %s, and a stall takes %s to show", j.nodes[n].Name, start, stallPeriods*j.params.Period)
+		}
+	}
 	return pass("%s stalled %s, finalizing at most %s each", count(len(nodes), "node"), w, count(most, "block"))
+}
+
+// tooEarly reports whether a window ends before even a healthy chain must have
+// finalized more than a period's blocks.
+func (j *judge) tooEarly(w window) bool { return duration(w.to) < j.params.Horizon()+j.params.Period }
+
+func (j *judge) early(w window) outcome {
+	return unproven("before %s even a healthy chain finalizes next to nothing, and the window runs only %s", j.params.Horizon()+j.params.Period, w)
 }
 
 // finalsAt returns the final blocks of the database that a node had at a time.
@@ -122,6 +142,17 @@ func (s *standing) period(thread int) uint64 {
 
 func (j *judge) converges(nodes []int, w window) outcome {
 	var empty []int
+	// One node cannot differ from itself, so it is held against the honest node that leads.
+	if len(nodes) == 1 {
+		if others := slices.DeleteFunc(slices.Clone(j.honest), func(n int) bool { return n == nodes[0] }); len(others) > 0 {
+			ahead := slices.MaxFunc(others, func(a, b int) int { return len(j.finalsAt(a, w.to)) - len(j.finalsAt(b, w.to)) })
+			if len(j.finalsAt(ahead, w.to)) >= len(j.finalsAt(nodes[0], w.to)) {
+				nodes = []int{nodes[0], ahead}
+			}
+		} else if len(j.finalsAt(nodes[0], w.to)) > 0 {
+			return skip("there is no other honest node to compare %s with", j.names(nodes))
+		}
+	}
 	standings := make([]standing, len(nodes))
 	for i, n := range nodes {
 		s := &standings[i]

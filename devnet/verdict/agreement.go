@@ -21,6 +21,9 @@ func (j *judge) agreement() outcome {
 			return o
 		}
 	}
+	if len(h.blocks) == 0 {
+		return skip("no block became final")
+	}
 	return pass("no conflict among %s on %s", count(len(h.blocks), "final block"), count(len(j.honest), "honest node"))
 }
 

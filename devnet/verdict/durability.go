@@ -25,6 +25,9 @@ func (j *judge) durability() outcome {
 	if !f.none() {
 		return f.failure("final blocks to stay final, unchanged")
 	}
+	if len(h.blocks) == 0 {
+		return skip("no block became final")
+	}
 	return pass("nothing final was lost or changed in %s", count(restarts, "restart"))
 }
 

@@ -3,6 +3,8 @@ package verdict
 import (
 	"fmt"
 	"slices"
+
+	"github.com/cliquenet/cliquenet/devnet/envelope"
 )
 
 // faults says when each fault acted, on whom, and to what effect.
@@ -33,7 +35,7 @@ func (j *judge) faults() []FaultSummary {
 func (j *judge) ineffective(faults []FaultSummary) []string {
 	var idle []string
 	for i, f := range faults {
-		if f.Effect != nil && *f.Effect == 0 {
+		if f.Effect != nil && *f.Effect == 0 && envelope.Idle(j.plan, i) == "" { // the envelope has warned of the rest
 			idle = append(idle, fmt.Sprintf("fault %d (%s at %s) had no effect: it hit no message, process or write, so the run does not show that it was survived", i+1, f.Kind, clock(f.PlannedMS)))
 		}
 	}

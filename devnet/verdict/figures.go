@@ -19,6 +19,9 @@ func (j *judge) expectFinalBlocks(e *scenario.Expectation, w window) outcome {
 		o.slow = b.below(float64(blocks))
 		return o
 	}
+	if blocks == 0 && j.tooEarly(w) {
+		return j.early(w)
+	}
 	return pass("%s became final %s", count(blocks, "block"), w)
 }
 
@@ -126,6 +129,9 @@ func (j *judge) peakCliques(w window) peak {
 }
 
 func (j *judge) expectCliques(e *scenario.Expectation, w window) outcome {
+	if !j.active(j.honest, w) {
+		return unproven("no honest node was running %s", w)
+	}
 	p, b := j.peakCliques(w), boundsOf(e)
 	held := count(p.cliques, "clique")
 	if p.capped {

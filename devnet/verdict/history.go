@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/trace"
 )
@@ -116,4 +117,19 @@ func (j *judge) ranBy(node int, ms int64) bool {
 	n := &j.nodes[node]
 	return len(n.Events) > 0 && n.Events[0].AtMS <= ms ||
 		slices.ContainsFunc(n.Finals, func(db []trace.Final) bool { return len(db) > 0 && db[0].AtMS <= ms })
+}
+
+// active reports whether any of some nodes had a process that could act at some time in a window.
+func (j *judge) active(nodes []int, w window) bool {
+	return slices.ContainsFunc(nodes, func(n int) bool {
+		for i := range j.plan.Faults {
+			if f := &j.plan.Faults[i]; (f.Kind == faults.Crash || f.Kind == faults.Pause) && f.Nodes.Has(n) {
+				// A real fault lands a moment after its time.
+				if down, applied := j.inForce(i); applied && f.At.Milliseconds() <= w.from && down.to >= w.to {
+					return false
+				}
+			}
+		}
+		return j.ranBy(n, w.to)
+	})
 }

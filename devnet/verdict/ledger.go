@@ -37,7 +37,7 @@ func (j *judge) ledger() outcome {
 	case len(silent) > 0:
 		return unproven("%s settled blocks but recorded no execution", j.names(silent))
 	case len(slots) == 0:
-		return pass("no block was executed")
+		return skip("no block was executed")
 	}
 	return pass("the digests match after each of %s, up to slot %s", count(len(slots), "executed block"), slots[len(slots)-1])
 }
@@ -107,6 +107,9 @@ func (j *judge) supply() outcome {
 	}
 	if !f.none() {
 		return f.failure("the supply to be the %d coins of genesis + minted - burned", genesis)
+	}
+	if states == 0 {
+		return skip("no block was executed")
 	}
 	return pass("the supply is genesis + minted - burned in %s", count(states, "ledger state"))
 }

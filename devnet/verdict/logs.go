@@ -4,15 +4,28 @@ import (
 	"encoding/json"
 	"math"
 	"regexp"
+	"slices"
 	"time"
 
+	"github.com/cliquenet/cliquenet/devnet/evidence"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node/trace"
 )
 
 func (j *judge) logged(e *scenario.Expectation, nodes []int, w window) outcome {
 	b := boundsOf(e)
 	if b.min == nil && b.max == nil {
 		b.min = new(1.0)
+	}
+	if err := j.plan.Silenced(e); err != nil {
+		return unproven("%v", err)
+	}
+	known := e.Messages()
+	if j.run.Mode == evidence.Sim && b.admit(0) && len(known) > 0 && !slices.ContainsFunc(known, func(m trace.Message) bool { return !m.Process }) {
+		return skip("only a real process logs %q; run without --sim", known[0].Text)
+	}
+	if !j.active(nodes, w) {
+		return unproven("none of its nodes was running %s", w)
 	}
 	var f findings
 	total := 0

@@ -12,7 +12,7 @@ import (
 func (j *judge) noHonestSlashed() outcome {
 	var f findings
 	j.accusations(&f)
-	signed := map[chain.Slot]chain.ID{}
+	signed, signatures := map[chain.Slot]chain.ID{}, 0
 	for _, n := range j.honest {
 		for _, kind := range []trace.Kind{trace.Produced, trace.Endorsed} {
 			clear(signed)
@@ -21,11 +21,15 @@ func (j *judge) noHonestSlashed() outcome {
 					f.add(e.AtMS, "%s %s both %s and %s in slot %s", j.nodes[n].Name, kind, id.Short(), e.ID.Short(), e.Slot)
 				}
 				signed[e.Slot] = e.ID
+				signatures++
 			}
 		}
 	}
 	if !f.none() {
 		return f.failure("no honest key to sign twice or be slashed")
+	}
+	if signatures == 0 {
+		return skip("no honest key signed anything")
 	}
 	return pass("no honest key signed twice or was slashed")
 }

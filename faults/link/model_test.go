@@ -24,13 +24,13 @@ func TestAFullQueueDropsAndEndsWithItsLimit(t *testing.T) {
 	p.Set(topology.Link{Bandwidth: 8000})
 	var got []Delivery
 	for range 10 {
-		got = p.Send(got, 0, 1000)
+		got = p.Send(got, 0, 1000, new(Tally))
 	}
 	if len(got) != 6 || got[5].After != 6*time.Second {
 		t.Errorf("ten messages of a second each: %v", got)
 	}
 	p.Set(topology.Link{Bandwidth: 16_000})
-	if got = p.Send(nil, 0, 1000); len(got) != 1 || got[0].After != time.Second/2 {
+	if got = p.Send(nil, 0, 1000, new(Tally)); len(got) != 1 || got[0].After != time.Second/2 {
 		t.Errorf("after the limit changed: %v", got)
 	}
 }
