@@ -58,7 +58,7 @@ func planOf(t testing.TB, s *Scenario) *Plan {
 func TestSmallestScenario(t *testing.T) {
 	p := planOf(t, parsed(t, "nodes: 2"))
 	want := &Plan{
-		Name: "devnet", Seed: 1, Duration: 12 * sec, Params: chain.DefaultParams(),
+		Name: "devnet", Seed: 1, Rules: Rules, Duration: 12 * sec, Params: chain.DefaultParams(),
 		Names:   topology.Names{"all": {0, 1}, "node": {0, 1}, "node-1": {0}, "node-2": {1}},
 		Network: topology.Network{Neighbours: []topology.Set{{1}, {0}}},
 	}
