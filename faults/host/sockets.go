@@ -5,8 +5,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"strings"
-	"syscall"
 
 	"github.com/cliquenet/cliquenet/node"
 )
@@ -43,25 +41,4 @@ func bind(cfg *Config) (s node.Sockets, err error) {
 		return s, errors.Join(err, s.UDP.Close(), s.TCP.Close())
 	}
 	return s, nil
-}
-
-// Explain adds the likely fix to an error that comes from a limit of the
-// machine. It goes by the text, because bbolt flattens some errors.
-func Explain(err error) error {
-	if err == nil {
-		return nil
-	}
-	for _, hint := range []struct {
-		cause syscall.Errno
-		fix   string
-	}{
-		{syscall.ENOSPC, "the disk is full: free some space, or choose another --out"},
-		{syscall.EMFILE, "too few file descriptors: raise the limit with ulimit -n, or run fewer nodes"},
-		{syscall.EADDRINUSE, "the port is taken: stop what uses it, or leave api_port out"},
-	} {
-		if text := err.Error(); strings.Contains(text, hint.cause.Error()) && !strings.Contains(text, hint.fix) {
-			return fmt.Errorf("%w; %s", err, hint.fix)
-		}
-	}
-	return err
 }
