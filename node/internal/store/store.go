@@ -7,18 +7,16 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"path/filepath"
+	"io/fs"
+	"os"
 	"runtime/debug"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
-	"go.etcd.io/bbolt"
 	bolterrors "go.etcd.io/bbolt/errors"
 
-	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
 
@@ -28,9 +26,7 @@ const Version = 1
 const (
 	formatKey = "format" // the version and the genesis hash
 	signedKey = "signed"
-
-	// Without a timeout, bbolt waits for ever for a locked file.
-	lockTimeout = 500 * time.Millisecond
+	signsKey  = "signs" // optional: if it is there, so is signedKey
 )
 
 // Why a database cannot be used.
@@ -40,17 +36,27 @@ var (
 	ErrGenesis = errors.New("the database belongs to another genesis; use the scenario that made it, or delete it")
 )
 
+func corrupt(detail error) error { return fmt.Errorf("%w (%w)", ErrCorrupt, detail) }
+
 // A Store is an open database. Only Read and Len may be called concurrently
 // with the other methods.
 type Store struct {
-	db      *raftboltdb.BoltStore
-	genesis chain.ID
-	marked  bool // the format is on disk
-	length  atomic.Uint32
+	length atomic.Uint32
 
-	path    string     // absolute, without links
-	writing sync.Mutex // a write may move bbolt's memory map
-	touched atomic.Int64
+	mutex sync.Mutex
+	file  *os.File // shared with bbolt
+	db    *raftboltdb.BoltStore
+	txid  uint64      // bbolt's last transaction
+	left  fs.FileInfo // the file as the last write left it
+
+	ceiling                    ceiling
+	noSync, signs, interrupted bool
+
+	broken   error // why nothing can be done any more
+	panicked bool
+
+	path    string // absolute, without links
+	touched int
 }
 
 // maxTouched is how many bytes of records are written or read between two calls of unmapPages.
@@ -59,76 +65,92 @@ const maxTouched = 256 << 10
 // touch keeps the node's resident memory from growing with its database, all
 // of which bbolt maps, and none of which it ever unmaps.
 func (s *Store) touch(bytes int) {
-	if s.touched.Add(int64(bytes)) > maxTouched && s.writing.TryLock() {
-		defer s.writing.Unlock()
-		s.touched.Store(0)
+	if s.touched += bytes; s.touched > maxTouched {
+		s.touched = 0
 		unmapPages(s.path)
 	}
 }
 
 // guarded turns the ways in which bbolt reacts to a damaged file, panics and
-// memory faults, into ErrCorrupt.
-func guarded(f func() error) (err error) {
+// memory faults, into ErrCorrupt. After that error, the file is left alone.
+func (s *Store) guarded(f func() error) (err error) {
+	if s.broken != nil {
+		return s.broken
+	}
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
 		if cause := recover(); cause != nil {
-			err = corrupt(fmt.Errorf("%.200v", cause))
+			err, s.panicked = damaged("%.200v", cause), true
+		}
+		if errors.Is(err, ErrCorrupt) {
+			s.broken = err
 		}
 	}()
 	return f()
 }
 
-func corrupt(detail error) error { return fmt.Errorf("%w (%w)", ErrCorrupt, detail) }
+// unchanged inspects the file again if something else has written to it.
+func (s *Store) unchanged() error {
+	info, err := s.file.Stat()
+	if err != nil || info.Size() == s.left.Size() && info.ModTime().Equal(s.left.ModTime()) {
+		return err
+	}
+	found, err := s.inspect()
+	if err == nil {
+		s.left, err = info, s.isLatest(found.meta)
+	}
+	return err
+}
 
-// Open opens or creates the database of a chain.
-func Open(path string, genesis chain.ID) (*Store, error) {
-	s := &Store{genesis: genesis}
-	err := guarded(func() (err error) {
-		s.db, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{Timeout: lockTimeout}})
-		var errno interface{ Temporary() bool } // any error from the operating system
-		switch {
-		case errors.Is(err, bolterrors.ErrTimeout):
-			return ErrLocked
-		case errors.As(err, &errno):
+func (s *Store) isLatest(m meta) error {
+	if m.txid != s.txid {
+		return damaged("it has changed from transaction %d to %d while open", s.txid, m.txid)
+	}
+	return nil
+}
+
+func (s *Store) use(f func() error) error {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	return s.guarded(func() error {
+		if err := s.unchanged(); err != nil {
 			return err
-		case err != nil:
-			return corrupt(err)
 		}
-		if err = s.check(); err != nil {
-			s.db.Close()
+		return f()
+	})
+}
+
+// write does not go by the file's time alone, which may be coarse: it would
+// replace a damaged meta page, and hide what was lost with it.
+func (s *Store) write(f func() error) error {
+	return s.use(func() error {
+		m, err := newestMeta(s.file)
+		if err != nil {
+			return err
+		}
+		if err := s.isLatest(m); err != nil {
+			return err
+		}
+		err = f()
+		if info, err := s.file.Stat(); err == nil {
+			s.left = info
 		}
 		return err
 	})
-	if err != nil {
-		return nil, fmt.Errorf("%s: %w", path, err)
-	}
-	if abs, err := filepath.Abs(path); err == nil {
-		s.path, _ = filepath.EvalSymlinks(abs) // without it, only touch has no effect
-	}
-	return s, nil
 }
 
-func (s *Store) check() error {
-	last, err := s.db.LastIndex()
-	if err != nil {
-		return corrupt(err)
-	}
-	s.length.Store(uint32(last))
-	format, err := s.get(formatKey)
-	switch {
-	case err != nil:
-		return err
-	case format == nil && last == 0:
+// committed takes the result of a transaction.
+func (s *Store) committed(err error) error {
+	if err == nil {
+		s.txid++
 		return nil
-	case len(format) > 0 && format[0] > Version:
-		return fmt.Errorf("the database has format version %d, and this build reads version %d; use a newer cliquenet", format[0], Version)
-	case len(format) != 1+len(s.genesis) || last >= 1<<32:
-		return corrupt(errors.New("it is not marked as a node's"))
-	case chain.ID(format[1:]) != s.genesis:
-		return ErrGenesis
 	}
-	s.marked = true
-	return nil
+	if _, unusable := s.db.LastIndex(); errors.Is(unusable, bolterrors.ErrInvalidMapping) {
+		s.broken = err // bbolt could not map the file again, and will not say why a second time
+	} else if m, unread := newestMeta(s.file); unread == nil && m.txid == s.txid+1 {
+		s.txid++ // only its last sync failed
+	}
+	return err
 }
 
 // get returns nil for a missing key.
@@ -143,74 +165,87 @@ func (s *Store) get(key string) ([]byte, error) {
 	return unseal(sealed)
 }
 
-// write marks a new database first. Putting that off until there is something
-// to keep saves two syncs while the devnet is starting.
-func (s *Store) write(f func() error) error {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	return guarded(func() error {
-		if !s.marked {
-			if err := s.db.Set([]byte(formatKey), seal([]byte{Version}, s.genesis[:])); err != nil {
-				return err
-			}
-			s.marked = true
-		}
-		return f()
-	})
+func (s *Store) set(key string, parts ...[]byte) error {
+	return s.committed(s.db.Set([]byte(key), seal(parts...)))
 }
 
-// Close closes the database.
-func (s *Store) Close() error {
-	s.writing.Lock()
-	defer s.writing.Unlock()
-	s.path = ""
-	return s.db.Close()
-}
+// Interrupted reports whether the machine has gone down, or the files have moved
+// to another, since a process that did not close them. The latest writes may be
+// lost, so Open has raised the signing record past all that can have been signed.
+func (s *Store) Interrupted() bool { return s.interrupted }
 
 // Signed returns the signing record, or nil if there is none.
-func (s *Store) Signed() (signed consensus.SigningRecord, err error) {
-	err = guarded(func() error {
-		data, err := s.get(signedKey)
-		for ; len(data) >= 4; data = data[4:] {
-			signed = append(signed, binary.BigEndian.Uint32(data))
-		}
+func (s *Store) Signed() (record consensus.SigningRecord, err error) {
+	err = s.use(func() error {
+		record, err = s.signed()
 		return err
 	})
-	return signed, err
+	return record, err
 }
 
-// SetSigned stores the signing record durably.
-func (s *Store) SetSigned(signed consensus.SigningRecord) error {
+func (s *Store) signed() (record consensus.SigningRecord, err error) {
+	data, err := s.get(signedKey)
+	for ; len(data) >= 4; data = data[4:] {
+		record = append(record, binary.BigEndian.Uint32(data))
+	}
+	return record, err
+}
+
+// SetSigned stores the signing record. No later Open gives a lower one, even after a power cut.
+func (s *Store) SetSigned(record consensus.SigningRecord) error {
+	if s.noSync {
+		if err := s.ceiling.cover(record); err != nil {
+			return err
+		}
+	}
+	return s.write(func() error { return s.setSigned(record) })
+}
+
+func (s *Store) setSigned(record consensus.SigningRecord) error {
 	var data []byte
-	for _, period := range signed {
+	for _, period := range record {
 		data = binary.BigEndian.AppendUint32(data, period)
 	}
-	return s.write(func() error { return s.db.Set([]byte(signedKey), seal(data)) })
+	err := s.set(signedKey, data)
+	if err == nil && !s.signs {
+		err = s.set(signsKey, []byte{1})
+		s.signs = err == nil
+	}
+	return err
 }
 
 // Len returns the number of records in the journal.
 func (s *Store) Len() uint32 { return s.length.Load() }
 
-// Append adds records to the journal durably, all or none.
+// Append adds records to the journal, all or none, so that they outlive the process.
 func (s *Store) Append(records []consensus.Record) error {
-	logs := make([]*raft.Log, len(records))
+	logs, size := make([]*raft.Log, len(records)), 0
 	for i, r := range records {
 		logs[i] = &raft.Log{Index: uint64(s.Len()) + uint64(i) + 1, Data: encode(r)}
-		s.touch(len(logs[i].Data))
+		size += len(logs[i].Data)
 	}
-	err := s.write(func() error { return s.db.StoreLogs(logs) })
-	if err == nil {
-		s.length.Add(uint32(len(records)))
-	}
-	return err
+	return s.write(func() error {
+		s.touch(size)
+		err := s.committed(s.db.StoreLogs(logs))
+		if err == nil {
+			s.length.Add(uint32(len(records)))
+		}
+		return err
+	})
 }
 
 // Read returns the record with the given number, counted from 1.
 func (s *Store) Read(number uint32) (r consensus.Record, err error) {
-	err = guarded(func() error {
+	if number == 0 || number > s.Len() {
+		return r, fmt.Errorf("the database has no record %d", number)
+	}
+	err = s.use(func() error {
 		var log raft.Log
 		if err := s.db.GetLog(uint64(number), &log); err != nil {
-			return corrupt(fmt.Errorf("record %d: %w", number, err))
+			return damaged("record %d: %.200s", number, err.Error())
+		}
+		if log.Index != uint64(number) {
+			return damaged("record %d has the number of another", number)
 		}
 		s.touch(len(log.Data))
 		r, err = decode(log.Data)

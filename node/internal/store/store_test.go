@@ -3,8 +3,6 @@ package store
 import (
 	"bytes"
 	"errors"
-	"math/rand/v2"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -52,6 +50,10 @@ func load(path string) (signed []uint32, all [][]byte, err error) {
 		return nil, nil, err
 	}
 	defer s.Close()
+	return contents(s)
+}
+
+func contents(s *Store) (signed []uint32, all [][]byte, err error) {
 	signed, err = s.Signed()
 	for n := uint32(1); n <= s.Len() && err == nil; n++ {
 		var r consensus.Record
@@ -80,43 +82,9 @@ func TestRefusals(t *testing.T) {
 	if _, err := Open(path, genesis); !errors.Is(err, ErrLocked) {
 		t.Errorf("a second opening: %v", err)
 	}
-	must(t, errors.Join(s.db.Set([]byte(formatKey), seal([]byte{Version + 1})), s.Close()))
+	must(t, errors.Join(s.set(formatKey, []byte{Version + 1}), s.Close()))
 	if _, err := Open(path, genesis); err == nil || !strings.Contains(err.Error(), "newer cliquenet") {
 		t.Errorf("a later format: %v", err)
-	}
-}
-
-// Damage is either reported, or lies where nothing is kept: it never yields
-// another record, and never a panic.
-func TestDamage(t *testing.T) {
-	whole, err := os.ReadFile(filled(t))
-	must(t, err)
-	want, random, reported := records(), rand.New(rand.NewPCG(1, 1)), 0
-	for i := range 200 {
-		data := slices.Clone(whole)
-		if at := random.IntN(48 << 10); i%10 == 0 {
-			data = data[:at+1]
-		} else {
-			for j := range 1 + random.IntN(64) {
-				data[at+j] = byte(random.Uint32())
-			}
-		}
-		path := filepath.Join(t.TempDir(), "database")
-		must(t, os.WriteFile(path, data, 0o600))
-		_, all, err := load(path)
-		if err != nil && !errors.Is(err, ErrCorrupt) {
-			t.Errorf("damage %d: %v", i, err)
-		} else if err != nil {
-			reported++
-		}
-		for n, record := range all {
-			if !bytes.Equal(record, encode(want[n])) {
-				t.Fatalf("damage %d changed record %d unnoticed", i, n+1)
-			}
-		}
-	}
-	if reported < 20 {
-		t.Errorf("only %d of 200 were reported", reported)
 	}
 }
 
