@@ -33,6 +33,7 @@ func checkCommand() *cli.Command {
 type planView struct {
 	Name       string           `json:"name"`
 	Seed       uint64           `json:"seed"`
+	SeedText   string           `json:"seed_text"` // jq and JavaScript round a large seed
 	DurationMS int64            `json:"duration_ms"`
 	Protocol   protocolView     `json:"protocol"`
 	Nodes      []plannedNode    `json:"nodes"`
@@ -79,7 +80,7 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 	p, assessed := &plan.Params, envelope.Assess(plan)
 	resolved, _ := scenario.Resolved(s) // it has resolved once
 	v := &planView{
-		Name: plan.Name, Seed: plan.Seed, DurationMS: plan.Duration.Milliseconds(), TPS: plan.TPS, diameter: plan.Network.Diameter(),
+		Name: plan.Name, Seed: plan.Seed, SeedText: fmt.Sprint(plan.Seed), DurationMS: plan.Duration.Milliseconds(), TPS: plan.TPS, diameter: plan.Network.Diameter(),
 		Protocol: protocolView{p.Threads, p.Period.Seconds() * 1000, p.Endorsers, p.Threshold, p.Finality, p.Epoch, p.BlockSize, p.Defence, resolved.Protocol.Repairs},
 		Faults:   []plannedFault{}, Expect: []string{}, Warnings: append([]string{}, assessed.Warnings...),
 		Envelope: verdict.Envelope{Inside: assessed.Inside, Chance: assessed.Chance},

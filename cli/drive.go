@@ -1,10 +1,15 @@
 package cli
 
 import (
+	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/urfave/cli/v2"
+
+	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
 func faultCommand() *cli.Command {
@@ -37,7 +42,14 @@ func healCommand() *cli.Command {
 			if err != nil {
 				return err
 			}
-			healed, err := remote.Heal(c.Context, c.Args().Slice())
+			var which []string
+			for _, word := range c.Args().Slice() {
+				if id, err := parseWhole(word, math.MaxInt); err == nil {
+					word = fmt.Sprint(id)
+				}
+				which = append(which, strings.ToLower(word))
+			}
+			healed, err := remote.Heal(c.Context, which)
 			if err != nil {
 				return err
 			}
@@ -53,8 +65,19 @@ func healCommand() *cli.Command {
 	}
 }
 
+// timeoutFlag also takes periods: those of the devnet that --out names.
 func timeoutFlag() cli.Flag {
-	return timeFlag("timeout", time.Minute, "give up after this `TIME`", "")
+	value := &timeValue{length: time.Minute, takesPeriods: true}
+	return &cli.GenericFlag{Name: "timeout", Usage: "give up after this `TIME`", Value: value, Action: func(c *cli.Context, _ any) error {
+		if value.periods == "" {
+			return nil
+		}
+		r, err := rundir.Open(c.String("out"))
+		if err == nil {
+			value.length, err = scenario.ParseTime(value.periods, r.Plan.Params.Period)
+		}
+		return badInput(err)
+	}}
 }
 
 func waitCommand() *cli.Command {

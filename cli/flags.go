@@ -12,6 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node/chain"
 )
 
 // decimalFlag is a flag for a whole number, 0 unless it is given. The library's
@@ -54,22 +55,29 @@ func parseWhole(text string, most uint64) (uint64, error) {
 
 // timeFlag is a flag for Context.Duration, spelled as in a scenario, and above 0.
 func timeFlag(name string, value time.Duration, usage, defaultText string) cli.Flag {
-	return &cli.GenericFlag{Name: name, Usage: usage, DefaultText: defaultText, Value: (*timeValue)(&value)}
+	return &cli.GenericFlag{Name: name, Usage: usage, DefaultText: defaultText, Value: &timeValue{length: value}}
 }
 
-type timeValue time.Duration
+type timeValue struct {
+	length       time.Duration
+	takesPeriods bool
+	periods      scenario.Time // if the time is in periods, whose length is not yet known
+}
 
-func (t *timeValue) String() string { return time.Duration(*t).String() }
+func (t *timeValue) String() string { return t.length.String() }
 
-func (t *timeValue) Set(text string) error {
+func (t *timeValue) Set(text string) (err error) {
+	t.periods = ""
 	// Go's own spelling comes first, since a flag may be longer than any scenario.
-	d, err := time.ParseDuration(text)
-	if err != nil {
-		d, err = scenario.ParseTime(scenario.Time(text), 0)
+	if t.length, err = time.ParseDuration(text); err != nil {
+		t.length, err = scenario.ParseTime(scenario.Time(text), 0)
 	}
-	if err == nil && d <= 0 {
+	if err != nil && t.takesPeriods {
+		t.periods = scenario.Time(text)
+		t.length, err = scenario.ParseTime(t.periods, chain.MinPeriod)
+	}
+	if err == nil && t.length <= 0 {
 		return errors.New("it must be above 0, such as 20s")
 	}
-	*t = timeValue(d)
 	return err
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"math"
+	"strings"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -28,7 +29,7 @@ func logsCommand() *cli.Command {
 }
 
 func logs(c *cli.Context, ui *console) error {
-	level := hclog.LevelFromString(c.String("level"))
+	level := hclog.LevelFromString(strings.Replace(strings.ToLower(c.String("level")), "warning", "warn", 1))
 	if level == hclog.NoLevel {
 		return badInputf("there is no level %q; write trace, debug, info, warn or error", c.String("level"))
 	}

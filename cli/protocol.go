@@ -25,7 +25,7 @@ func paramsCommand() *cli.Command {
 			&cli.StringFlag{Name: "attacker", Value: "1/3", Usage: "the attacker's `SHARE` of the stake"},
 			timeFlag("slot", 500*time.Millisecond, "the `TIME` between slots", ""),
 			&cli.Float64Flag{Name: "years", Usage: "search for at least `N` years per event", DefaultText: "no search"},
-			&cli.Float64Flag{Name: "liveness", Value: 0.3, Usage: "in a search, the least liveness `SHARE`"},
+			&cli.StringFlag{Name: "liveness", Value: "0.3", Usage: "in a search, the least liveness `SHARE`"},
 			&cli.StringFlag{Name: "svg", Usage: "draw the safety of every (Q, E) in `FILE`"},
 			jsonFlag(),
 		},
@@ -35,19 +35,22 @@ func paramsCommand() *cli.Command {
 
 func committee(c *cli.Context) (envelope.Odds, error) {
 	attacker, err := envelope.ParseShare(c.String("attacker"))
-	endorsers, threshold, years, liveness := c.Int("endorsers"), c.Int("threshold"), c.Float64("years"), c.Float64("liveness")
+	liveness, errLiveness := envelope.ParseShare(c.String("liveness"))
+	endorsers, threshold, years := c.Int("endorsers"), c.Int("threshold"), c.Float64("years")
 	if !c.IsSet("threshold") {
 		threshold = 2*endorsers/3 + 1
 	}
 	switch {
 	case err != nil:
 		return envelope.Odds{}, fmt.Errorf("--attacker: %w", err)
+	case errLiveness != nil:
+		return envelope.Odds{}, fmt.Errorf("--liveness: %w", errLiveness)
 	case endorsers < 1 || endorsers > chain.MaxEndorsers || threshold < 1 || threshold > endorsers:
 		return envelope.Odds{}, fmt.Errorf("--endorsers goes from 1 to %d, and --threshold from 1 to the endorsers", chain.MaxEndorsers)
 	case !c.IsSet("years") && !c.IsSet("liveness"):
 		return envelope.Committee(endorsers, threshold, attacker, 1/c.Duration("slot").Seconds()), nil
-	case c.IsSet("endorsers") || c.IsSet("threshold") || !(years > 0 && liveness >= 0 && liveness <= 1):
-		return envelope.Odds{}, fmt.Errorf("a search takes --years above 0 and --liveness from 0 to 1, and no --endorsers or --threshold")
+	case c.IsSet("endorsers") || c.IsSet("threshold") || !(years > 0):
+		return envelope.Odds{}, fmt.Errorf("a search takes --years above 0, and no --endorsers or --threshold")
 	}
 	odds, found := envelope.Smallest(attacker, years, liveness, 1/c.Duration("slot").Seconds())
 	if !found {

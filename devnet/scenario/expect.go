@@ -124,8 +124,7 @@ func (r *resolver) counts(at path, low, high *int, e *Expectation) {
 		if v == nil {
 			return nil
 		}
-		// A float64 holds every integer up to here exactly.
-		return new(float64(r.within(at.key(key), *v, 0, 1<<53)))
+		return new(float64(r.within(at.key(key), *v, 0, maxCount)))
 	}
 	r.bounds(at, bound("min", low), bound("max", high), e)
 }

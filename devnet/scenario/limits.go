@@ -22,6 +22,8 @@ const (
 	maxName         = 40   // of a node or an account, which so cannot pass for a key
 	maxPattern      = 1000 // bytes in a regular expression
 	maxPatternTerms = 2000
+	maxQuantity     = 100     // bytes in a number with its unit
+	maxCount        = 1 << 53 // a float64 holds every integer up to here exactly
 	maxPort         = 65535
 	maxBandwidth    = 1_000_000_000_000
 	// maxSelected bounds the nodes that all selectors name, and so a plan's memory.

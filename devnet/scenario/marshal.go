@@ -16,7 +16,7 @@ import (
 // Marshal writes a scenario as a person would: one line for each group, link,
 // fault and expectation. It writes Dir only if something depends on it.
 func Marshal(s *Scenario) ([]byte, error) {
-	out := *s
+	out := canonical(*s)
 	out.Version = cmp.Or(s.Version, Version)
 	if !usesDir(s) {
 		out.Dir = ""
@@ -36,14 +36,14 @@ func Marshal(s *Scenario) ([]byte, error) {
 func FaultText(f Fault) string {
 	f.At, f.For = "", ""
 	var w writer
-	w.pairs(reflect.ValueOf(f))
+	w.pairs(reflect.ValueOf(canonical(f)))
 	return w.String()
 }
 
 // ExpectText writes an expectation on one line, as ParseExpect reads it.
 func ExpectText(e Expect) string {
 	var w writer
-	w.pairs(reflect.ValueOf(e))
+	w.pairs(reflect.ValueOf(canonical(e)))
 	return w.String()
 }
 

@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"path/filepath"
 	"reflect"
-	"strconv"
+	"regexp"
 	"strings"
 
 	"gopkg.in/yaml.v3"
@@ -28,7 +28,7 @@ func Parse(name string, data []byte) (*Scenario, error) {
 	if err := d.Decode(root, "", reflect.ValueOf(s).Elem()); err != nil {
 		return nil, err
 	}
-	return s, nil
+	return canonical(s), nil
 }
 
 // Load parses the file at path. The scenario's Dir becomes absolute, starting
@@ -86,7 +86,7 @@ func ParseExpect(text string) (Expect, error) {
 }
 
 func parseEntry(name, text string, into reflect.Value) error {
-	text = strings.TrimPrefix(strings.TrimSpace(text), "- ")
+	text = strings.TrimPrefix(strings.TrimSpace(strings.TrimPrefix(text, "\ufeff")), "- ")
 	if !strings.HasPrefix(text, "{") && !strings.Contains(text, "\n") {
 		text = "{" + text + "\n}"
 	}
@@ -111,8 +111,8 @@ func parseArgument(name, text string) (*yaml.Node, error) {
 func refuseNewer(name string, root *yaml.Node) error {
 	for i := 0; root.Kind == yaml.MappingNode && i < len(root.Content); i += 2 {
 		key, value := root.Content[i], root.Content[i+1]
-		if v, err := strconv.Atoi(value.Value); key.Value == "version" && err == nil && v > Version {
-			return strictyaml.Errorf(name, strictyaml.Line(value.Line), "%v", checkVersion(v))
+		if v, err := strictyaml.ParseInt(value.Value); key.Value == "version" && err == nil && v > Version {
+			return &strictyaml.Error{Position: strictyaml.Position{File: name, Line: value.Line}, Path: key.Value, Message: checkVersion(v).Error()}
 		}
 	}
 	return nil
@@ -125,17 +125,33 @@ func checkVersion(v int) error {
 	return nil
 }
 
-// longForm spells out the shorthands `nodes: 4` and `restart: SELECTOR`.
+// shorthands gives the key that a value stands for when it is written in place
+// of the whole mapping, as in `topology: ring`.
+var shorthands = map[reflect.Type]string{
+	reflect.TypeFor[Protocol]():      "preset",
+	reflect.TypeFor[Topology]():      "shape",
+	reflect.TypeFor[Workload]():      "tps",
+	reflect.TypeFor[Group]():         "name",
+	reflect.TypeFor[Funds]():         "name",
+	reflect.TypeFor[Restart]():       "node",
+	reflect.TypeFor[LatencyBounds](): "max",
+}
+
+// bareName is a name that can stand for its entry: in `nodes: [4]`, 4 could be a count.
+var bareName = regexp.MustCompile(`^[a-zA-Z]`)
+
+// longForm spells out `nodes: 4` and the shorthands.
 func longForm(t reflect.Type, n *yaml.Node) *yaml.Node {
 	word := func(s string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Value: s, Line: n.Line} }
 	of := func(kind yaml.Kind, content ...*yaml.Node) *yaml.Node {
 		return &yaml.Node{Kind: kind, Content: content, Line: n.Line}
 	}
-	switch {
+	switch key := shorthands[t]; {
 	case t == reflect.TypeFor[[]Group]() && n.Kind == yaml.ScalarNode:
 		return of(yaml.SequenceNode, of(yaml.MappingNode, word("name"), word(defaultGroup), word("count"), n))
-	case t == reflect.TypeFor[Restart]() && n.Kind != yaml.MappingNode:
-		return of(yaml.MappingNode, word("node"), n)
+	case key == "name" && (n.Tag != "!!str" || !bareName.MatchString(n.Value)):
+	case key != "" && n.Kind == yaml.ScalarNode, key == "node" && n.Kind == yaml.SequenceNode:
+		return of(yaml.MappingNode, word(key), n)
 	}
 	return n
 }

@@ -95,7 +95,7 @@ func TestBadGroups(t *testing.T) {
 		{"{byzantine: [late, late]}", "listed twice"},
 		{"{flood_size: 2001}", "from 1 to 2000"},
 		{"{start: 20s}", "not before the end"},
-		{"{region: EU-West}", `did you mean "eu-west"?`},
+		{"{region: EU-Wset}", `did you mean "eu-west"?`},
 		{"{log_level: loud}", "use one of trace"},
 		{"{api_port: 8080}", "api and node would share port 8080"},
 		{"{api_port: 8081, count: 2}", "would share port"},

@@ -21,6 +21,7 @@ func resolve(s *Scenario, binaries bool) (*Plan, error) {
 	if s == nil {
 		s = &Scenario{}
 	}
+	s = canonical(s)
 	p := &Plan{Name: cmp.Or(s.Name, defaultName), Seed: defaultSeed, Rules: Rules, Names: topology.Names{}}
 	if s.Seed != nil {
 		p.Seed = *s.Seed
@@ -41,7 +42,7 @@ func resolve(s *Scenario, binaries bool) (*Plan, error) {
 // relative path starts at the working directory.
 func ResolveFault(p *Plan, f Fault) (faults.Fault, error) {
 	r := resolver{plan: p, binaries: true}
-	resolved := r.fault("", f)
+	resolved := r.fault("", canonical(f))
 	return resolved, r.err
 }
 
@@ -49,7 +50,7 @@ func ResolveFault(p *Plan, f Fault) (faults.Fault, error) {
 // An exec runs in the working directory.
 func ResolveExpect(p *Plan, e Expect) (Expectation, error) {
 	r := resolver{plan: p}
-	resolved := r.expectation("", e)
+	resolved := r.expectation("", canonical(e))
 	r.audible("", &resolved)
 	return resolved, r.err
 }
@@ -57,7 +58,7 @@ func ResolveExpect(p *Plan, e Expect) (Expectation, error) {
 // Select returns the nodes that a selector names.
 func Select(p *Plan, sel Selector) (topology.Set, error) {
 	r := resolver{plan: p}
-	set := r.nodes("", sel)
+	set := r.nodes("", canonical(sel))
 	return set, r.err
 }
 

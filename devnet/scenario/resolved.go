@@ -17,6 +17,7 @@ func Resolved(s *Scenario) (*Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
+	s = canonical(s)
 	out := Clone(s)
 	out.Version, out.Name, out.Seed = Version, p.Name, new(p.Seed)
 	out.Duration = cmp.Or(s.Duration, TimeOf(p.Duration))

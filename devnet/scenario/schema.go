@@ -3,6 +3,7 @@ package scenario
 import (
 	"encoding/json"
 	"reflect"
+	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
 )
@@ -14,28 +15,39 @@ type schema struct {
 	Description       string             `json:"description,omitzero"`
 	Type              []string           `json:"type,omitzero"`
 	Enum              []string           `json:"enum,omitzero"`
+	Const             *bool              `json:"const,omitzero"`
 	Pattern           string             `json:"pattern,omitzero"`
-	Minimum           *int               `json:"minimum,omitzero"`
-	Maximum           *int               `json:"maximum,omitzero"`
+	MinLength         int                `json:"minLength,omitzero"`
+	MaxLength         int                `json:"maxLength,omitzero"`
+	Minimum           json.Number        `json:"minimum,omitzero"`
+	Maximum           json.Number        `json:"maximum,omitzero"`
+	Below             json.Number        `json:"exclusiveMaximum,omitzero"`
 	Items             *schema            `json:"items,omitzero"`
+	MinItems          int                `json:"minItems,omitzero"`
+	MaxItems          int                `json:"maxItems,omitzero"`
+	Unique            bool               `json:"uniqueItems,omitzero"`
 	Properties        map[string]*schema `json:"properties,omitzero"`
 	PatternProperties map[string]*schema `json:"patternProperties,omitzero"`
 	Additional        *bool              `json:"additionalProperties,omitzero"`
 	Required          []string           `json:"required,omitzero"`
 	AnyOf             []*schema          `json:"anyOf,omitzero"`
 	OneOf             []*schema          `json:"oneOf,omitzero"`
+	Not               *schema            `json:"not,omitzero"`
 }
 
-// Schema returns the JSON Schema of the scenario file, for editors.
+// Schema returns the JSON Schema of the scenario file, for editors. It accepts
+// all that the loader does; README.md lists what only the loader can refuse.
 func Schema() []byte {
-	root := schemaOf(reflect.TypeFor[Scenario](), key{}, keyTable())
+	root := objectOf(reflect.TypeFor[Scenario]())
 	root.Dialect, root.Title = "http://json-schema.org/draft-07/schema#", "cliquenet scenario"
 	root.Description = "A devnet, what happens to it and what should result."
 	root.Required = []string{"nodes"}
+	root.Properties["nodes"].Not = typed("null")
+	root.Properties["$schema"] = &schema{Description: "Ignored: where an editor finds this schema."}
 	root.PatternProperties = map[string]*schema{"^x-": {Description: "Ignored: a home for YAML anchors."}}
 	data, err := json.MarshalIndent(root, "", "  ")
 	if err != nil {
-		panic(err) // a schema holds only strings, integers and more schemas
+		panic(err) // a schema holds only strings, numbers and more schemas
 	}
 	return append(data, '\n')
 }
@@ -44,72 +56,112 @@ func typed(types ...string) *schema { return &schema{Type: types} }
 
 func either(choices ...*schema) *schema { return &schema{AnyOf: choices} }
 
-func schemaOf(t reflect.Type, k key, table map[string]key) *schema {
-	const number = `([0-9]+\.?[0-9]*|\.[0-9]+)`
-	switch t {
-	case reflect.TypeFor[Time]():
-		return &schema{Type: []string{"string", "integer"}, Minimum: new(0), Maximum: new(0),
-			Pattern: `^[-+]?(0|` + number + `p|(` + number + `(ns|us|µs|ms|s|m|h))+)$`}
-	case reflect.TypeFor[Rate]():
-		return &schema{Type: append([]string{"string", "number"}, k.also...), Minimum: new(0), Maximum: new(1), Pattern: `^` + number + ` ?%?$`}
-	case reflect.TypeFor[[]Group]():
-		return either(&schema{Type: []string{"integer"}, Minimum: new(1), Maximum: new(MaxNodes)},
-			&schema{Type: []string{"array"}, Items: schemaOf(t.Elem(), k, table)})
-	case reflect.TypeFor[Restart]():
-		return either(objectOf(t, table), schemaOf(reflect.TypeFor[Selector](), k, table))
-	}
-	switch t.Kind() {
-	case reflect.Pointer:
-		return schemaOf(t.Elem(), k, table)
-	case reflect.Struct:
-		return objectOf(t, table)
-	case reflect.Slice:
-		if t.Elem().Kind() == reflect.Struct {
-			return &schema{Type: []string{"array", "null"}, Items: schemaOf(t.Elem(), k, table)}
-		}
-		list := &schema{Type: []string{"array"}, Items: schemaOf(t.Elem(), k, table)}
-		return either(list, schemaOf(reflect.TypeFor[string](), k, table))
-	}
-	return scalarOf(t, k)
+// given holds for a mapping in which a key has a value.
+func given(key string) *schema {
+	return &schema{Required: []string{key}, Properties: map[string]*schema{key: {Not: typed("null")}}}
 }
 
-func scalarOf(t reflect.Type, k key) *schema {
-	s := &schema{Type: []string{"integer"}, Minimum: k.low, Maximum: k.high}
-	switch t.Kind() {
-	case reflect.Bool:
-		return typed("boolean")
-	case reflect.Float64:
-		s.Type = []string{"number"}
-	case reflect.String:
-		if k.choices == nil {
-			// The loader keeps 007 and true as text; an editor sees other types.
-			return typed("string", "number", "boolean")
+func schemaOf(t reflect.Type, k key) *schema {
+	switch {
+	case k.form != nil:
+		return k.form
+	case t == reflect.TypeFor[Time]():
+		return timeForm()
+	case t == reflect.TypeFor[Rate]():
+		return chanceForm()
+	case t == reflect.TypeFor[Selector]():
+		return selectorForm()
+	case t.Kind() == reflect.Pointer:
+		return schemaOf(t.Elem(), k)
+	case t.Kind() == reflect.Struct:
+		return objectOf(t)
+	case t.Kind() == reflect.Slice:
+		return listOf(t, k)
+	case t.Kind() == reflect.Bool:
+		return switchForm()
+	case t.Kind() == reflect.Float64:
+		return numberForm("number", k)
+	case t.Kind() != reflect.String:
+		return numberForm("integer", k)
+	case k.choices != nil:
+		return choiceForm(k)
+	}
+	return textForm(0)
+}
+
+func listOf(t reflect.Type, k key) *schema {
+	item := key{choices: k.choices}
+	list := &schema{Type: []string{"array"}, Items: schemaOf(t.Elem(), item), Unique: k.choices != nil}
+	if k.low != nil {
+		list.MinItems = *k.low
+	}
+	if k.high != nil {
+		list.MaxItems = *k.high
+	}
+	switch {
+	case t == reflect.TypeFor[[]Group]():
+		return either(numberForm("integer", k), list)
+	case t.Elem().Kind() == reflect.Struct:
+		return list
+	case t.Elem() == reflect.TypeFor[Selector]():
+		return either(list, wordForm(nodePattern))
+	}
+	list.Items.MinLength = 0 // an argument may be empty
+	return either(list, schemaOf(t.Elem(), item))
+}
+
+func objectOf(t reflect.Type) *schema {
+	s := &schema{Type: []string{"object"}, Properties: map[string]*schema{}, Additional: new(false)}
+	for _, f := range strictyaml.Fields(t) {
+		k := keyTable()[t.Name()+"."+f.Key]
+		property := *schemaOf(f.Type, k)
+		if shorthands[t] == f.Key {
+			s.Type, s.AnyOf = nil, []*schema{typed("object"), shorthandOf(f.Key, property)}
 		}
-		s = &schema{Enum: k.choices}
-		if k.also != nil {
-			return either(s, typed(k.also...))
+		if f.Required {
+			s.Required = append(s.Required, f.Key)
+		} else {
+			property = orNull(property)
 		}
+		property.Description = k.doc
+		s.Properties[f.Key] = &property
+	}
+	kinds := map[reflect.Type][]kind{reflect.TypeFor[Fault](): faultKinds(Fault{}), reflect.TypeFor[Expect](): expectKinds(Expect{})}
+	for _, k := range kinds[t] {
+		s.OneOf = append(s.OneOf, given(k.key))
+	}
+	for _, key := range oneAtLeast(t, s) {
+		s.AnyOf = append(s.AnyOf, given(key))
 	}
 	return s
 }
 
-func objectOf(t reflect.Type, table map[string]key) *schema {
-	s := &schema{Type: []string{"object"}, Properties: map[string]*schema{}, Additional: new(false)}
-	for _, f := range strictyaml.Fields(t) {
-		k := table[t.Name()+"."+f.Key]
-		property := schemaOf(f.Type, k, table)
-		property.Description = k.doc
-		if f.Type.Kind() == reflect.Struct {
-			property.Type = append(property.Type, "null")
-		}
-		s.Properties[f.Key] = property
-		if f.Required {
-			s.Required = append(s.Required, f.Key)
-		}
+func shorthandOf(key string, value schema) *schema {
+	if key == "name" {
+		value.Type, value.Not = []string{"string"}, &schema{Not: matching(bareName)}
 	}
-	kinds := map[reflect.Type][]kind{reflect.TypeFor[Fault](): faultKinds(Fault{}), reflect.TypeFor[Expect](): expectKinds(Expect{})}
-	for _, k := range kinds[t] {
-		s.OneOf = append(s.OneOf, &schema{Required: []string{k.key}})
+	return &value
+}
+
+// oneAtLeast returns the keys of a mapping that would say nothing without any of them.
+func oneAtLeast(t reflect.Type, s *schema) []string {
+	switch {
+	case t == reflect.TypeFor[Link]():
+		return []string{"delay", "jitter", "loss", "duplicate", "reorder", "corrupt", "bandwidth"}
+	case t == reflect.TypeFor[Disk]():
+		return []string{"delay", "fail"}
+	case s.Properties["min"] != nil:
+		return []string{"min", "max"}
+	}
+	return nil
+}
+
+// orNull lets a key be null, which leaves it out.
+func orNull(s schema) schema {
+	if s.Type != nil {
+		s.Type = append(slices.Clip(s.Type), "null")
+	} else {
+		s.AnyOf = append(slices.Clip(s.AnyOf), typed("null"))
 	}
 	return s
 }

@@ -17,16 +17,32 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
 )
 
-func TestSchemaAgreesWithTheLoader(t *testing.T) {
+func validator(t *testing.T) *jsonschema.Schema {
 	doc, err := jsonschema.UnmarshalJSON(bytes.NewReader(Schema()))
 	ok(t, err)
 	compiler := jsonschema.NewCompiler()
 	ok(t, compiler.AddResource("urn:scenario", doc))
-	validator, err := compiler.Compile("urn:scenario")
+	compiled, err := compiler.Compile("urn:scenario")
 	ok(t, err)
+	return compiled
+}
+
+func TestSchemaAndLoaderJudgeSamples(t *testing.T) {
+	validator := validator(t)
 	for text, valid := range map[string]bool{
 		sample(t, "example"): true, sample(t, "everything"): true, resolvedText(t, parsed(t, "nodes: 4")): true,
-		"nodes: 4\nx-a: 1\nload:\nfaults: [{restart: all}]": true,
+		"nodes: 4\nx-a: 1\nload:\nfaults: [{restart: all}]":                                                        true,
+		"{$schema: s.json, name: ~, nodes: [a, b], topology: RING, load: 200, protocol: Paper, duration: 2 hours}": true,
+		"nodes: null":                                     false,
+		"nodes: [4]":                                      false,
+		"nodes: 4\nduration: 1M":                          false,
+		"nodes: 4\nduration: 0s":                          false,
+		"nodes: 4\nprotocol: {period: 2p}":                false,
+		"nodes: 4\nfaults: [{crash: null}]":               false,
+		"nodes: 4\nfaults: [{crash: all, at: -1s}]":       false,
+		"nodes: 4\nfaults: [{link: {loss: 101%}}]":        false,
+		"nodes: 4\nfaults: [{link: {loss: '1'}}]":         false,
+		"nodes: 4\nfaults: [{link: {bandwidth: 10mb/s}}]": false,
 		"seed: 1":                                      false,
 		"nodes: 2001":                                  false,
 		"nodes: 4\nnode: 1":                            false,

@@ -39,7 +39,7 @@ func Set(s *Scenario, assignment string) error {
 	if err := t.assign(flag, text, out.positions); err != nil {
 		return err
 	}
-	*s = *out
+	*s = *canonical(out)
 	return nil
 }
 
@@ -105,12 +105,9 @@ func indexOf(at path, list reflect.Value, step string) (int, error) {
 
 func (t target) assign(flag, text string, positions strictyaml.Positions) error {
 	t.value.SetZero()
-	if text == "null" && t.field.Key != "" && !t.field.Required {
-		return nil
-	}
 	// Text needs no YAML quoting on top of the shell's.
 	n := &yaml.Node{Kind: yaml.ScalarNode, Value: text}
-	if t.value.Kind() != reflect.String || text[0] == '"' || text[0] == '\'' {
+	if t.value.Kind() != reflect.String || text[0] == '"' || text[0] == '\'' || n.ShortTag() == "!!null" {
 		var err error
 		if n, err = parseArgument(flag, text); err != nil {
 			return err

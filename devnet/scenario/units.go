@@ -3,77 +3,72 @@ package scenario
 import (
 	"fmt"
 	"math/big"
+	"regexp"
 	"strconv"
 	"strings"
-	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
 )
 
-// ParseTime returns a time's length, which may be negative. With a period of
-// 0, a time in periods is an error.
-func ParseTime(t Time, period time.Duration) (time.Duration, error) {
-	text := string(t)
-	quoted := strictyaml.Quote(text)
-	d, err := time.ParseDuration(text)
-	number, unit := splitUnit(text)
-	switch {
-	case err == nil:
-	case number != nil && unit == "":
-		return 0, fmt.Errorf("%s has no unit; write %ss, %[2]sms or, in periods, %[2]sp", quoted, text)
-	case number != nil && unit == "p" && period <= 0:
-		return 0, fmt.Errorf("%s is in periods, which cannot be used here; write a time such as 500ms or 2s", quoted)
-	case number != nil && unit == "p":
-		d = time.Duration(scale(number, int64(period)))
-	default:
-		return 0, fmt.Errorf("%s is not a time; write one such as 1500ms, 2s, 1m30s or 12p (periods)", quoted)
-	}
-	if d.Abs() > MaxTime {
-		return 0, fmt.Errorf("%s is too long; write at most %s", quoted, TimeOf(MaxTime))
-	}
-	return d, nil
+// Parts of patterns, in the syntax that Go and JSON Schema share.
+const (
+	amount = `(?:[0-9][0-9_]*(?:\.[0-9]*)?|\.[0-9]+)` // the number before a unit
+	gap    = "[ \t\u00a0\u202f]*"
+)
+
+// whole compiles a pattern for all of a text.
+func whole(pattern string) *regexp.Regexp { return regexp.MustCompile(`^(?:` + pattern + `)$`) }
+
+// A unit is what a number is multiplied by if one of the names follows it.
+type unit struct {
+	pattern string
+	names   *regexp.Regexp
+	factor  int64
 }
 
-// TimeOf writes a duration exactly, as a person would.
-func TimeOf(d time.Duration) Time {
-	switch {
-	case d != 0 && d%time.Hour == 0:
-		return Time(fmt.Sprintf("%dh", d/time.Hour))
-	case d%time.Second == 0:
-		return Time(fmt.Sprintf("%ds", d/time.Second))
-	case d%time.Millisecond == 0:
-		return Time(fmt.Sprintf("%dms", d/time.Millisecond))
+func unitOf(pattern string, factor int64) unit { return unit{pattern, whole(pattern), factor} }
+
+func namesOf(units []unit) string {
+	var patterns []string
+	for _, u := range units {
+		patterns = append(patterns, u.pattern)
 	}
-	return Time(strings.Replace(d.String(), "µ", "u", 1))
+	return "(?:" + strings.Join(patterns, "|") + ")"
 }
 
-// splitUnit cuts "1.5p" into an exact number and a unit. The number is nil if
-// the text does not start with one.
-func splitUnit(text string) (*big.Rat, string) {
-	const longest = 40
-	unit := strings.TrimLeft(text, "+-.0123456789")
-	digits := text[:len(text)-len(unit)]
-	if len(digits) > longest {
-		return nil, unit
+// factorOf returns 0 for a name that no unit has.
+func factorOf(units []unit, name string) int64 {
+	for _, u := range units {
+		if u.names.MatchString(name) {
+			return u.factor
+		}
 	}
-	number, _ := new(big.Rat).SetString(digits)
-	return number, unit
+	return 0
 }
 
-// scale returns number × unit, rounded towards zero, or a value past every
-// limit if that does not fit.
-func scale(number *big.Rat, unit int64) int64 {
-	product := new(big.Int).Mul(number.Num(), big.NewInt(unit))
-	if product.Quo(product, number.Denom()); !product.IsInt64() {
-		return 1 << 62
-	}
-	return product.Int64()
+// times returns an amount × a factor, exactly.
+func times(amount string, factor int64) *big.Rat {
+	number, _ := new(big.Rat).SetString(strings.ReplaceAll(amount, "_", ""))
+	return number.Mul(number, big.NewRat(factor, 1))
 }
+
+// truncate rounds towards zero, to a value past every limit if it does not fit.
+func truncate(number *big.Rat) int64 {
+	if rounded := new(big.Int).Quo(number.Num(), number.Denom()); rounded.IsInt64() {
+		return rounded.Int64()
+	}
+	return 1 << 62
+}
+
+var sharePattern = whole(gap + `([-+]?` + strictyaml.Number + `)` + gap + `%?`)
 
 // parseShare reads a percentage, or a fraction from 0 to 1.
 func parseShare(r Rate) (float64, error) {
 	text, percent := strings.CutSuffix(string(r), "%")
-	f, err := strictyaml.ParseFloat(strings.TrimSpace(text))
+	if match := sharePattern.FindStringSubmatch(string(r)); match != nil {
+		text = match[1]
+	}
+	f, err := strictyaml.ParseFloat(text)
 	if percent && err == nil {
 		// Moving the point in the text makes 0.07% the very same number as 0.0007.
 		f, err = strconv.ParseFloat(strconv.FormatFloat(f, 'f', -1, 64)+"e-2", 64)
@@ -96,32 +91,78 @@ func parseChance(r Rate) (float64, error) {
 	return f, err
 }
 
+const unlimited = "unlimited"
+
+var (
+	prefixes = []unit{
+		unitOf("", 1), unitOf(anyCase("k|kilo"), 1e3), unitOf(anyCase("m|mega"), 1e6), unitOf(anyCase("g|giga"), 1e9), unitOf(anyCase("t|tera"), 1e12),
+		unitOf(anyCase("ki"), 1<<10), unitOf(anyCase("mi"), 1<<20), unitOf(anyCase("gi"), 1<<30),
+	}
+	perSecond = anyCase("(?:ps|/s|/sec|/second)")
+	// The case of a lone b tells bits from bytes, unless the rest shows that the
+	// writer paid case no heed, as in mb/s and MBPS.
+	bandwidthUnits = []unit{
+		unitOf(anyCase("bits?")+perSecond+"?|bps|b/(?:s|sec|second)", 1),
+		unitOf(anyCase("bytes?")+perSecond+"|Bps|B/(?:s|sec|second)", 8),
+	}
+	bandwidthPattern = whole(`\+?(` + amount + `)` + gap + `(` + namesOf(prefixes) + `)(` + namesOf(bandwidthUnits) + `)` + gap)
+	heedless         = regexp.MustCompile(`[mgt]i?b/`)
+	bitsOrBytes      = whole(`(` + amount + `)` + gap + anyCase("(k|m|g)(?:b(?:ps|/s)?)?"))
+)
+
 // parseBandwidth returns bits per second, 0 for unlimited.
 func parseBandwidth(text string) (int64, error) {
-	if text == "unlimited" {
+	if fold(text) == unlimited {
 		return 0, nil
 	}
-	number, unit := splitUnit(text)
-	unit = strings.TrimSuffix(strings.TrimSpace(unit), "/s")
-	factor := map[string]int64{"bit": 1, "kbit": 1e3, "mbit": 1e6, "gbit": 1e9}[strings.ToLower(unit)]
-	if number == nil || factor == 0 {
+	match := bandwidthPattern.FindStringSubmatch(text)
+	if len(text) > maxQuantity || match == nil || heedless.MatchString(text) {
+		if near := bitsOrBytes.FindStringSubmatch(text); near != nil && len(text) <= maxQuantity {
+			prefix := strings.Replace(strings.ToUpper(near[2]), "K", "k", 1)
+			return 0, fmt.Errorf("%s is not a bandwidth, as it could be bits or bytes; write %sbit or %[2]sB/s", strictyaml.Quote(text), near[1]+prefix)
+		}
 		return 0, fmt.Errorf("%s is not a bandwidth; write one such as 500kbit, 10Mbit or 1Gbit", strictyaml.Quote(text))
 	}
-	bits := scale(number, factor)
+	bits := truncate(times(match[1], factorOf(prefixes, match[2])*factorOf(bandwidthUnits, match[3])))
 	if bits < 1 || bits > maxBandwidth {
 		return 0, fmt.Errorf("%s is out of range; write 1bit to 1000Gbit, or unlimited", strictyaml.Quote(text))
 	}
 	return bits, nil
 }
 
+func spellBandwidth(text string) string {
+	bits, err := parseBandwidth(text)
+	switch {
+	case err != nil:
+		return text
+	case bits == 0:
+		return unlimited
+	case bits >= 1e9:
+		return numberText(float64(bits)/1e9) + "Gbit"
+	case bits >= 1e6:
+		return numberText(float64(bits)/1e6) + "Mbit"
+	case bits >= 1e3:
+		return numberText(float64(bits)/1e3) + "kbit"
+	}
+	return fmt.Sprint(bits, "bit")
+}
+
+var (
+	// KB and MB are left out: they are powers of 1000 to some, and of 1024 to others.
+	sizeUnits    = []unit{unitOf(anyCase("kib?"), 1<<10), unitOf(anyCase("mib?"), 1<<20)}
+	sizePattern  = whole(`\+?(` + amount + `)` + gap + `(` + namesOf(sizeUnits) + `)` + gap)
+	bytesPattern = whole(`(\+?` + strictyaml.Number + `)` + gap + `(?:B|` + anyCase("bytes?") + `)?`)
+)
+
 // parseSize returns bytes.
 func parseSize(text string) (int, error) {
-	number, unit := splitUnit(text)
-	factor := map[string]int64{"": 1, "B": 1, "KiB": 1 << 10, "MiB": 1 << 20}[strings.TrimSpace(unit)]
-	if number == nil || factor == 0 || factor == 1 && (!number.IsInt() || text[0] == '0') {
-		return 0, fmt.Errorf("%s is not a size; write a whole number of bytes, or one such as 64KiB or 1MiB", strictyaml.Quote(text))
+	if match := sizePattern.FindStringSubmatch(text); match != nil && len(text) <= maxQuantity {
+		return int(truncate(times(match[1], factorOf(sizeUnits, match[2])))), nil
 	}
-	return int(scale(number, factor)), nil
+	if match := bytesPattern.FindStringSubmatch(text); match != nil {
+		return strictyaml.ParseInt(match[1])
+	}
+	return 0, fmt.Errorf("%s is not a size; write a whole number of bytes, or one such as 64KiB or 1MiB", strictyaml.Quote(text))
 }
 
 func sizeText(bytes int) string {

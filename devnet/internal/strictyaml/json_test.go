@@ -76,9 +76,13 @@ func TestJSONEscapesInYAML(t *testing.T) {
 }
 
 func TestBrokenJSONIsBlamedAsJSON(t *testing.T) {
-	_, err := Parse("f.json", []byte("{\n\t\"a\": 1,\n\t\"b\": [1}\n}"))
-	if got := fmt.Sprint(err); !strings.HasPrefix(got, "f.json:3: not valid JSON: invalid character '}'") {
-		t.Error(got)
+	for text, want := range map[string]string{
+		"{\n\t\"a\": 1,\n\t\"b\": [1}\n}": "f.json:3: not valid JSON: invalid character '}'",
+		"// mine\n{\n\"a\": 1}":           "f.json:1: not valid JSON: invalid character '/'",
+	} {
+		if _, err := Parse("f.json", []byte(text)); !strings.HasPrefix(fmt.Sprint(err), want) {
+			t.Errorf("got %v, want %s", err, want)
+		}
 	}
 }
 

@@ -61,7 +61,7 @@ func parseYAML(name, source string) (*yaml.Node, error) {
 		docs, err = documents(text)
 	}
 	switch {
-	case err != nil && strings.HasSuffix(strings.ToLower(name), ".json") && strings.HasPrefix(strings.TrimSpace(source), "{"):
+	case err != nil && strings.HasSuffix(strings.ToLower(name), ".json") && strings.IndexAny(strings.TrimSpace(source), "{/") == 0:
 		return nil, jsonError(name, source)
 	case err != nil:
 		return nil, syntaxError(name, text, err)

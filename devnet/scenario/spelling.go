@@ -1,0 +1,94 @@
+package scenario
+
+import (
+	"cmp"
+	"reflect"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/topology"
+)
+
+// canonical returns a copy of a scenario, or of a part of one, in which each
+// fixed word, time and bandwidth has its usual spelling. What it does not
+// recognize it leaves, for the resolver to refuse in the user's own words.
+func canonical[T any](value T) T {
+	v := reflect.ValueOf(&value).Elem()
+	detach(v)
+	respell(v, key{})
+	return value
+}
+
+func respell(v reflect.Value, k key) {
+	switch v = reflect.Indirect(v); {
+	case !v.IsValid() || v.IsZero():
+	case v.Kind() == reflect.Struct:
+		for _, f := range strictyaml.Fields(v.Type()) {
+			if field := v.Field(f.Index); !field.IsZero() {
+				respell(field, keyTable()[v.Type().Name()+"."+f.Key])
+			}
+		}
+	case v.Kind() == reflect.Slice:
+		if v.Type() == reflect.TypeFor[Selector]() {
+			k = key{spell: spellNode}
+		}
+		for i := range v.Len() {
+			respell(v.Index(i), k)
+		}
+	case v.Type() == reflect.TypeFor[Time]():
+		v.SetString(spellTime(v.String()))
+	case k.spell != nil:
+		v.SetString(k.spell(v.String()))
+	case k.choices != nil:
+		word := fold(strings.Trim(v.String(), " "))
+		if word = cmp.Or(k.synonyms[word], word); slices.Contains(k.choices, word) {
+			v.SetString(word)
+		}
+	}
+}
+
+// fold gives a word in lower case, with - for _ and for a space.
+func fold(word string) string {
+	return strings.Map(func(r rune) rune {
+		switch {
+		case 'A' <= r && r <= 'Z':
+			return r - 'A' + 'a'
+		case r == '_', r == ' ':
+			return '-'
+		}
+		return r
+	}, word)
+}
+
+// anyCase makes a pattern match all that fold turns into what it matched, as
+// JSON Schema has no flag for that. The pattern has no class or escape.
+func anyCase(pattern string) string {
+	var b strings.Builder
+	for _, r := range pattern {
+		switch {
+		case 'a' <= r && r <= 'z':
+			b.WriteString(string([]rune{'[', r, r - 'a' + 'A', ']'}))
+		case r == '-':
+			b.WriteString("[-_ ]")
+		default:
+			b.WriteRune(r)
+		}
+	}
+	return b.String()
+}
+
+func spellNode(word string) string {
+	if fold(word) == topology.All {
+		return topology.All
+	}
+	return word
+}
+
+func spellSwitch(text string) string {
+	if on, err := strictyaml.ParseBool(text); err == nil {
+		return strconv.FormatBool(on)
+	}
+	return text
+}
