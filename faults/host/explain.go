@@ -14,7 +14,7 @@ var hints = []struct {
 	{syscall.ENOSPC, "the disk is full: free some space, or choose another --out"},
 	{syscall.EDQUOT, "the disk quota is used up: free some space, or choose another --out"},
 	{syscall.EFBIG, "a file has reached the size limit: raise it with ulimit -f"},
-	{syscall.EROFS, "nothing can be written there: mount it for writing, or choose another --out"},
+	{syscall.EROFS, "nothing can be written there: mount it for writing, or work somewhere else"},
 	{syscall.EACCES, "this user lacks a permission: check the owner and mode of the file and its directories with ls -ld"},
 	{syscall.ENOMEM, "too little memory or address space: raise the limit with ulimit -v, or run fewer nodes"},
 	{syscall.ENFILE, "the machine is out of file descriptors: stop other programs, or run fewer nodes"},

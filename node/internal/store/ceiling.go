@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -17,10 +18,13 @@ const (
 	ceilingSuffix  = ".ceiling"
 	ceilingVersion = 1
 	ceilingSize    = 1 + 4 + 2 + sha256.Size // the version, the period, the record's length, the boot
+	copyAt         = 512                     // the next sector
 
 	// lead is how many periods ahead of the signing record the ceiling is put.
 	lead = 8
 )
+
+var blank = make([]byte, ceilingSize+4)
 
 // The database is synced only when it is closed: a SIGKILL loses nothing that
 // was written, and a sync can cost a good part of a period. If the machine goes
@@ -28,8 +32,11 @@ const (
 // whole, earlier database.
 //
 // A ceiling is a small file beside it, with a period past which the node has
-// signed nothing. It is synced ahead of need, in the background, and emptied by
+// signed nothing. It is synced ahead of need, in the background, and blanked by
 // Close. One that is left from another boot takes the signing record's place.
+//
+// The file also has a copy of the record, never synced, for when the database
+// or one of its pages is replaced by a sound but earlier version.
 type ceiling struct {
 	file *os.File
 	boot [sha256.Size]byte
@@ -38,31 +45,43 @@ type ceiling struct {
 	pending       chan error // of the write of asked
 }
 
-// open returns the ceiling as a signing record, if the machine has gone down
-// since it was written. That of a deleted database is dropped.
-func (c *ceiling) open(database, boot string, isNew bool) (left consensus.SigningRecord, err error) {
+// open returns what the signing record must be at least, and whether the machine
+// has gone down since it was written. The file of a deleted database is emptied.
+func (c *ceiling) open(database, boot string, isNew bool) (least consensus.SigningRecord, interrupted bool, err error) {
 	flags := os.O_RDWR | os.O_CREATE
 	if isNew {
 		flags |= os.O_TRUNC
 	}
 	if c.file, err = os.OpenFile(database+ceilingSuffix, flags, 0o600); err != nil {
-		return nil, err
+		return nil, false, err
 	}
 	c.boot = sha256.Sum256([]byte(boot))
-	sealed, err := io.ReadAll(io.LimitReader(c.file, 1<<10))
-	if err != nil || len(sealed) == 0 {
-		return nil, err
+	all, err := io.ReadAll(io.LimitReader(c.file, maxSettingSize))
+	if err != nil {
+		return nil, false, err
+	}
+	if data, err := unseal(all[min(len(all), copyAt):]); err == nil {
+		least = decodeSigned(data)
+	}
+	sealed := all[:min(len(all), ceilingSize+4)]
+	if len(sealed) == 0 || bytes.Equal(sealed, blank) {
+		return least, false, nil
 	}
 	data, err := unseal(sealed)
 	switch {
 	case err == nil && data[0] > ceilingVersion:
-		return nil, newer(data[0], ceilingVersion)
+		return nil, false, newer(data[0], ceilingVersion)
 	case err != nil || len(data) != ceilingSize:
-		return nil, damaged("%s is damaged", filepath.Base(c.file.Name()))
+		return nil, false, damaged("%s is damaged", filepath.Base(c.file.Name()))
 	case [sha256.Size]byte(data[7:]) == c.boot:
-		return nil, nil
+		return least, false, nil
 	}
-	return slices.Repeat(consensus.SigningRecord{binary.BigEndian.Uint32(data[1:])}, int(binary.BigEndian.Uint16(data[5:]))), nil
+	return slices.Repeat(consensus.SigningRecord{binary.BigEndian.Uint32(data[1:])}, int(binary.BigEndian.Uint16(data[5:]))), true, nil
+}
+
+func (c *ceiling) keepCopy(record consensus.SigningRecord) error {
+	_, err := c.file.WriteAt(seal(encodeSigned(record)), copyAt)
+	return err
 }
 
 // cover returns once the ceiling on disk is no lower than the record.
@@ -100,14 +119,14 @@ func (c *ceiling) wait() (err error) {
 	return err
 }
 
-// close empties the ceiling if the database has been synced.
-func (c *ceiling) close(synced bool) (err error) {
+// close blanks the ceiling if the database has been synced.
+func (c *ceiling) close(synced bool) error {
 	if c.file == nil {
 		return nil
 	}
 	_ = c.wait() // nothing was signed on the strength of it
 	if synced {
-		err = c.file.Truncate(0)
+		_, _ = c.file.WriteAt(blank, 0) // one that stays only makes the next boot cautious
 	}
-	return errors.Join(err, c.file.Close())
+	return c.file.Close()
 }

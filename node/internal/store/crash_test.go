@@ -64,14 +64,14 @@ func TestASIGKILLIsNotDamage(t *testing.T) {
 func TestWhatACreationOrAWipeLeavesIsIgnored(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "database")
 	for _, suffix := range []string{draftSuffix, ceilingSuffix} {
-		must(t, os.WriteFile(path+suffix, make([]byte, 5000), 0o600))
+		must(t, os.WriteFile(path+suffix, slices.Repeat([]byte("damage"), 1000), 0o600))
 	}
 	for range 2 {
 		if signed, all, err := load(path); signed != nil || all != nil || err != nil {
 			t.Errorf("got %v, %d records, %v", signed, len(all), err)
 		}
 	}
-	must(t, os.WriteFile(path+ceilingSuffix, make([]byte, 43), 0o600))
+	must(t, os.WriteFile(path+ceilingSuffix, []byte("damage"), 0o600))
 	if _, _, err := load(path); !errors.Is(err, ErrCorrupt) {
 		t.Errorf("a damaged ceiling beside its database: %v", err)
 	}
@@ -138,5 +138,18 @@ func TestAnotherBootAfterACloseChangesNothing(t *testing.T) {
 	defer s.Close()
 	if signed, err := s.Signed(); err != nil || s.Interrupted() || !slices.Equal(signed, consensus.SigningRecord{3, 4}) {
 		t.Errorf("got %v, interrupted: %v (%v)", signed, s.Interrupted(), err)
+	}
+}
+
+func TestAnEarlierCopyDoesNotLowerTheSigningRecord(t *testing.T) {
+	path := filled(t)
+	earlier, err := os.ReadFile(path)
+	must(t, err)
+	s, err := Open(path, genesis)
+	must(t, err)
+	must(t, errors.Join(s.SetSigned([]uint32{5, 4}), s.Close()))
+	overwrite(t, path, earlier)
+	if signed, _, err := load(path); err != nil || !slices.Equal(signed, []uint32{5, 4}) {
+		t.Errorf("got %v (%v)", signed, err)
 	}
 }

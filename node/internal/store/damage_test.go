@@ -42,7 +42,8 @@ func newSpecimen(t *testing.T) *specimen {
 	for batch := range slices.Chunk(all, 10) {
 		must(t, errors.Join(s.Append(batch), s.SetSigned([]uint32{s.Len(), 4})))
 	}
-	must(t, s.Close())
+	// Without the copy in the ceiling's file, the database has to speak for itself.
+	must(t, errors.Join(s.Close(), os.Remove(sp.path+ceilingSuffix)))
 	for _, r := range all {
 		sp.records = append(sp.records, encode(r))
 	}

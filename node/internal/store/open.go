@@ -64,11 +64,11 @@ func (s *Store) open(path string, genesis chain.ID, boot string) error {
 	if err := s.identify(genesis, found); err != nil {
 		return err
 	}
-	left, err := s.ceiling.open(path, boot, isNew)
-	if err != nil {
+	var least consensus.SigningRecord
+	if least, s.interrupted, err = s.ceiling.open(path, boot, isNew); err != nil {
 		return err
 	}
-	if err := s.resume(left); err != nil {
+	if err := s.resume(least); err != nil {
 		return err
 	}
 	if isNew {
@@ -97,8 +97,8 @@ func syncDirectory(path string) error {
 	return nil
 }
 
-// resume checks the signing record, and raises it to a ceiling left by a power cut.
-func (s *Store) resume(left consensus.SigningRecord) error {
+// resume checks the signing record, and raises it to the least that it must be.
+func (s *Store) resume(least consensus.SigningRecord) error {
 	record, err := s.signed()
 	if err != nil {
 		return err
@@ -110,13 +110,13 @@ func (s *Store) resume(left consensus.SigningRecord) error {
 	if s.signs = mark != nil; s.signs && record == nil {
 		return damaged("the signing record is missing")
 	}
-	if s.interrupted = left != nil; !s.interrupted {
+	for i := range min(len(least), len(record)) {
+		least[i] = max(least[i], record[i])
+	}
+	if least == nil || slices.Equal(least, record) {
 		return nil
 	}
-	for i := range min(len(left), len(record)) {
-		left[i] = max(left[i], record[i])
-	}
-	return s.setSigned(left)
+	return s.setSigned(least)
 }
 
 // lock opens the file, and gives a process that is ending time to let go of it.

@@ -66,3 +66,17 @@ func decode(sealed []byte) (r consensus.Record, err error) {
 	}
 	return r, nil
 }
+
+func encodeSigned(record consensus.SigningRecord) (data []byte) {
+	for _, period := range record {
+		data = binary.BigEndian.AppendUint32(data, period)
+	}
+	return data
+}
+
+func decodeSigned(data []byte) (record consensus.SigningRecord) {
+	for ; len(data) >= 4; data = data[4:] {
+		record = append(record, binary.BigEndian.Uint32(data))
+	}
+	return record
+}

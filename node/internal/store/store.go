@@ -4,7 +4,6 @@
 package store
 
 import (
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -183,12 +182,9 @@ func (s *Store) Signed() (record consensus.SigningRecord, err error) {
 	return record, err
 }
 
-func (s *Store) signed() (record consensus.SigningRecord, err error) {
+func (s *Store) signed() (consensus.SigningRecord, error) {
 	data, err := s.get(signedKey)
-	for ; len(data) >= 4; data = data[4:] {
-		record = append(record, binary.BigEndian.Uint32(data))
-	}
-	return record, err
+	return decodeSigned(data), err
 }
 
 // SetSigned stores the signing record. No later Open gives a lower one, even after a power cut.
@@ -202,11 +198,10 @@ func (s *Store) SetSigned(record consensus.SigningRecord) error {
 }
 
 func (s *Store) setSigned(record consensus.SigningRecord) error {
-	var data []byte
-	for _, period := range record {
-		data = binary.BigEndian.AppendUint32(data, period)
+	if err := s.ceiling.keepCopy(record); err != nil {
+		return err
 	}
-	err := s.set(signedKey, data)
+	err := s.set(signedKey, encodeSigned(record))
 	if err == nil && !s.signs {
 		err = s.set(signsKey, []byte{1})
 		s.signs = err == nil
