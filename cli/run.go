@@ -23,8 +23,11 @@ func processFlags(more ...cli.Flag) []cli.Flag {
 		&cli.BoolFlag{Name: "no-recording", Usage: "do not record the nodes' inputs, which replay needs"})...)
 }
 
-func sessionOptions(c *cli.Context) session.Options {
-	return session.Options{Dir: c.String("out"), Pprof: c.Bool("pprof"), NoRecording: c.Bool("no-recording")}
+func sessionOptions(c *cli.Context, ui *console) session.Options {
+	return session.Options{
+		Dir: c.String("out"), Pprof: c.Bool("pprof"), NoRecording: c.Bool("no-recording"),
+		Waiting: func(text string) { ui.notef("%s", text) },
+	}
 }
 
 func runCommand() *cli.Command {
@@ -70,7 +73,7 @@ func run(c *cli.Context, ui *console) error {
 			outcome, err = runHere(c, ui, s)
 		}
 	}
-	if outcome == nil {
+	if outcome == nil || outcome.Deleted && !ui.json {
 		return err
 	}
 	verdict := conclude(ui, outcome)
@@ -85,7 +88,7 @@ func run(c *cli.Context, ui *console) error {
 }
 
 func runHere(c *cli.Context, ui *console, s *scenario.Scenario) (*session.Result, error) {
-	d, err := session.Start(c.Context, s, sessionOptions(c))
+	d, err := session.Start(c.Context, s, sessionOptions(c, ui))
 	if err != nil {
 		return nil, err
 	}
@@ -95,7 +98,7 @@ func runHere(c *cli.Context, ui *console, s *scenario.Scenario) (*session.Result
 }
 
 func runAndKeep(c *cli.Context, ui *console, s *scenario.Scenario) (outcome *session.Result, kept bool, err error) {
-	b, err := session.Spawn(c.Context, s, sessionOptions(c))
+	b, err := session.Spawn(c.Context, s, sessionOptions(c, ui))
 	if err != nil {
 		return nil, false, err
 	}
@@ -114,6 +117,7 @@ func runAndKeep(c *cli.Context, ui *console, s *scenario.Scenario) (outcome *ses
 // narrate tells of a run's faults and finality until it ends.
 func narrate(ctx context.Context, ui *console, status func(context.Context) (session.Status, error), ended <-chan struct{}) {
 	var active []session.FaultStatus
+	var waiting string
 	due := every(5 * time.Second)
 	tick := time.NewTicker(time.Second)
 	defer tick.Stop()
@@ -133,7 +137,10 @@ func narrate(ctx context.Context, ui *console, status func(context.Context) (ses
 					ui.notef("%7s  began  %s", clock(f.AtMS), f.Fault)
 				}
 			}
-			active = s.Faults
+			if s.Waiting != "" && s.Waiting != waiting {
+				ui.notef("%7s  %s", clock(s.NowMS), s.Waiting)
+			}
+			active, waiting = s.Faults, s.Waiting
 			ui.progress(float64(s.NowMS)/float64(s.DurationMS), "%s of %s  %s", clock(s.NowMS), clock(s.DurationMS), finality(&s))
 			if ui.width == 0 && due() {
 				ui.notef("%7s  %s", clock(s.NowMS), finality(&s))

@@ -32,7 +32,7 @@ func upCommand() *cli.Command {
 }
 
 func up(c *cli.Context, ui *console) (err error) {
-	options := sessionOptions(c)
+	options := sessionOptions(c, ui)
 	options.OpenEnded = true
 	resumes := rundir.Mode(options.Dir) == evidence.Real
 	var s *scenario.Scenario
@@ -83,10 +83,11 @@ func down(c *cli.Context, ui *console) error {
 	remote, err := attach(c)
 	if err == nil {
 		outcome, err = remote.Stop(c.Context)
-	} else if errors.Is(err, session.ErrStopped) {
+	}
+	if stopped(c, err) {
 		// Its nodes died with its supervisor, so there is nothing to signal.
-		var concluded bool
-		if outcome, concluded, err = session.Conclude(c.String("out")); err == nil && !concluded {
+		var news bool
+		if outcome, news, err = session.Conclude(c.String("out")); err == nil && !news {
 			return result(ui, outcome.Summary, func() { ui.printf("The devnet in %s is already down.", c.String("out")) })
 		}
 	}
@@ -94,6 +95,11 @@ func down(c *cli.Context, ui *console) error {
 		return err
 	}
 	return conclude(ui, outcome)
+}
+
+// stopped reports whether an order failed because the devnet is down, or went down before it answered.
+func stopped(c *cli.Context, err error) bool {
+	return errors.Is(err, session.ErrStopped) || errors.Is(err, session.ErrNoAnswer) && !rundir.Live(c.String("out"))
 }
 
 func statusCommand() *cli.Command {
@@ -112,7 +118,7 @@ func status(c *cli.Context, ui *console) error {
 		if err == nil {
 			s, err = remote.Status(c.Context)
 		}
-		if errors.Is(err, session.ErrStopped) || err != nil && remote != nil && !rundir.Live(c.String("out")) {
+		if stopped(c, err) {
 			s, err = session.StoppedStatus(c.String("out"))
 		}
 		if err != nil {
@@ -137,6 +143,12 @@ func showStatus(ui *console, s *session.Status) {
 		ui.printf("%s is up, at %s; live report at %s\n", s.Name, clock(s.NowMS), s.URL)
 	} else {
 		ui.printf("%s is down; it stopped at %s\n", s.Name, clock(s.NowMS))
+	}
+	if s.Cause != "" {
+		ui.printf("cause: %s\n", s.Cause)
+	}
+	if s.Waiting != "" {
+		ui.printf("%s\n", s.Waiting)
 	}
 	rows := []string{"NODE\tSTATE\tPID\tFINAL\tSETTLED\tAPI"}
 	for _, n := range s.Nodes {

@@ -28,6 +28,7 @@ const (
 	TokenFile      = "token"
 	ControlFile    = "control.json"
 	SupervisorFile = "supervisor.log"
+	ProgramsDir    = ".programs"
 )
 
 // Home holds the run directories that the user did not name.
@@ -43,8 +44,8 @@ var (
 // A Claim is the sole right to write to a run directory. It is a lock that the
 // kernel drops when its holder dies, so no saved pid is ever trusted.
 type Claim struct {
-	Dir  string // absolute
-	lock *os.File
+	Dir   string // where it was taken, absolute
+	place Place
 }
 
 // Take claims a directory that is new, empty or a stopped run's.
@@ -56,18 +57,32 @@ func Take(dir string) (*Claim, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another --out", err)
 	}
-	c := &Claim{Dir: abs}
-	if c.lock, err = lock(abs); err != nil {
+	c := &Claim{Dir: abs, place: Place{path: abs}}
+	if c.place.file, err = lock(abs); err != nil {
 		if errors.Is(err, ErrLive) {
 			err = fmt.Errorf("%s: %w; stop it with cliquenet down, or choose another --out", dir, err)
 		}
 		return nil, err
 	}
-	if names, _ := c.lock.Readdirnames(1); len(names) > 0 && Mode(abs) == "" {
+	if names, _ := c.place.file.Readdirnames(1); len(names) > 0 && Mode(abs) == "" {
 		c.Release()
 		return nil, fmt.Errorf("%s: %w; choose another --out", dir, ErrForeign)
 	}
 	return c, nil
+}
+
+// Path returns where the directory of a saved run is now, and is safe from any
+// goroutine. A directory that has been emptied counts as deleted.
+func (c *Claim) Path() (string, error) {
+	for {
+		dir, err := c.place.Path()
+		if _, missing := os.Stat(filepath.Join(dir, evidence.RunFile)); err != nil || !errors.Is(missing, fs.ErrNotExist) {
+			return dir, err
+		}
+		if again, _ := c.place.Path(); again == dir {
+			return dir, fmt.Errorf("what the directory %s held %w", dir, ErrDeleted)
+		}
+	}
 }
 
 // lock locks the directory itself. It waits a moment, since Live, or a child
@@ -113,7 +128,7 @@ func Mode(dir string) string {
 // Clear removes an earlier run, and nothing that a run does not write.
 // run.json stays until it is replaced, so the directory is always known as a run's.
 func (c *Claim) Clear() (err error) {
-	for _, name := range []string{"nodes", SummaryFile, JUnitFile, ReportFile, TargetsFile, TokenFile, ControlFile, SupervisorFile} {
+	for _, name := range []string{"nodes", SummaryFile, JUnitFile, ReportFile, TargetsFile, TokenFile, ControlFile, SupervisorFile, ProgramsDir} {
 		err = errors.Join(err, os.RemoveAll(filepath.Join(c.Dir, name)))
 	}
 	return err
@@ -121,8 +136,8 @@ func (c *Claim) Clear() (err error) {
 
 // Release gives the directory up.
 func (c *Claim) Release() {
-	_ = syscall.Flock(int(c.lock.Fd()), syscall.LOCK_UN) // Close would do it too, but not while a fork shares the descriptor
-	c.lock.Close()
+	_ = syscall.Flock(int(c.place.file.Fd()), syscall.LOCK_UN) // Close would do it too, but not while a fork shares the descriptor
+	c.place.Close()
 }
 
 // Fresh makes a new directory under Home, named for a scenario and the time.

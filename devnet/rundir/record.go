@@ -43,6 +43,11 @@ func Open(dir string) (*Record, error) {
 	if r.Scenario, r.Plan, err = scenario.Reopen(path, data); err != nil {
 		return nil, err
 	}
+	if r.Scenario.Dir != "" {
+		if r.Plan, err = scenario.Replan(r.Scenario, path); err != nil {
+			return nil, err
+		}
+	}
 	if len(r.Plan.Nodes) != len(r.Run.Nodes) || len(r.Plan.Faults) < len(r.Run.Faults) {
 		return nil, fmt.Errorf("%s does not match %s; was it edited after the run?", path, evidence.RunFile)
 	}
@@ -58,7 +63,11 @@ func Open(dir string) (*Record, error) {
 
 // Save writes scenario.yaml and run.json.
 func (r *Record) Save() error {
-	data, err := scenario.Marshal(r.Scenario)
+	dir, err := filepath.Abs(r.Dir)
+	if err != nil {
+		return err
+	}
+	data, err := scenario.Store(r.Scenario, dir)
 	if err != nil {
 		return err
 	}

@@ -26,12 +26,14 @@ const SuperviseCommand = "supervise"
 
 type assignment struct {
 	Scenario string // YAML; empty to resume
+	Dir      string // the scenario's, which the YAML has only if it uses it
 	Options  Options
 }
 
 type news struct {
 	Error    string
 	BadInput bool
+	Waiting  string
 	Dir      string
 	Result   *Result
 	Kept     bool
@@ -50,18 +52,15 @@ func Spawn(ctx context.Context, s *scenario.Scenario, options Options) (*Backgro
 	job := assignment{Options: options}
 	if s != nil {
 		// Checked here, where an error still has the lines of the user's file.
-		if _, err := scenario.Resolve(s); err != nil {
-			return nil, InputError{err}
-		}
-		resolved, err := scenario.Resolved(s)
+		resolved, _, err := resolve(s)
 		if err != nil {
-			return nil, InputError{err}
+			return nil, err
 		}
 		text, err := scenario.Marshal(resolved)
 		if err != nil {
 			return nil, InputError{err}
 		}
-		job.Scenario = string(text)
+		job.Scenario, job.Dir = string(text), resolved.Dir
 	}
 	b, err := spawn()
 	if err != nil {
@@ -69,6 +68,11 @@ func Spawn(ctx context.Context, s *scenario.Scenario, options Options) (*Backgro
 	}
 	_ = json.NewEncoder(b.input).Encode(job) // if it has died, next says so
 	started, err := b.next(ctx)
+	for ; err == nil && started.Waiting != ""; started, err = b.next(ctx) {
+		if options.Waiting != nil {
+			options.Waiting(started.Waiting)
+		}
+	}
 	if err != nil {
 		b.reap()
 		return nil, err
@@ -152,6 +156,7 @@ func Supervise(ctx context.Context, input io.Reader, output io.Writer) error {
 		_ = json.NewEncoder(output).Encode(n)
 	}
 
+	job.Options.Waiting = func(text string) { tell(news{Waiting: text}, nil) }
 	d, err := job.start(ctx)
 	if err != nil {
 		tell(news{}, err)
@@ -164,11 +169,13 @@ func Supervise(ctx context.Context, input io.Reader, output io.Writer) error {
 	}
 	tell(news{Dir: d.Dir()}, nil)
 
+	unattended := job.Options.OpenEnded
 	select {
 	case <-d.Ended():
-		if !job.Options.OpenEnded {
+		if !unattended {
 			result, kept, err := d.Keep(ctx)
 			if tell(news{Result: result, Kept: kept}, err); kept {
+				unattended = true
 				select {
 				case <-d.stopped:
 				case <-ctx.Done():
@@ -177,7 +184,7 @@ func Supervise(ctx context.Context, input io.Reader, output io.Writer) error {
 		}
 	case <-ctx.Done():
 	}
-	result, err := d.Stop()
+	result, err := d.stop(unattended)
 	tell(news{Result: result}, err)
 	return err
 }
@@ -188,6 +195,7 @@ func (job assignment) start(ctx context.Context) (d *Session, err error) {
 		if s, err = scenario.Parse(rundir.ScenarioFile, []byte(job.Scenario)); err != nil {
 			return nil, InputError{err}
 		}
+		s.Dir = job.Dir
 	}
 	return Start(ctx, s, job.Options)
 }

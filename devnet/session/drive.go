@@ -31,6 +31,7 @@ func (d *Session) Fault(ctx context.Context, f scenario.Fault) (status FaultStat
 		if !r.Run.OpenEnded && !d.over && resolved.At >= r.Plan.Duration {
 			return InputError{fmt.Errorf("at: %s is past the end of the run", f.At)}
 		}
+		d.supervisor.Pin(resolved)
 		r.Scenario.Faults = append(r.Scenario.Faults, f)
 		stretch(r, resolved.At)
 		status = d.faultStatuses([]int{d.director.Add(resolved)})[0]

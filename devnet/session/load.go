@@ -3,9 +3,11 @@ package session
 import (
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 
 	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/fixtures"
 )
@@ -19,7 +21,11 @@ func Load(name string) (*scenario.Scenario, error) {
 	if os.IsNotExist(err) && !strings.ContainsAny(name, "./") {
 		return nil, UnknownFixture(name)
 	}
-	return scenario.Load(name)
+	s, err := scenario.Load(name)
+	if err != nil {
+		return nil, err
+	}
+	return s, scenario.Relocate(s, name, filepath.Base(name) == rundir.ScenarioFile && rundir.Mode(filepath.Dir(name)) != "")
 }
 
 // UnknownFixture is the error for a name that is neither a file nor a fixture.

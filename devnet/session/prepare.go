@@ -3,6 +3,7 @@ package session
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -26,11 +27,8 @@ func (e InputError) Unwrap() error { return e.Err }
 func prepare(s *scenario.Scenario, dir, mode string, resume bool) (claim *rundir.Claim, r *rundir.Record, err error) {
 	r = new(rundir.Record)
 	if s != nil {
-		if r.Plan, err = scenario.Resolve(s); err == nil {
-			r.Scenario, err = scenario.Resolved(s)
-		}
-		if err != nil {
-			return nil, nil, InputError{err}
+		if r.Scenario, r.Plan, err = resolve(s); err != nil {
+			return nil, nil, err
 		}
 	}
 	if dir == "" {
@@ -65,6 +63,20 @@ func prepare(s *scenario.Scenario, dir, mode string, resume bool) (claim *rundir
 	return claim, r, nil
 }
 
+// resolve checks a scenario, and spells it out.
+func resolve(s *scenario.Scenario) (resolved *scenario.Scenario, p *scenario.Plan, err error) {
+	if p, err = scenario.Resolve(s); err == nil {
+		err = scenario.CheckDir(s, "name the one that holds its files, in the scenario or with --set dir=DIR")
+	}
+	if err == nil {
+		resolved, err = scenario.Resolved(s)
+	}
+	if err != nil {
+		return nil, nil, InputError{err}
+	}
+	return resolved, p, nil
+}
+
 // reopen loads the stopped devnet in the directory of the one that was asked for.
 func reopen(asked *rundir.Record) (*rundir.Record, error) {
 	r, err := rundir.Open(asked.Dir)
@@ -76,29 +88,80 @@ func reopen(asked *rundir.Record) (*rundir.Record, error) {
 	}
 	// Time stands still while a devnet is down, so its chain has no gap to cross.
 	r.Run.EndMS = r.Run.LatestMS()
+	if asked.Plan != nil && checkPrograms(r) != nil {
+		// They may be beside the scenario that was named.
+		scenario.Rebase(r.Scenario, asked.Scenario.Dir)
+		if r.Plan, err = scenario.Replan(r.Scenario, filepath.Join(r.Dir, rundir.ScenarioFile)); err != nil {
+			return nil, InputError{err}
+		}
+	}
+	if err := checkPrograms(r); err != nil {
+		return nil, InputError{err}
+	}
+	if r.Run.Unfinished || r.Run.Unannounced && r.Run.Error != "" {
+		noteEnd(r, causeOfEnd(r))
+	}
 	endLiveFaults(r)
 	// What was read at the end is read again at the next end.
 	r.Run.Probes = slices.DeleteFunc(r.Run.Probes, func(p evidence.Probe) bool {
 		return p.Expectation < 0 || p.Expectation >= len(r.Plan.Expect) || r.Plan.Expect[p.Expectation].To == 0
 	})
-	r.Run.Interrupted, r.Run.Error = false, ""
+	r.Run.Interrupted, r.Run.Unannounced, r.Run.Error = false, false, ""
 	return r, nil
+}
+
+// checkPrograms looks for the binaries and the directory that a stopped devnet
+// still needs. What it has left behind may be gone.
+func checkPrograms(r *rundir.Record) error {
+	s, end := scenario.Clone(r.Scenario), time.Duration(r.Run.EndMS)*time.Millisecond
+	current, since := make([]string, len(r.Plan.Nodes)), make([]time.Duration, len(r.Plan.Nodes))
+	for i, n := range r.Plan.Nodes {
+		current[i] = n.Binary
+	}
+	var later []string
+	for _, f := range r.Plan.Faults {
+		if f.At > end {
+			later = append(later, f.Binary)
+			continue
+		}
+		for _, n := range f.Nodes {
+			if f.Binary != "" && f.At >= since[n] {
+				current[n], since[n] = f.Binary, f.At
+			}
+		}
+	}
+	needed := append(current, later...)
+	for _, binary := range scenario.Binaries(s) {
+		if !slices.Contains(needed, filepath.Clean(*binary)) && !slices.Contains(needed, filepath.Join(s.Dir, *binary)) {
+			*binary = ""
+		}
+	}
+	if _, err := scenario.Resolve(s); err != nil {
+		return err
+	}
+	if slices.ContainsFunc(r.Plan.Expect, func(e scenario.Expectation) bool { return e.Kind == scenario.Exec && (e.To == 0 || e.To > end) }) {
+		return scenario.CheckDir(s, "write the one that holds its files there")
+	}
+	return nil
 }
 
 // sameDevnet reports whether a stored devnet is the one asked for, apart from
 // what a life adds to it: faults made by hand, and duration.
 func sameDevnet(asked, stored *rundir.Record) bool {
 	planned := slices.IndexFunc(stored.Run.Faults, func(f evidence.Applied) bool { return f.Live })
-	a, b := *asked.Scenario, *stored.Scenario
+	a, b := scenario.Clone(asked.Scenario), scenario.Clone(stored.Scenario)
 	if planned >= 0 {
 		b.Faults = b.Faults[:planned]
 	}
 	if len(a.Faults)+len(b.Faults) == 0 {
 		a.Faults, b.Faults = nil, nil
 	}
-	a.Duration, a.Dir = b.Duration, b.Dir
-	textA, errA := scenario.Marshal(&a)
-	textB, errB := scenario.Marshal(&b)
+	a.Duration = b.Duration
+	scenario.Rebase(a, b.Dir) // a binary inside either directory is then relative
+	scenario.Rebase(a, "")
+	scenario.Rebase(b, "")
+	textA, errA := scenario.Marshal(a)
+	textB, errB := scenario.Marshal(b)
 	return errors.Join(errA, errB) == nil && string(textA) == string(textB)
 }
 

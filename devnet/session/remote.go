@@ -21,6 +21,9 @@ import (
 // answerTimeout bounds every order, beyond the time that it asks to wait.
 const answerTimeout = 90 * time.Second
 
+// ErrNoAnswer says that an order did not reach the supervisor, or got no reply.
+var ErrNoAnswer = errors.New("the devnet's supervisor does not answer")
+
 // A Remote is a devnet that another process supervises.
 type Remote struct {
 	url, token string
@@ -67,7 +70,7 @@ func call[T any](ctx context.Context, r *Remote, path string, o order) (answer T
 	request.Header.Set("Content-Type", "application/json")
 	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request) // never through a proxy
 	if err != nil {
-		return answer, fmt.Errorf("the devnet's supervisor does not answer: %w", err)
+		return answer, fmt.Errorf("%w: %w", ErrNoAnswer, err)
 	}
 	defer response.Body.Close()
 	if response.StatusCode == http.StatusOK {

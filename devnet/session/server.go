@@ -51,7 +51,7 @@ func listenForControl(d *Session) (*controlServer, error) {
 	mux.HandleFunc("GET /{$}", c.report)
 	handle(mux, d, "/status", func(ctx context.Context, _ order) (Status, error) { return d.Status(ctx) })
 	handle(mux, d, "/heal", func(ctx context.Context, o order) ([]FaultStatus, error) { return d.Heal(ctx, o.Which) })
-	handle(mux, d, "/down", func(context.Context, order) (*Result, error) { return d.Stop() })
+	handle(mux, d, "/down", func(context.Context, order) (*Result, error) { return d.down() })
 	handle(mux, d, "/fault", func(ctx context.Context, o order) (FaultStatus, error) {
 		f, err := scenario.ParseFault(o.Text)
 		if err != nil {

@@ -36,11 +36,14 @@ type Options struct {
 	Embedded    bool
 	Pprof       bool
 	NoRecording bool
+	// Waiting, if set, is told whom a slow start is waiting for.
+	Waiting func(string) `json:"-"`
 }
 
 // A Session is a running devnet. It is safe for concurrent use.
 type Session struct {
 	claim   *rundir.Claim
+	home    *rundir.Place // the scenario's dir
 	genesis *chain.Genesis
 	token   string
 	control *controlServer
@@ -70,14 +73,11 @@ func Start(ctx context.Context, s *scenario.Scenario, options Options) (*Session
 		return nil, host.Explain(err)
 	}
 	r.Run.OpenEnded = options.OpenEnded
-	var names []string
-	for _, n := range r.Plan.Nodes {
-		names = append(names, n.Name)
-	}
 	d := &Session{
-		claim: claim, record: r, genesis: play.Genesis(r.Plan), token: rand.Text(), follower: evidence.Follow(r.Dir, names),
+		claim: claim, record: r, genesis: play.Genesis(r.Plan), token: rand.Text(), follower: follow(r),
 		calls: make(chan func()), ended: make(chan struct{}), quit: make(chan struct{}), stopped: make(chan struct{}),
 	}
+	d.home, _ = rundir.Hold(r.Scenario.Dir) // prepare has checked it, if anything needs it
 	if err := d.launch(ctx, options, launched); err != nil {
 		err = host.Explain(err)
 		if r.Run.Interrupted = ctx.Err() != nil; !r.Run.Interrupted {
@@ -96,7 +96,7 @@ func (d *Session) launch(ctx context.Context, options Options, launched time.Tim
 		return err
 	}
 	d.supervisor, err = supervisor.New(r.Plan, d.genesis, r.Run, supervisor.Options{
-		Dir: r.Dir, Token: d.token, Embedded: options.Embedded, Pprof: options.Pprof, NoRecording: options.NoRecording,
+		Claim: d.claim, Home: d.home, Token: d.token, Embedded: options.Embedded, Pprof: options.Pprof, NoRecording: options.NoRecording,
 	})
 	if err != nil {
 		return err
@@ -107,13 +107,16 @@ func (d *Session) launch(ctx context.Context, options Options, launched time.Tim
 	}
 	d.director = play.NewDirector(r.Plan, d.genesis, chain.Domain{Genesis: d.genesis.Hash()}, d.supervisor, r.Run)
 	d.director.Open(at)
-	if err := d.supervisor.Ready(ctx); err != nil {
+	if err := d.supervisor.Ready(ctx, options.Waiting); err != nil {
 		return err
 	}
 	r.Run.ReadyMS = time.Since(launched).Milliseconds()
 	r.Run.GenesisUnixMS = d.supervisor.SetClock(at).UnixMilli()
 	d.director.Advance()
-	return errors.Join(d.save(), writeTargets(r.Dir, d.nodeStatuses()), d.control.publish())
+	if err := d.save(); err != nil {
+		return err
+	}
+	return errors.Join(writeTargets(r.Dir, d.nodeStatuses()), d.control.publish())
 }
 
 // loop plays the timeline, and runs the calls of other goroutines in between.
@@ -128,6 +131,7 @@ func (d *Session) loop() {
 	var execsDone <-chan struct{}
 	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
+	lost := d.supervisor.Lost()
 	for {
 		// Past its end the timeline stands still, as it was when it was judged.
 		if next := min(d.director.Next(), end); d.over && d.kept == nil {
@@ -150,6 +154,10 @@ func (d *Session) loop() {
 		case <-failed:
 			failed = nil
 			announce()
+		case <-lost:
+			// Nobody can find the devnet any more, to stop it.
+			lost = nil
+			go func() { _, _ = d.Stop() }() // it returns the same to whoever asks later
 		case call := <-d.calls:
 			call()
 		case <-d.quit:
@@ -171,8 +179,35 @@ func (d *Session) do(ctx context.Context, f func() error) error {
 	}
 }
 
-// Dir returns the run directory, as an absolute path.
-func (d *Session) Dir() string { return d.claim.Dir }
+// Dir returns where the run directory is, or last was, as an absolute path.
+func (d *Session) Dir() string {
+	dir, _ := d.claim.Path()
+	return dir
+}
+
+func follow(r *rundir.Record) *evidence.Follower {
+	var names []string
+	for _, n := range r.Plan.Nodes {
+		names = append(names, n.Name)
+	}
+	return evidence.Follow(r.Dir, names)
+}
+
+// locate follows the run directory and the scenario's to where they are now.
+// It comes before each reading and writing.
+func (d *Session) locate() error {
+	r := d.record
+	if home, err := d.home.Path(); err == nil && home != r.Scenario.Dir {
+		r.Scenario = scenario.Clone(r.Scenario) // a snapshot may share its parts
+		scenario.Rebase(r.Scenario, home)
+	}
+	dir, err := d.claim.Path()
+	if err == nil && dir != r.Dir {
+		r.Dir = dir
+		d.follower = follow(r)
+	}
+	return err
+}
 
 // Ended is closed when the scenario's duration is over, when the devnet cannot
 // go on, or when it has been stopped. Call Stop then, or Keep.
@@ -180,6 +215,9 @@ func (d *Session) Ended() <-chan struct{} { return d.ended }
 
 func (d *Session) save() error {
 	d.supervisor.Collect(d.record.Run)
+	if err := d.locate(); err != nil {
+		return err
+	}
 	return d.record.Save()
 }
 
@@ -193,6 +231,9 @@ func (d *Session) observe() error {
 		run.Error = err.Error()
 	}
 	d.supervisor.Collect(run)
+	if err := d.locate(); err != nil {
+		return err
+	}
 	return d.follower.Update(run.Nodes)
 }
 
@@ -204,8 +245,11 @@ func (d *Session) Keep(ctx context.Context) (result *Result, kept bool, err erro
 			return err
 		}
 		if summary := verdict.Judge(d.record.Plan, d.record.Run); summary.Verdict != verdict.Pass {
-			d.kept, result, kept = summary, &Result{summary, d.Dir()}, true
-			return errors.Join(d.save(), d.record.Publish(summary))
+			d.kept, result, kept = summary, &Result{Summary: summary, Dir: d.Dir()}, true
+			if err := d.save(); err != nil {
+				return err
+			}
+			return d.record.Publish(summary)
 		}
 		return nil
 	})
@@ -217,12 +261,15 @@ func (d *Session) Keep(ctx context.Context) (result *Result, kept bool, err erro
 
 // Stop ends every process, judges the run and writes its directory. A run that
 // had not reached its end counts as interrupted. Stop may be called again.
-func (d *Session) Stop() (*Result, error) {
+func (d *Session) Stop() (*Result, error) { return d.stop(false) }
+
+// stop is Stop. If nobody is there to hear the verdict, it is left for down to tell.
+func (d *Session) stop(unattended bool) (*Result, error) {
 	d.stopping.Do(func() {
 		close(d.quit)
 		<-d.stopped
 		run := d.record.Run
-		if run.OpenEnded {
+		if run.OpenEnded && d.locate() == nil {
 			d.director.Advance()
 			d.director.Close()
 			<-d.supervisor.ExecsDone()
@@ -233,6 +280,9 @@ func (d *Session) Stop() (*Result, error) {
 		}
 		if run.OpenEnded {
 			stretch(d.record, time.Duration(run.EndMS-1)*time.Millisecond)
+		}
+		if run.Unannounced = unattended; unattended && d.supervisor.Err() == nil {
+			noteEnd(d.record, "its supervisor was stopped by a signal")
 		}
 		d.finish()
 	})
@@ -248,7 +298,9 @@ func (d *Session) finish() {
 			r.Run.Error = err.Error()
 		}
 	}
-	if err := d.follower.Update(r.Run.Nodes); err != nil && r.Run.Error == "" {
+	if gone := d.locate(); gone != nil {
+		r.Run.Error = gone.Error()
+	} else if err := d.follower.Update(r.Run.Nodes); err != nil && r.Run.Error == "" {
 		r.Run.Error = err.Error()
 	}
 	summary := d.kept
@@ -256,8 +308,12 @@ func (d *Session) finish() {
 		summary = verdict.Judge(r.Plan, r.Run)
 	}
 	r.Run.Unfinished = false
-	d.result = &Result{summary, r.Dir}
-	d.err = host.Explain(errors.Join(r.Publish(summary), r.Save(), removeControlFiles(r.Dir)))
+	gone := d.locate() // judging takes time
+	d.result, d.err = &Result{Summary: summary, Dir: r.Dir, Deleted: gone != nil}, gone
+	if gone == nil {
+		d.err = host.Explain(errors.Join(r.Publish(summary), r.Save(), tidy(r.Dir)))
+	}
+	d.home.Close()
 	// In this order, a command that gets no answer finds the directory free.
 	d.claim.Release()
 	if d.control != nil {

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/evidence"
-	"github.com/cliquenet/cliquenet/devnet/rundir"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
@@ -16,6 +15,7 @@ import (
 type Result struct {
 	Summary *verdict.Summary `json:"summary"`
 	Dir     string           `json:"dir"`
+	Deleted bool             `json:"deleted,omitzero"` // the directory was, so there are no files
 }
 
 // Simulate plays a scenario in virtual time, and writes its run directory. An
@@ -40,30 +40,12 @@ func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress fu
 		return nil, err
 	}
 	r.Run.Build = build
+	if r.Dir, err = claim.Path(); err != nil {
+		return nil, err
+	}
 	saved := make(chan error, 1)
 	go func() { saved <- r.Run.SaveNodes(r.Dir) }()
 	summary := verdict.Judge(r.Plan, r.Run)
 	err = errors.Join(r.Publish(summary), <-saved, r.Save(), writeTargets(r.Dir, nil))
-	return &Result{summary, r.Dir}, err
-}
-
-// Conclude writes the verdict of a devnet whose supervisor is gone. If it has
-// one already, Conclude returns that and reports false.
-func Conclude(dir string) (result *Result, concluded bool, err error) {
-	r, err := rundir.Open(dir)
-	if err != nil {
-		return nil, false, InputError{err}
-	}
-	if !r.Run.Unfinished {
-		return &Result{r.Summary(), dir}, false, nil
-	}
-	claim, err := rundir.Take(dir)
-	if err != nil {
-		return nil, false, err
-	}
-	defer claim.Release()
-	r.Run.OpenEnded, r.Run.Unfinished = true, false
-	stretch(r, time.Duration(r.Run.EndMS)*time.Millisecond)
-	summary := verdict.Judge(r.Plan, r.Run)
-	return &Result{summary, dir}, true, errors.Join(r.Save(), r.Publish(summary), removeControlFiles(dir))
+	return &Result{Summary: summary, Dir: r.Dir}, err
 }

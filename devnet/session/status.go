@@ -20,7 +20,9 @@ import (
 type Status struct {
 	Name       string        `json:"name"`
 	Running    bool          `json:"running"`
-	URL        string        `json:"url,omitzero"` // of the live report
+	URL        string        `json:"url,omitzero"`     // of the live report
+	Cause      string        `json:"cause,omitzero"`   // why it ended, unless it was told to
+	Waiting    string        `json:"waiting,omitzero"` // for nodes that are slow to get ready
 	ReadyMS    int64         `json:"ready_ms"`
 	NowMS      int64         `json:"now_ms"`
 	DurationMS int64         `json:"duration_ms"` // of the scenario
@@ -63,6 +65,7 @@ func (d *Session) Status(ctx context.Context) (status Status, err error) {
 		err := d.observe()
 		status = statusOf(d.record, d.genesis)
 		status.Running, status.URL, status.NowMS = true, d.control.url, d.supervisor.Now().Milliseconds()
+		status.Waiting, status.Cause = d.supervisor.Waiting(), d.record.Run.Error
 		status.Nodes, status.Faults = d.nodeStatuses(), d.faultStatuses(d.director.Active())
 		return err
 	})
@@ -99,7 +102,7 @@ func StoppedStatus(dir string) (Status, error) {
 		return Status{}, InputError{err}
 	}
 	status := statusOf(r, play.Genesis(r.Plan))
-	status.Nodes = recordedNodes(r)
+	status.Nodes, status.Cause = recordedNodes(r), causeOfEnd(r)
 	return status, nil
 }
 

@@ -1,6 +1,7 @@
 package verdict
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"time"
@@ -17,11 +18,41 @@ const (
 	gracePeriods = 2
 )
 
-// overload says how the machine failed to keep up, or nothing if it did.
+// overload says how the machine failed the devnet, or nothing if it did not.
 func (j *judge) overload() string {
 	if j.run.Mode != evidence.Real {
 		return ""
 	}
+	sleep, late := j.sleep(), j.lateNodes()
+	if sleep != "" && late != "" {
+		return sleep + "; at other times " + late
+	}
+	return sleep + late
+}
+
+// sleep tells of the times in which the supervisor did not run at all.
+func (j *judge) sleep() string {
+	if len(j.run.Sleeps) == 0 {
+		return ""
+	}
+	longest := slices.MaxFunc(j.run.Sleeps, func(a, b evidence.Gap) int { return cmp.Compare(a.ForMS, b.ForMS) })
+	text := fmt.Sprintf("the machine slept, or the devnet was frozen, for %s at %s", clock(longest.ForMS), clock(longest.AtMS))
+	if more := len(j.run.Sleeps) - 1; more > 0 {
+		text += " and " + count(more, "more time")
+	}
+	return text + "; keep the machine awake while a devnet runs, or run with --sim"
+}
+
+// asleep returns the times at which a sleep makes everything late.
+func (j *judge) asleep() []window {
+	windows := []window{}
+	for _, gap := range j.run.Sleeps {
+		windows = append(windows, window{from: gap.AtMS, to: gap.AtMS + gap.ForMS + max(gracePeriods*j.params.Period, time.Second).Milliseconds()})
+	}
+	return windows
+}
+
+func (j *judge) lateNodes() string {
 	slots := slotsBefore(j.params, duration(j.end))
 	var nodes []int
 	var most int
@@ -51,7 +82,7 @@ func (j *judge) lateTimeline() string {
 	var worst int64
 	for _, f := range j.run.Faults {
 		// A stake fault waits for a node to be up.
-		if f.AppliedMS != nil && f.Kind != string(faults.Stake) {
+		if f.AppliedMS != nil && f.Kind != string(faults.Stake) && !slices.ContainsFunc(j.asleep(), func(w window) bool { return w.has(*f.AppliedMS) }) {
 			worst = max(worst, *f.AppliedMS-f.PlannedMS)
 		}
 	}
@@ -84,10 +115,10 @@ func (j *judge) lateness(node int) (slots int, worst *trace.Event) {
 	return slots, worst
 }
 
-// excuses returns the times at which the scenario itself makes a node late.
+// excuses returns the times at which a sleep or the scenario itself makes a node late.
 func (j *judge) excuses(node int) []window {
 	grace := gracePeriods * j.params.Period.Milliseconds()
-	excuses := []window{}
+	excuses := j.asleep()
 	if start := j.plan.Nodes[node].Start.Milliseconds(); start > 0 {
 		excuses = append(excuses, window{to: start + grace})
 	}

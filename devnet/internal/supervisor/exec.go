@@ -1,11 +1,14 @@
 package supervisor
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
+	"io/fs"
 	"os/exec"
 	"strings"
+	"sync"
 	"syscall"
 	"time"
 
@@ -19,18 +22,33 @@ const (
 )
 
 // tail keeps the end of what is written.
-type tail struct{ data []byte }
+type tail struct {
+	mu   sync.Mutex
+	data []byte
+}
 
 func (t *tail) Write(b []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
 	t.data = append(t.data, b[max(0, len(b)-keptOutput):]...)
 	t.data = t.data[max(0, len(t.data)-keptOutput):]
 	return len(b), nil
 }
 
+func (t *tail) String() string {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return strings.ToValidUTF8(string(t.data), "")
+}
+
 // Exec runs an expectation's program beside the timeline. Collect picks up its probe.
 func (s *Supervisor) Exec(index int, e *scenario.Expectation) {
+	moved := *e
+	if home, err := s.options.Home.Path(); err == nil {
+		moved.Dir = home
+	}
 	s.execs.Go(func() {
-		probe := s.RunProgram(s.execCtx, index, e)
+		probe := s.RunProgram(s.execCtx, index, &moved)
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.probes = append(s.probes, probe)
@@ -70,15 +88,18 @@ func (s *Supervisor) RunProgram(ctx context.Context, index int, e *scenario.Expe
 		probe.Error = context.Cause(ctx).Error()
 	case errors.As(err, &exit) && exit.Exited():
 		probe.Value = float64(exit.ExitCode())
+	case errors.Is(err, fs.ErrNotExist):
+		probe.Error = fmt.Sprintf("%v, in %s; correct exec, or the scenario's dir", err, cmp.Or(e.Dir, "the working directory"))
 	case err != nil && !errors.Is(err, exec.ErrWaitDelay):
 		probe.Error = err.Error()
 	}
-	probe.Output = strings.ToValidUTF8(string(output.data), "")
+	probe.Output = output.String()
 	return probe
 }
 
 func (s *Supervisor) endpoints() []string {
-	env := []string{"CLIQUENET_OUT=" + s.options.Dir, "CLIQUENET_TOKEN=" + s.options.Token, "CLIQUENET_API=" + s.Client(0).URL}
+	dir, _ := s.options.Claim.Path() // if it is gone, the program is about to be ended
+	env := []string{"CLIQUENET_OUT=" + dir, "CLIQUENET_TOKEN=" + s.options.Token, "CLIQUENET_API=" + s.Client(0).URL}
 	var urls []string
 	for i, n := range s.plan.Nodes {
 		urls = append(urls, s.Client(i).URL)

@@ -32,3 +32,24 @@ func livePeakRSS(pid int) (size int64) {
 
 // finalPeakRSS is of no use on Linux, where a child's figure starts at its parent's.
 func finalPeakRSS(*os.ProcessState) int64 { return 0 }
+
+// keepSelf needs no copy, since Linux lets nobody write to a running program.
+func keepSelf(_, _ string) (*os.File, error) { return os.Open("/proc/self/exe") }
+
+func statSelf(string) (os.FileInfo, error) { return os.Stat("/proc/self/exe") }
+
+// keepCopy copies a program into memory, where it ends with this process.
+func keepCopy(path, _ string) (*os.File, error) {
+	fd, err := unix.MemfdCreate("cliquenet", unix.MFD_CLOEXEC)
+	if err != nil {
+		return nil, fmt.Errorf("keeping a copy of %s: %w", path, err)
+	}
+	kept := os.NewFile(uintptr(fd), path)
+	return kept, copyProgram(kept, path)
+}
+
+// keptPath names this process by number, since a child's own descriptors are others.
+func keptPath(kept *os.File, _ string) string {
+	pid, _ := os.Readlink("/proc/self") // without /proc, starting the path says so
+	return fmt.Sprintf("/proc/%s/fd/%d", pid, kept.Fd())
+}

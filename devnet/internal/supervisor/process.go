@@ -1,6 +1,8 @@
 package supervisor
 
 import (
+	"bufio"
+	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -22,6 +24,7 @@ const (
 	maxQueuedLoad = 64
 	// stopTimeout is how long a node may take to stop before it is killed.
 	stopTimeout = 3 * time.Second
+	maxReport   = 16 << 20
 )
 
 // A process is one life of a node.
@@ -33,6 +36,13 @@ type process struct {
 	ordered atomic.Bool                // its end was asked for
 	tally   atomic.Pointer[link.Tally] // the last reported
 	peakRSS atomic.Int64
+
+	// Getting ready is acknowledging the commands that set it up.
+	needed   atomic.Uint64 // the last of them
+	waited   atomic.Int64  // for that one
+	patience time.Duration
+	gaveUp   atomic.Bool
+	output   tail // all but its reports
 
 	mu      sync.Mutex
 	queue   []host.Command
@@ -52,10 +62,10 @@ func (c *clipped) Write(b []byte) (int, error) {
 
 // startProcess launches a node. It calls trouble for each report of one, and
 // ended once the process is gone.
-func startProcess(l launcher, cmd *exec.Cmd, trouble func(string), ended func(*process)) (*process, error) {
-	p := &process{cmd: cmd, exited: make(chan struct{}), changed: make(chan struct{}), wake: make(chan struct{}, 1)}
+func startProcess(l launcher, cmd *exec.Cmd, patience time.Duration, trouble func(string), ended func(*process)) (*process, error) {
+	p := &process{cmd: cmd, patience: patience, exited: make(chan struct{}), changed: make(chan struct{}), wake: make(chan struct{}, 1)}
 	p.tally.Store(new(link.Tally))
-	cmd.Stderr, cmd.WaitDelay = &p.stderr, time.Second
+	cmd.Stderr, cmd.WaitDelay = io.MultiWriter(&p.stderr, &p.output), time.Second
 	var err error
 	if p.stdin, err = cmd.StdinPipe(); err != nil {
 		return nil, err
@@ -76,6 +86,8 @@ func startProcess(l launcher, cmd *exec.Cmd, trouble func(string), ended func(*p
 	go p.write()
 	go func() {
 		_ = cmd.Wait() // ProcessState says how it went
+		// A script's children are in its group, and a group's id is not reused while it has members.
+		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
 		_ = reports.SetReadDeadline(time.Now().Add(time.Second))
 		reading.Wait()
 		reports.Close()
@@ -86,10 +98,15 @@ func startProcess(l launcher, cmd *exec.Cmd, trouble func(string), ended func(*p
 }
 
 func (p *process) read(reports io.Reader, trouble func(string)) {
-	for decoder := json.NewDecoder(reports); ; {
+	lines := bufio.NewScanner(reports)
+	for lines.Buffer(nil, maxReport); lines.Scan(); {
+		line := lines.Bytes()
 		var r host.Report
-		if decoder.Decode(&r) != nil {
-			return
+		if json.Unmarshal(line, &r) != nil || r.Ack == 0 && r.Trouble == "" && p.starting() {
+			if len(bytes.TrimSpace(line)) > len("{}") {
+				fmt.Fprintf(&p.output, "%s\n", line)
+			}
+			continue
 		}
 		p.tally.Store(&r.Tally)
 		if r.Trouble != "" {
@@ -153,11 +170,37 @@ func (p *process) await(ctx context.Context, seq uint64) error {
 		select {
 		case <-changed:
 		case <-p.exited:
+			if p.gaveUp.Load() {
+				return p.neverReady()
+			}
 			return fmt.Errorf("it stopped: %s", p.reason())
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
 	}
+}
+
+// need makes a command one that the process must acknowledge in time.
+func (p *process) need(seq uint64) {
+	p.waited.Store(0)
+	p.needed.Store(seq)
+}
+
+func (p *process) starting() bool {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.acked < max(p.needed.Load(), 1) && p.running()
+}
+
+func (p *process) slow() bool { return p.starting() && time.Duration(p.waited.Load()) >= slowStart }
+
+func (p *process) neverReady() error {
+	output := "It printed nothing"
+	if text := strings.TrimSpace(p.output.String()); text != "" {
+		lines := strings.Split(text, "\n")
+		output = "Its last output:\n  " + strings.Join(lines[max(0, len(lines)-10):], "\n  ")
+	}
+	return fmt.Errorf("%s was not ready within %v; is it a build of cliquenet? %s", p.cmd.Args[0], p.patience, output)
 }
 
 func (p *process) running() bool {
@@ -198,6 +241,9 @@ func (p *process) stop() {
 	p.ordered.Store(true)
 	p.measure()
 	p.stdin.Close()
+	if p.slow() {
+		p.kill() // it is not listening
+	}
 	p.signal(syscall.SIGCONT)
 	select {
 	case <-p.exited:

@@ -1,7 +1,6 @@
 package supervisor
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -43,7 +42,7 @@ func (s *Supervisor) Impose(links *faults.State, conditions []faults.Condition) 
 		changed := !reflect.DeepEqual(c, m.conditions)
 		m.conditions = c
 		if s.Running(i) && (changed || m.waiting) {
-			if seq := m.brief(); !m.paused {
+			if seq := s.brief(m); !m.paused {
 				awaited[m.process] = seq
 			}
 		}
@@ -56,13 +55,21 @@ func (s *Supervisor) Impose(links *faults.State, conditions []faults.Condition) 
 }
 
 // brief sends a node its conditions, and the time of genesis once there is one.
-func (m *member) brief() uint64 {
+func (s *Supervisor) brief(m *member) uint64 {
 	conditions, start := m.conditions, m.start
 	c := host.Command{Conditions: &conditions}
-	if m.waiting = start.GenesisUnixNS == 0; !m.waiting {
+	if m.waiting = s.genesis.IsZero(); !m.waiting {
+		start.GenesisUnixNS = s.genesisUnixNS()
 		c.Start = &start
 	}
 	return m.process.send(c)
+}
+
+// genesisUnixNS counts back from the present, so that a node that starts after
+// the machine has slept gets the same clock as those that slept with it.
+func (s *Supervisor) genesisUnixNS() int64 {
+	now := time.Now()
+	return now.UnixNano() - int64(now.Sub(s.genesis))
 }
 
 // Launch starts a process. Before genesis the launches overlap, and Ready waits for them.
@@ -81,17 +88,23 @@ func (s *Supervisor) Launch(index int, l play.Launch) {
 }
 
 func (s *Supervisor) launch(m *member, l play.Launch) error {
-	if l.Wipe {
-		if err := os.Remove(filepath.Join(m.dir, node.DatabaseFile)); err != nil && !errors.Is(err, fs.ErrNotExist) {
-			return err
-		}
-		if err := evidence.SetAside(m.dir); err != nil {
-			return err
-		}
-		m.start.Wipes++
+	dir, err := s.options.Claim.Path()
+	if err != nil {
+		s.abort(err)
+		return err
 	}
-	config := filepath.Join(m.dir, node.ConfigFile)
-	cmd := exec.Command(cmp.Or(l.Binary, s.self), "node", "--config", config)
+	files := evidence.NodeDir(dir, m.config.Name())
+	size, err := s.prepareDatabase(m, files, l.Wipe)
+	if err != nil {
+		return err
+	}
+	program, config := m.programs[l.Binary], filepath.Join(files, node.ConfigFile)
+	executable, err := program.executable(dir)
+	if err != nil {
+		return err
+	}
+	cmd := exec.Command(executable, "node", "--config", config)
+	cmd.Args[0] = program.path
 	cmd.Env = append(os.Environ(), host.SupervisedEnv+"=1")
 	if s.options.Embedded && l.Binary == "" {
 		cmd.Env = append(cmd.Env, ConfigEnv+"="+config)
@@ -103,12 +116,19 @@ func (s *Supervisor) launch(m *member, l play.Launch) error {
 	}
 	cmd.ExtraFiles = []*os.File{m.sockets.udp, m.sockets.tcp, m.sockets.api}
 	m.sockets.accept()
-	p, err := startProcess(s.launcher, cmd, func(trouble string) { s.fail(m, errors.New(trouble)) }, func(p *process) {
+	p, err := startProcess(s.launcher, cmd, patience(len(s.members), size), func(trouble string) { s.fail(m, errors.New(trouble)) }, func(p *process) {
 		s.ended(m, p)
 		if !p.ordered.Load() {
 			m.sockets.refuse()
 		}
 	})
+	if executable == program.path && !program.unchanged() {
+		// It was rebuilt just now. The process has no orders yet, so it has done nothing.
+		if err == nil {
+			p.kill()
+		}
+		return s.launch(m, play.Launch{Binary: l.Binary, Margin: l.Margin})
+	}
 	if err != nil {
 		return err
 	}
@@ -116,10 +136,35 @@ func (s *Supervisor) launch(m *member, l play.Launch) error {
 	if m.totals.PID = cmd.Process.Pid; m.lived {
 		m.totals.Restarts++
 	}
-	s.mu.Unlock()
 	m.process, m.lived, m.paused, m.start.Margin = p, true, false, l.Margin
-	m.brief()
+	s.mu.Unlock()
+	p.need(s.brief(m))
 	return nil
+}
+
+// prepareDatabase wipes a node if that was ordered, or if someone has deleted
+// its database. It returns the size of what the node will find.
+func (s *Supervisor) prepareDatabase(m *member, dir string, wipe bool) (size int64, err error) {
+	database := filepath.Join(dir, node.DatabaseFile)
+	info, err := os.Stat(database)
+	switch {
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return 0, err
+	case err == nil && !wipe:
+		return info.Size(), nil
+	case err == nil:
+		if err := os.Remove(database); err != nil {
+			return 0, err
+		}
+	case !wipe:
+		// A node makes this file after its database, and a wipe takes it away.
+		if _, err := os.Stat(filepath.Join(dir, evidence.FinalFile)); errors.Is(err, fs.ErrNotExist) {
+			return 0, nil
+		}
+		s.warn("the database of %s was deleted, which counts as a wipe: it started again with an empty one", m.config.Name())
+	}
+	m.start.Wipes++
+	return 0, evidence.SetAside(dir)
 }
 
 func (s *Supervisor) end(index int, how func(*process)) {
@@ -143,7 +188,9 @@ func (s *Supervisor) Resume(index int) { s.suspend(index, false, syscall.SIGCONT
 
 func (s *Supervisor) suspend(index int, paused bool, signal syscall.Signal) {
 	if m := s.members[index]; m.process != nil {
+		s.mu.Lock()
 		m.paused = paused
+		s.mu.Unlock()
 		m.process.signal(signal)
 	}
 }

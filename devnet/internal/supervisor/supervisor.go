@@ -17,6 +17,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/evidence"
 	"github.com/cliquenet/cliquenet/devnet/play"
+	"github.com/cliquenet/cliquenet/devnet/rundir"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/faults/host"
 	"github.com/cliquenet/cliquenet/faults/link"
@@ -29,12 +30,10 @@ import (
 // its main function does. It is how a test binary serves as its own nodes.
 const ConfigEnv = "CLIQUENET_NODE_CONFIG"
 
-// readyTimeout is generous: it only ends a start that will never succeed.
-const readyTimeout = 2 * time.Minute
-
 // Options say where and how to run.
 type Options struct {
-	Dir   string // the run directory, absolute
+	Claim *rundir.Claim
+	Home  *rundir.Place // the scenario's dir
 	Token string
 	// Embedded is set when this program is not cliquenet, and obeys ConfigEnv.
 	Embedded    bool
@@ -43,29 +42,33 @@ type Options struct {
 }
 
 // A Supervisor is a play.Stage of real processes. Its methods are for one
-// goroutine, except Failed.
+// goroutine, except Failed, Lost and Waiting.
 type Supervisor struct {
 	plan     *scenario.Plan
 	options  Options
 	launcher launcher
-	self     string // this program
+	programs []*program
 	members  []*member
 	genesis  time.Time // zero until the devnet is ready
 
-	failed    chan struct{}
-	launching sync.WaitGroup
-	execs     sync.WaitGroup
-	execCtx   context.Context
-	stopExecs context.CancelFunc
+	failed, lost, closed chan struct{}
+	launching            sync.WaitGroup
+	execs                sync.WaitGroup
+	execCtx              context.Context
+	stopExecs            context.CancelFunc
 
-	mu      sync.Mutex // for what follows, and the members' totals
-	failure error
-	probes  []evidence.Probe
+	mu       sync.Mutex // for what follows, and each member's totals, process and paused
+	failure  error
+	lastBeat time.Time // zero before genesis and after Close
+	// These wait for Collect.
+	probes   []evidence.Probe
+	warnings []string
+	sleeps   []evidence.Gap
 }
 
 // A member is one node over all its lives.
 type member struct {
-	dir        string
+	programs   map[string]*program // by binary
 	config     *host.Config
 	sockets    *sockets
 	process    *process // the last
@@ -80,25 +83,26 @@ type member struct {
 // New binds every node's sockets and writes its config. It starts nothing. For
 // a devnet that resumes, run holds the evidence of its earlier lives.
 func New(p *scenario.Plan, genesis *chain.Genesis, run *evidence.Run, options Options) (*Supervisor, error) {
-	s := &Supervisor{plan: p, options: options, launcher: newLocal(p), failed: make(chan struct{})}
+	s := &Supervisor{plan: p, options: options, launcher: newLocal(p), failed: make(chan struct{}), lost: make(chan struct{}), closed: make(chan struct{})}
 	s.execCtx, s.stopExecs = context.WithCancel(context.Background())
 	err := s.prepare(genesis, run)
 	if err != nil {
 		s.Close()
 		return nil, host.Explain(err)
 	}
+	go s.watch()
 	return s, nil
 }
 
 func (s *Supervisor) prepare(genesis *chain.Genesis, run *evidence.Run) (err error) {
-	if s.self, err = os.Executable(); err != nil {
+	if err := os.RemoveAll(s.programsDir()); err != nil { // a supervisor that was killed leaves it
 		return err
 	}
 	label, key := rand.Text()[:12], make([]byte, 16)
 	_, _ = rand.Read(key) // it never fails
 	for i, cfg := range play.Configs(s.plan, genesis) {
 		past := run.Nodes[i]
-		m := &member{dir: evidence.NodeDir(s.options.Dir, cfg.Name()), config: cfg, totals: past, lived: past.PID != 0}
+		m := &member{config: cfg, totals: past, lived: past.PID != 0}
 		m.start.Wipes = max(0, len(past.Finals)-1)
 		if m.sockets, err = bindSockets(s.plan.Nodes[i].APIPort); err != nil {
 			return fmt.Errorf("binding the sockets of %s: %w", cfg.Name(), err)
@@ -108,16 +112,20 @@ func (s *Supervisor) prepare(genesis *chain.Genesis, run *evidence.Run) (err err
 		cfg.Label, cfg.GossipKey, cfg.Token = label, key, s.options.Token
 		cfg.Pprof, cfg.NoRecording = s.options.Pprof, s.options.NoRecording
 	}
-	return s.writeConfigs()
+	return errors.Join(s.pinPlan(), s.writeConfigs())
 }
 
 // writeConfigs renames each file into place, since a node may be reading it.
 func (s *Supervisor) writeConfigs() error {
 	for _, m := range s.members {
+		dir, err := s.options.Claim.Path()
+		if err != nil {
+			return err
+		}
 		data, err := json.Marshal(m.config)
-		path := filepath.Join(m.dir, node.ConfigFile)
+		path := filepath.Join(evidence.NodeDir(dir, m.config.Name()), node.ConfigFile)
 		if err == nil {
-			err = os.MkdirAll(m.dir, 0o755)
+			err = os.MkdirAll(filepath.Dir(path), 0o755)
 		}
 		if err == nil {
 			err = os.WriteFile(path+".new", append(data, '\n'), 0o600)
@@ -132,19 +140,39 @@ func (s *Supervisor) writeConfigs() error {
 	return nil
 }
 
-// Ready waits until every launched node sees its launched neighbours. First
-// all tell one node about themselves, and then all ask it: two exchanges each,
-// and not one per pair.
-func (s *Supervisor) Ready(ctx context.Context) error {
+// Ready waits until every launched node sees its launched neighbours, and tells
+// waiting, which may be nil, of those that are slow.
+func (s *Supervisor) Ready(ctx context.Context, waiting func(string)) error {
 	s.launching.Wait()
 	if err := s.Err(); err != nil {
 		return err
 	}
-	ctx, cancel := context.WithTimeoutCause(ctx, readyTimeout, fmt.Errorf("it was not ready within %v", readyTimeout))
-	defer cancel()
+	done := make(chan error)
+	go func() { done <- s.introduce(ctx) }()
+	for tick, told := time.Tick(beat), ""; ; {
+		select {
+		case err := <-done:
+			if _, gone := s.options.Claim.Path(); gone != nil {
+				return gone
+			}
+			return err
+		case <-tick:
+			if text := s.Waiting(); waiting != nil && text != "" && text != told {
+				waiting(text)
+				told = text
+			}
+		}
+	}
+}
+
+// introduce goes in rounds. All open their files, so that none is blamed for
+// another's delay. Then all tell one node about themselves, and then all ask
+// it: two exchanges each, and not one per pair.
+func (s *Supervisor) introduce(ctx context.Context) error {
+	const opening, asking = 0, 2
 	absent := func(i int) bool { return s.members[i].process == nil }
 	seed := slices.IndexFunc(s.members, func(m *member) bool { return m.process != nil })
-	for _, second := range []bool{false, true} {
+	for round := opening; round <= asking; round++ {
 		group, ctx := errgroup.WithContext(ctx)
 		for i, m := range s.members {
 			if absent(i) {
@@ -152,12 +180,14 @@ func (s *Supervisor) Ready(ctx context.Context) error {
 				continue
 			}
 			meet := &host.Meet{Seed: seed, Nodes: []int{seed}}
-			if second {
+			if round == asking {
 				meet.Nodes = slices.DeleteFunc(slices.Clone(m.config.Wiring.Neighbours), absent)
 			}
-			seq := m.process.send(host.Command{Meet: meet})
+			if round != opening {
+				m.process.need(m.process.send(host.Command{Meet: meet}))
+			}
 			group.Go(func() error {
-				if err := m.process.await(ctx, seq); err != nil {
+				if err := m.process.await(ctx, m.process.needed.Load()); err != nil {
 					return fmt.Errorf("%s did not start: %w", m.config.Name(), err)
 				}
 				return nil
@@ -175,15 +205,16 @@ func (s *Supervisor) Ready(ctx context.Context) error {
 func (s *Supervisor) SetClock(at time.Duration) time.Time {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.genesis = time.Now().Add(-at)
-	for _, m := range s.members {
-		m.start.GenesisUnixNS, m.config.GenesisUnixNS = s.genesis.UnixNano(), s.genesis.UnixNano()
-	}
+	s.lastBeat = time.Now()
+	s.genesis = s.lastBeat.Add(-at)
 	return s.genesis
 }
 
 // Failed is closed when the devnet cannot go on, for the reason that Err gives.
 func (s *Supervisor) Failed() <-chan struct{} { return s.failed }
+
+// Lost is closed when the run directory has been deleted, and every process killed.
+func (s *Supervisor) Lost() <-chan struct{} { return s.lost }
 
 // Err returns why the devnet cannot go on, or nil.
 func (s *Supervisor) Err() error {
@@ -195,10 +226,21 @@ func (s *Supervisor) Err() error {
 func (s *Supervisor) fail(m *member, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.setFailure(fmt.Errorf("%s: %w", m.config.Name(), host.Explain(err)))
+}
+
+// setFailure keeps the first. It needs the lock.
+func (s *Supervisor) setFailure(err error) {
 	if s.failure == nil {
-		s.failure = fmt.Errorf("%s: %w", m.config.Name(), host.Explain(err))
+		s.failure = err
 		close(s.failed)
 	}
+}
+
+func (s *Supervisor) warn(format string, args ...any) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.warnings = append(s.warnings, fmt.Sprintf(format, args...))
 }
 
 // Client returns a client of a node's API.
@@ -224,6 +266,9 @@ func (s *Supervisor) Collect(run *evidence.Run) {
 		}
 	}
 	run.Probes, s.probes = append(run.Probes, s.probes...), nil
+	s.readClocks()
+	run.Warnings, s.warnings = append(run.Warnings, s.warnings...), nil
+	run.Sleeps, s.sleeps = append(run.Sleeps, s.sleeps...), nil
 }
 
 // Close stops every process and releases the sockets. The configs then get the
@@ -232,6 +277,9 @@ func (s *Supervisor) Close() {
 	s.launching.Wait()
 	s.stopExecs()
 	s.execs.Wait()
+	if text := s.Waiting(); text != "" && !s.genesis.IsZero() {
+		s.warn("the devnet ended while it was %s", text)
+	}
 	var stopping sync.WaitGroup
 	for _, m := range s.members {
 		if m.process != nil {
@@ -239,10 +287,21 @@ func (s *Supervisor) Close() {
 		}
 	}
 	stopping.Wait()
+	close(s.closed)
+	s.mu.Lock()
+	s.readClocks()
+	s.lastBeat = time.Time{}
+	s.mu.Unlock()
 	for _, m := range s.members {
 		m.sockets.close()
 	}
+	for _, p := range s.programs {
+		p.kept.Close()
+	}
 	if !s.genesis.IsZero() {
+		for _, m := range s.members {
+			m.config.GenesisUnixNS = s.genesisUnixNS()
+		}
 		if err := s.writeConfigs(); err != nil {
 			s.fail(s.members[0], err)
 		}
@@ -252,11 +311,13 @@ func (s *Supervisor) Close() {
 // ended adds a life to a member's totals.
 func (s *Supervisor) ended(m *member, p *process) {
 	state := p.cmd.ProcessState
-	if len(p.stderr.data) > 0 {
-		_ = os.WriteFile(filepath.Join(m.dir, "stderr"), p.stderr.data, 0o644) // the reason below has the gist
+	if dir, err := s.options.Claim.Path(); err == nil && len(p.stderr.data) > 0 {
+		_ = os.WriteFile(filepath.Join(evidence.NodeDir(dir, m.config.Name()), "stderr"), p.stderr.data, 0o644) // the reason below has the gist
 	}
-	cannotRun := state.ExitCode() == host.ExitCannotRun
-	if cannotRun {
+	cannotRun := state.ExitCode() == host.ExitCannotRun || p.gaveUp.Load()
+	if p.gaveUp.Load() {
+		s.fail(m, p.neverReady())
+	} else if cannotRun {
 		s.fail(m, errors.New(p.reason()))
 	}
 	s.mu.Lock()

@@ -1,0 +1,147 @@
+package scenario
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
+
+	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+)
+
+// A stored scenario's dir is relative, which survives a move of the whole
+// project. This last line lets it survive a move of the run directory alone.
+const originLine = "# When this was written, dir %q was %q.\n"
+
+// Store is Marshal for a file in the given directory, which may be moved later.
+func Store(s *Scenario, dir string) ([]byte, error) {
+	relative, err := filepath.Rel(dir, s.Dir)
+	if err != nil || !usesDir(s) {
+		return Marshal(s)
+	}
+	stored := Clone(s)
+	Rebase(stored, relative)
+	data, err := Marshal(stored)
+	return fmt.Appendf(data, originLine, relative, s.Dir), err
+}
+
+// Rebase changes a scenario's Dir. The binaries inside it move with it.
+func Rebase(s *Scenario, dir string) {
+	for _, binary := range Binaries(s) {
+		if inside, err := filepath.Rel(s.Dir, *binary); err == nil && filepath.IsAbs(*binary) && filepath.IsLocal(inside) {
+			*binary = "./" + inside
+		}
+	}
+	s.Dir = dir
+}
+
+// Binaries returns the binary keys that a scenario sets.
+func Binaries(s *Scenario) (keys []*string) {
+	for i := range s.Nodes {
+		keys = append(keys, &s.Nodes[i].Binary)
+	}
+	for _, f := range s.Faults {
+		if f.Restart != nil {
+			keys = append(keys, &f.Restart.Binary)
+		}
+	}
+	return slices.DeleteFunc(keys, func(key *string) bool { return *key == "" })
+}
+
+// Relocate finds the dir of a scenario that a run stored at path, wherever the
+// two are now. It leaves a file that a person wrote as it is, and so a dir that
+// it cannot find. The file of a run directory need not have come from Store.
+func Relocate(s *Scenario, path string, inRunDirectory bool) error {
+	if !usesDir(s) || s.Dir == "" {
+		return nil
+	}
+	home, err := absolute(filepath.Dir(path), "")
+	if err != nil {
+		return err
+	}
+	if s.Dir, err = absolute(home, s.Dir); err != nil {
+		return err
+	}
+	var places []string
+	switch relative, origin := readOrigin(path); {
+	case origin == s.Dir:
+		return nil
+	case origin != "" && filepath.Join(home, relative) == s.Dir:
+		places, s.Dir = []string{s.Dir, origin}, origin
+	case !inRunDirectory || isDir(s.Dir):
+		return nil
+	}
+	Rebase(s, s.Dir)
+	wd, _ := os.Getwd() // without it, there is one place less to look
+	places = append(places, wd, home)
+	for dir := home; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
+		places = append(places, filepath.Dir(dir))
+	}
+
+	words, most := relativeWords(s), 0
+	for _, place := range places {
+		missing := func(word string) bool { return !exists(place, word) }
+		if found := len(slices.DeleteFunc(slices.Clone(words), missing)); found > most {
+			s.Dir, most = place, found
+		}
+	}
+	fileLike := regexp.MustCompile(`^[\w./-]*[./][A-Za-z][\w./-]*$`)
+	if !isDir(s.Dir) && !slices.ContainsFunc(words, fileLike.MatchString) {
+		s.Dir = home // nothing shows that the programs care where they run
+	}
+	return nil
+}
+
+// Replan relocates what Reopen returned, and resolves it again.
+func Replan(s *Scenario, path string) (*Plan, error) {
+	if err := Relocate(s, path, true); err != nil {
+		return nil, err
+	}
+	return resolve(s, false)
+}
+
+func readOrigin(path string) (relative, origin string) {
+	if info, err := os.Stat(path); err != nil || !info.Mode().IsRegular() {
+		return "", ""
+	}
+	data, _ := strictyaml.ReadFile(path) // it has been parsed already
+	for line := range strings.Lines(string(data)) {
+		if n, _ := fmt.Sscanf(line, originLine, &relative, &origin); n == 2 {
+			return relative, origin
+		}
+	}
+	return "", ""
+}
+
+// relativeWords returns the words of a scenario that may name files in its dir.
+func relativeWords(s *Scenario) (words []string) {
+	for _, binary := range Binaries(s) {
+		if !filepath.IsAbs(*binary) {
+			words = append(words, "./"+*binary)
+		}
+	}
+	for _, e := range s.Expect {
+		for i, argument := range e.Exec {
+			if i > 0 || strings.Contains(argument, "/") { // a bare program comes from PATH
+				words = append(append(words, argument), strings.Fields(argument)...)
+			}
+		}
+	}
+	return slices.DeleteFunc(words, func(word string) bool { return filepath.IsAbs(word) || strings.Trim(word, "./") == "" })
+}
+
+func isDir(path string) bool {
+	info, err := os.Stat(path)
+	return err == nil && info.IsDir()
+}
+
+// CheckDir refuses a scenario that has a program to run in a dir that is not there.
+func CheckDir(s *Scenario, fix string) error {
+	r := resolver{positions: s.positions}
+	if s.Dir != "" && !isDir(s.Dir) && slices.ContainsFunc(s.Expect, func(e Expect) bool { return e.Exec != nil }) {
+		r.failf("dir", "there is no directory %.300q for exec to run in; %s", s.Dir, fix)
+	}
+	return r.err
+}
