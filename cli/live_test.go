@@ -10,6 +10,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/api"
 )
 
@@ -218,13 +219,13 @@ expect:
   - {balance: {account: wallet-2, min: 1000005}}`)
 	sh.ok("wait", "final_blocks: {min: 1}")
 	sh.ok("fault", "skew: {node: all, by: 1ms}") // which lengthens the scenario
-	if c := sh.summary(1, "down").Checks[7:]; len(c) != 2 || !c[0].OK || c[1].OK {
+	if c := sh.summary(1, "down").Checks[len(scenario.Invariants()):]; len(c) != 2 || !c[0].OK || c[1].OK {
 		t.Errorf("before the payment: %+v", c)
 	}
 	sh.ok("up")
 	sh.ok("tx", "--to", "wallet-2", "--amount", "5")
 	sh.ok("wait", "balance: {account: wallet-2, min: 1000005}")
-	if c := sh.summary(0, "down").Checks[7:]; len(c) != 2 {
+	if c := sh.summary(0, "down").Checks[len(scenario.Invariants()):]; len(c) != 2 {
 		t.Errorf("after the payment: %+v", c)
 	}
 }
