@@ -3,8 +3,8 @@ package devnet
 import (
 	"context"
 	"fmt"
-	"time"
 
+	"github.com/cliquenet/cliquenet/devnet/session"
 	"github.com/cliquenet/cliquenet/node/api"
 )
 
@@ -18,7 +18,7 @@ type Operation struct {
 	Key    string // set_data, delete_data
 	Value  string // set_data
 	Fee    uint64
-	Via    string // the node to send it to; empty for the first honest one that runs
+	Via    string // the node to send it to; empty for an honest one that advances
 }
 
 // An Account is what a key holds in the settled ledger.
@@ -29,31 +29,36 @@ type Account struct {
 }
 
 // Submit sends an operation, and returns once it is final on that node and has
-// had its effect.
+// had its effect. It fails as soon as the operation has expired for good.
 func (d *Devnet) Submit(ctx context.Context, o Operation) error {
-	client, err := d.session.Client(ctx, o.Via)
+	entrance, err := d.session.Entrance(ctx, o.Via)
 	if err != nil {
 		return err
 	}
 	if o.Action == "" {
 		o.Action = api.Transfer
 	}
-	op, err := client.Submit(ctx, api.Request{From: o.From, Action: o.Action, To: o.To, Amount: o.Amount, Key: o.Key, Value: o.Value, Fee: o.Fee})
-	for id := op.ID.String(); err == nil && op.State != api.Final; {
-		op, err = client.Operation(ctx, id, time.Minute)
+	op, err := entrance.Client.Submit(ctx, api.Request{From: o.From, Action: o.Action, To: o.To, Amount: o.Amount, Key: o.Key, Value: o.Value, Fee: o.Fee})
+	if err == nil {
+		op, err = entrance.Await(ctx, op)
 	}
-	if err == nil && op.Outcome != api.Applied {
-		err = fmt.Errorf("the operation is final in slot %s, and failed: %s", op.Slot, op.Reason)
+	switch {
+	case err != nil:
+		return err
+	case op.State == session.Expired:
+		return fmt.Errorf("the operation expired after period %d, and no block kept it; %s was asked", op.Expiry, entrance.Node)
+	case op.Outcome != api.Applied:
+		return fmt.Errorf("the operation is final in slot %s, and failed: %s", op.Slot, op.Reason)
 	}
-	return err
+	return nil
 }
 
-// Account returns an account, by name or by key, from the first honest node that runs.
+// Account returns an account, by name or by key, from an honest node that advances.
 func (d *Devnet) Account(ctx context.Context, account string) (Account, error) {
-	client, err := d.session.Client(ctx, "")
+	entrance, err := d.session.Entrance(ctx, "")
 	if err != nil {
 		return Account{}, err
 	}
-	a, err := client.Account(ctx, account, "")
+	a, err := entrance.Client.Account(ctx, account, "")
 	return Account{Balance: a.Balance, Stake: a.Stake, Unbonding: a.Unbonding, Data: a.Data}, err
 }

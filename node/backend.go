@@ -26,14 +26,19 @@ func (b *backend) Read(ctx context.Context, f func(*consensus.Machine)) error {
 }
 
 func (b *backend) Submit(ctx context.Context, o *chain.Operation) error {
-	if b.intake.Verifier.Verify([]chain.Claim{o.Claim()}) != nil {
-		return errors.New("the signature does not hold; it must be the sender's, made for this chain's genesis hash")
-	}
 	var refusal error
+	if b.intake.Verifier.Verify([]chain.Claim{o.Claim()}) != nil {
+		refusal = errors.New("the signature does not hold; it must be the sender's, made for this chain's genesis hash")
+	}
 	err := b.Read(ctx, func(m *consensus.Machine) {
-		if refusal = m.Refusal(o); refusal == nil {
-			(*Node)(b).step(consensus.Input{From: consensus.Self, Message: &chain.Message{Operations: []*chain.Operation{o}}})
+		if refusal == nil {
+			refusal = m.Refusal(o)
 		}
+		if refusal != nil {
+			m.TurnAway(o)
+			return
+		}
+		(*Node)(b).step(consensus.Input{From: consensus.Self, Message: &chain.Message{Operations: []*chain.Operation{o}}})
 	})
 	return errors.Join(err, refusal)
 }

@@ -363,3 +363,4 @@ components:
         slot: {$ref: "#/components/schemas/Slot", description: "The slot of its block, unless pending."}
         outcome: {type: string, description: Once final., enum: [applied, failed]}
         reason: {type: string, description: Why it failed.}
+        expiry: {$ref: "#/components/schemas/Count", description: The last period in which a block may include it. Only the answer to a submission has it.}

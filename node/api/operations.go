@@ -33,6 +33,8 @@ type Operation struct {
 	Slot    chain.Slot `json:"slot,omitzero"`    // of its block, unless Pending
 	Outcome string     `json:"outcome,omitzero"` // once Final
 	Reason  string     `json:"reason,omitzero"`  // why it Failed
+	// Expiry is the last period in which a block may include it. Only the answer to a submission has it.
+	Expiry uint32 `json:"expiry,omitzero"`
 }
 
 func (s *Server) submit(w http.ResponseWriter, r *http.Request) error {
@@ -48,7 +50,7 @@ func (s *Server) submit(w http.ResponseWriter, r *http.Request) error {
 	}
 	refusal := s.backend.Submit(ctx, o)
 	if errors.Is(refusal, consensus.ErrPoolFull) {
-		return refuse(http.StatusTooManyRequests, "%v; try again soon", refusal)
+		return refuse(http.StatusTooManyRequests, "%v; try again soon, or with a higher fee", refusal)
 	}
 	// If this fails too, the fault is the node's and not the operation's.
 	progress, err := s.progress(ctx, o.ID)
@@ -60,6 +62,7 @@ func (s *Server) submit(w http.ResponseWriter, r *http.Request) error {
 	case progress.State == "":
 		return refuse(http.StatusUnprocessableEntity, "operation %s did not stay in the pool; it may have just expired", o.ID)
 	}
+	progress.Expiry = o.Expiry
 	w.Header().Set("Location", "/v1/operations/"+o.ID.String())
 	WriteJSON(w, http.StatusAccepted, progress)
 	return nil
