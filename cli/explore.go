@@ -35,6 +35,8 @@ func exploreCommand() *cli.Command {
 }
 
 type exploration struct {
+	Seed     uint64    `json:"seed"` // the scenario's, from which the schedules are drawn
+	SeedText string    `json:"seed_text"`
 	Runs     int       `json:"runs"`
 	Failures []failure `json:"failures"`
 }
@@ -69,7 +71,7 @@ func search(c *cli.Context, ui *console) error {
 	if err != nil {
 		return err
 	}
-	s, _, err := loadScenario(c)
+	s, plan, err := loadScenario(c)
 	if err != nil {
 		return err
 	}
@@ -92,7 +94,7 @@ func search(c *cli.Context, ui *console) error {
 	if err != nil {
 		return badInput(err)
 	}
-	e := exploration{Runs: found.Runs, Failures: []failure{}}
+	e := exploration{Seed: plan.Seed, SeedText: fmt.Sprint(plan.Seed), Runs: found.Runs, Failures: []failure{}}
 	for _, f := range found.Findings {
 		path, err := saveFinding(c.String("out"), f)
 		if err != nil {

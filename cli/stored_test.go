@@ -2,6 +2,7 @@ package cli
 
 import (
 	"encoding/json"
+	"fmt"
 	"path/filepath"
 	"testing"
 
@@ -36,6 +37,9 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 				t.Errorf("replay: %s", out)
 			}
 
+			if s := sh.summary(0, "down"); s.SeedText != fmt.Sprint(s.Seed) {
+				t.Errorf("the seed %d is given as %q", s.Seed, s.SeedText)
+			}
 			before := sh.status()
 			sh.ok("up")
 			if a := decoded[api.Account](sh, 0, "account", "shop"); a.Balance != 50 || a.Data["sign"] != "open" {

@@ -84,15 +84,17 @@ func down(c *cli.Context, ui *console) error {
 	if err == nil {
 		outcome, err = remote.Stop(c.Context)
 	}
+	news := true
 	if stopped(c, err) {
 		// Its nodes died with its supervisor, so there is nothing to signal.
-		var news bool
-		if outcome, news, err = session.Conclude(c.String("out")); err == nil && !news {
-			return result(ui, outcome.Summary, func() { ui.printf("The devnet in %s is already down.", c.String("out")) })
-		}
+		outcome, news, err = session.Conclude(c.String("out"))
 	}
 	if err != nil {
 		return err
+	}
+	outcome.Summary.SeedText = fmt.Sprint(outcome.Summary.Seed) // an earlier build's summary lacks it
+	if !news {
+		return result(ui, outcome.Summary, func() { ui.printf("The devnet in %s is already down.", c.String("out")) })
 	}
 	return conclude(ui, outcome)
 }

@@ -55,11 +55,21 @@ func showSummary(ui *console, r *session.Result) {
 	if s.CliquesCapped {
 		cliques = fmt.Sprintf("cliques reached the cap of %d", s.MaxCliques)
 	}
-	ui.printf("%s; at most %s held for one slot\n", cliques, plural(s.MaxBlocksPerSlot, "block"))
+	ui.printf("%s; at most %s held for one slot", cliques, plural(s.MaxBlocksPerSlot, "block"))
+	var faults []string
+	for i, f := range s.Faults {
+		faults = append(faults, fmt.Sprintf("fault %d, %s: %s", i+1, f.Kind, report.Applied(f)))
+	}
+	for _, line := range append(report.Totals(s), abridge(faults)...) {
+		ui.printf("%s", line)
+	}
+	ui.printf("")
 
-	width := 0
+	width, skipped := 0, 0
 	for _, c := range s.Checks {
-		width = max(width, min(len(c.Name), 36))
+		if width = max(width, min(len(c.Name), 36)); c.Skipped {
+			skipped++
+		}
 	}
 	for _, c := range s.Checks {
 		showCheck(ui, c, width)
@@ -74,7 +84,11 @@ func showSummary(ui *console, r *session.Result) {
 	if s.Verdict == verdict.Pass {
 		colour = green
 	}
-	ui.labelled(colour, strings.ToUpper(s.Verdict), "  %s, seed %d; report: %s", s.Name, s.Seed, filepath.Join(dir, rundir.ReportFile))
+	about := fmt.Sprintf("%s, seed %d", s.Name, s.Seed)
+	if skipped > 0 {
+		about += ", " + plural(skipped, "check") + " skipped"
+	}
+	ui.labelled(colour, strings.ToUpper(s.Verdict), "  %s; report: %s", about, filepath.Join(dir, rundir.ReportFile))
 	if s.Error != "" {
 		ui.printf("cause:   %s", s.Error)
 	}
@@ -113,9 +127,11 @@ func nodeRows(s *verdict.Summary) []string {
 }
 
 func showCheck(ui *console, c verdict.Check, nameWidth int) {
-	if c.OK {
-		ui.labelled(green, "ok    ", "%-*s  %s", nameWidth, c.Name, c.Detail)
-	} else {
-		ui.labelled(red, "FAIL  ", "%-*s  %s", nameWidth, c.Name, c.Detail)
+	colour, label := red, "FAIL  "
+	if c.Skipped {
+		colour, label = yellow, "skip  "
+	} else if c.OK {
+		colour, label = green, "ok    "
 	}
+	ui.labelled(colour, label, "%-*s  %s", nameWidth, c.Name, c.Detail)
 }

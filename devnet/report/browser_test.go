@@ -21,6 +21,7 @@ func TestInBrowser(t *testing.T) {
 	for name, test := range map[string]func(context.Context, *testing.T){
 		"text stays text": textStaysText, "split and heal": splitAndHealIsDrawn, "fork attack": forkAttackIsTold,
 		"broken agreement": brokenAgreementComesFirst, "flood": floodIsCounted, "no evidence": noEvidenceIsDrawn, "live": liveKeepsChoices,
+		"skips and losses": skipsAndLossesAreShown,
 	} {
 		t.Run(name, func(t *testing.T) { test(browser, t) })
 	}
@@ -40,6 +41,24 @@ func textStaysText(browser context.Context, t *testing.T) {
 	p.wantText("#about", "seed 18446744073709551615")
 	if n := p.count("#made, img"); n > 0 {
 		t.Errorf("the text made %d elements", n)
+	}
+}
+
+func skipsAndLossesAreShown(browser context.Context, t *testing.T) {
+	p := openReport(browser, t, lossyRun(t))
+	p.wantText("#failures .skipped", "skipped: progress", "nobody is in <touch>")
+	p.wantText("#checks-count", "1 of 2 checks passed, 1 skipped")
+	if passes := p.textOf("#passes"); !strings.Contains(passes, "agreement") || strings.Contains(passes, "progress") {
+		t.Errorf("the passed checks are %q", passes)
+	}
+	p.wantText("#operations", "Of 100 operations offered: 60 final, 25 refused, 10 expired, 5 pending.")
+	for selector, want := range map[string]string{
+		"#faults td:nth-child(4)": "n-1, n-2, n-3, n-4 and 1 more|n-1|n-2|–", "#faults td:nth-child(5)": "1,234|none|–|–",
+		"#nodes td:nth-child(8)": "1.5 KiB|0 B|–|–|–", "#nodes td:nth-child(9)": "0|7|–|–|–",
+	} {
+		if got := p.text(fmt.Sprintf("[...document.querySelectorAll(%q)].map(cell => cell.textContent).join('|')", selector)); got != want {
+			t.Errorf("%s: got %s, want %s", selector, got, want)
+		}
 	}
 }
 

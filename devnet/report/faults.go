@@ -12,6 +12,7 @@ import (
 const maxFaults = 200
 
 type fault struct {
+	Index  int            `json:"index"` // in the summary
 	Kind   faults.Kind    `json:"kind"`
 	Label  string         `json:"label"` // short enough for a chart
 	Text   string         `json:"text"`
@@ -35,7 +36,7 @@ func (b *builder) faults() []fault {
 	for i := first; i < min(total, first+maxFaults); i++ {
 		planned, applied := &b.Plan.Faults[i], b.Summary.Faults[i]
 		f := fault{
-			Kind: planned.Kind, Label: b.faultLabel(planned), Text: clip(b.faultText(i), 500),
+			Index: i, Kind: planned.Kind, Label: b.faultLabel(planned), Text: clip(b.faultText(i), 500),
 			FromMS: applied.AppliedMS, ToMS: b.endMS, Nodes: planned.Nodes, Sides: planned.Sides,
 		}
 		switch {

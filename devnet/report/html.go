@@ -76,7 +76,7 @@ func HTML(w io.Writer, in Input) error {
 	return err
 }
 
-// plainChecks lists the failures for a viewer that runs no scripts, as those of some CI systems.
+// plainChecks lists the failed and skipped checks for a viewer that runs no scripts, as those of some CI systems.
 func plainChecks(in Input) string {
 	var b strings.Builder
 	item := func(text string) { fmt.Fprintf(&b, "<li>%s</li>", html.EscapeString(oneLine(text))) }
@@ -84,7 +84,9 @@ func plainChecks(in Input) string {
 		item(in.Summary.Error)
 	}
 	for _, c := range in.Summary.Checks {
-		if !c.OK {
+		if c.Skipped {
+			item("skipped " + c.Name + ": " + c.Detail)
+		} else if !c.OK {
 			item(c.Name + ": " + c.Detail)
 		}
 	}

@@ -21,6 +21,7 @@ type junitTotals struct {
 	Tests    int    `xml:"tests,attr"`
 	Failures int    `xml:"failures,attr"`
 	Errors   int    `xml:"errors,attr"`
+	Skipped  int    `xml:"skipped,attr"`
 	Time     string `xml:"time,attr"`
 }
 
@@ -28,6 +29,7 @@ type junitSuite struct {
 	junitTotals
 	Properties []junitProperty `xml:"properties>property"`
 	Cases      []junitCase     `xml:"testcase"`
+	Figures    string          `xml:"system-out,omitempty"`
 	Warnings   string          `xml:"system-err,omitempty"`
 }
 
@@ -41,6 +43,7 @@ type junitCase struct {
 	Class   string        `xml:"classname,attr"`
 	Failure *junitProblem `xml:"failure"`
 	Error   *junitProblem `xml:"error"`
+	Skipped *junitProblem `xml:"skipped"`
 	Detail  string        `xml:"system-out,omitempty"`
 }
 
@@ -61,11 +64,20 @@ func JUnit(w io.Writer, in Input) error {
 		},
 		Warnings: strings.Join(s.Warnings, "\n"),
 	}
+	figures := Totals(s)
+	for i, f := range s.Faults {
+		figures = append(figures, fmt.Sprintf("fault %d, %s: %s", i+1, oneLine(in.faultText(i)), Applied(f)))
+	}
+	suite.Figures = strings.Join(figures, "\n")
 	for _, check := range s.Checks {
 		c := junitCase{Name: check.Name, Class: s.Name}
-		if check.OK {
+		switch {
+		case check.Skipped:
+			c.Skipped = &junitProblem{Message: oneLine(check.Detail), Text: check.Detail}
+			suite.Skipped++
+		case check.OK:
 			c.Detail = check.Detail
-		} else {
+		default:
 			c.Failure = in.problem(check.Detail)
 			suite.Failures++
 		}

@@ -25,16 +25,22 @@ func Markdown(w io.Writer, in Input) error {
 	b.WriteString("|---|--:|--:|--:|--:|--:|--:|--:|--:|\n")
 	fmt.Fprintf(&b, "| %s | %d | %d | %s | %d | %.1f%% | %s | %s | %d |\n\n", s.Mode, s.Seed, len(s.Nodes),
 		seconds(s.DurationMS), s.FinalBlocks, 100*s.Liveness, seconds(s.Latency.P50), seconds(s.Latency.P95), s.MaxCliques)
+	for _, line := range Totals(s) {
+		fmt.Fprintf(&b, "%s\n\n", line)
+	}
 
-	var failed, passed, warnings, faults []string
+	var failed, skipped, passed, warnings, faults []string
 	for _, c := range s.Checks {
 		line := codeSpan(c.Name)
 		if c.Detail != "" {
 			line += ": " + codeSpan(c.Detail)
 		}
-		if c.OK {
+		switch {
+		case c.Skipped:
+			skipped = append(skipped, line)
+		case c.OK:
 			passed = append(passed, line)
-		} else {
+		default:
 			failed = append(failed, line)
 		}
 	}
@@ -42,13 +48,10 @@ func Markdown(w io.Writer, in Input) error {
 		warnings = append(warnings, codeSpan(warning))
 	}
 	for i, f := range s.Faults {
-		when := "never applied"
-		if f.AppliedMS != nil {
-			when = "at " + seconds(*f.AppliedMS)
-		}
-		faults = append(faults, when+": "+codeSpan(in.faultText(i)))
+		faults = append(faults, codeSpan(in.faultText(i))+": "+codeSpan(Applied(f)))
 	}
 	writeList(&b, "Failed checks", failed)
+	writeList(&b, "Skipped checks", skipped)
 	writeList(&b, "Warnings", warnings)
 	writeList(&b, "Passed checks", passed)
 	writeList(&b, "Faults", faults)

@@ -25,7 +25,7 @@ func TestMarkdownPutsFailuresFirstAndKeepsTextAsText(t *testing.T) {
 	rest := got
 	for _, want := range []string{
 		"## FAIL: ``` `` @all <b> # [x](y) ```\n", "- ` agreement `: ``` `` @all <b> # [x](y) ```\n", "- ` supply `\n",
-		"- at 1.5s: ` crash: a `\n", "- never applied: ` pause `\n", "\n````sh\nrun '```'\n````\n",
+		"- ` crash: a `: ` at 1.5s `\n", "- ` pause `: ` never applied `\n", "\n````sh\nrun '```'\n````\n",
 	} {
 		var found bool
 		if _, rest, found = strings.Cut(rest, want); !found {
@@ -38,7 +38,8 @@ func TestMarkdownFitsAStepSummary(t *testing.T) {
 	s := &verdict.Summary{Verdict: verdict.Fail}
 	long := strings.Repeat("é", 2000)
 	for i := range 1000 {
-		s.Checks = append(s.Checks, verdict.Check{Name: long, OK: i%2 == 0, Detail: long})
+		s.Checks = append(s.Checks, verdict.Check{Name: long, OK: i%2 == 0, Skipped: i%4 == 0, Detail: long})
+		s.Faults = append(s.Faults, verdict.FaultSummary{Kind: long, AppliedMS: new(int64(0)), Nodes: &[]string{long}})
 		s.Warnings = append(s.Warnings, long)
 	}
 	if got := markdownOf(t, Input{Summary: s}); len(got) > 1<<20 || !strings.Contains(got, "and 400 more in summary.json") {

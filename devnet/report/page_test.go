@@ -144,3 +144,11 @@ func BenchmarkHTML(b *testing.B) {
 		})
 	}
 }
+
+func TestASummaryWithFewerInvariantsKeepsItsExpectations(t *testing.T) {
+	in := simulate(t, brokenAgreement+"\nexpect: [{violates: agreement}]")
+	in.Summary.Checks = slices.DeleteFunc(in.Summary.Checks, func(c verdict.Check) bool { return c.Name == "validity" })
+	if got, want := newPage(in).Broken, len(in.Summary.Checks)-1; !slices.Contains(got, want) {
+		t.Errorf("the broken checks are %v, want %d among them", got, want)
+	}
+}

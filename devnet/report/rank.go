@@ -14,12 +14,14 @@ import (
 // want of time, so none counts.
 func (b *builder) broken(i int) bool {
 	e := b.expectation(i)
-	return !b.Live && (!b.Summary.Checks[i].OK || e != nil && e.Kind == scenario.Violates)
+	return !b.Live && !b.Summary.Checks[i].Skipped && (!b.Summary.Checks[i].OK || e != nil && e.Kind == scenario.Violates)
 }
 
 // expectation returns the expectation behind check i, or nil.
 func (b *builder) expectation(i int) *scenario.Expectation {
-	if i -= len(scenario.Invariants()); i >= 0 && i < len(b.Plan.Expect) {
+	// The summary may be that of an earlier build, which had fewer invariants.
+	first := slices.IndexFunc(b.Summary.Checks, func(c verdict.Check) bool { return !slices.Contains(scenario.Invariants(), c.Name) })
+	if i -= first; first >= 0 && i >= 0 && i < len(b.Plan.Expect) {
 		return &b.Plan.Expect[i]
 	}
 	return nil

@@ -19,6 +19,8 @@ import (
 // Status is a devnet at one moment.
 type Status struct {
 	Name       string        `json:"name"`
+	Seed       uint64        `json:"seed"`
+	SeedText   string        `json:"seed_text"` // jq and JavaScript round a large seed
 	Running    bool          `json:"running"`
 	URL        string        `json:"url,omitzero"`     // of the live report
 	Cause      string        `json:"cause,omitzero"`   // why it ended, unless it was told to
@@ -108,7 +110,8 @@ func StoppedStatus(dir string) (Status, error) {
 
 func statusOf(r *rundir.Record, genesis *chain.Genesis) Status {
 	s := Status{
-		Name: r.Plan.Name, ReadyMS: r.Run.ReadyMS, NowMS: r.Run.EndMS, DurationMS: r.Plan.Duration.Milliseconds(),
+		Name: r.Plan.Name, Seed: r.Plan.Seed, SeedText: fmt.Sprint(r.Plan.Seed),
+		ReadyMS: r.Run.ReadyMS, NowMS: r.Run.EndMS, DurationMS: r.Plan.Duration.Milliseconds(),
 		Faults: []FaultStatus{}, Accounts: []Funded{},
 	}
 	for i, a := range r.Plan.Accounts {

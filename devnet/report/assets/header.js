@@ -20,7 +20,8 @@ function drawHeader() {
 
 function drawChecks(s) {
   const item = (kind, title, detail) => el('li', {class: kind}, el('b', {}, title), ' ', detail);
-  const checks = s.checks ?? [], failed = checks.filter(c => !c.ok);
+  const checks = s.checks ?? [], failed = checks.filter(c => !c.ok), skipped = checks.filter(c => c.skipped);
+  const passed = checks.filter(c => c.ok && !c.skipped);
   const violated = checks.filter((c, i) => c.ok && data.broken.includes(i));
   // Until the run ends, a check can fail merely because its time has not come.
   const failure = c => (data.live ? item('warn', `… not met so far: ${c.name}`, c.detail) : item('bad', `✕ ${c.name}`, c.detail));
@@ -28,9 +29,11 @@ function drawChecks(s) {
     s.error && item('bad', '! error', s.error),
     failed.map(failure),
     violated.map(c => item('warn', `✓ ${c.name}`, c.detail)),
+    skipped.map(c => item('skipped', `– skipped${data.live ? ' so far' : ''}: ${c.name}`, c.detail)),
     (s.warnings ?? []).map(text => item('warn', '! warning', text)));
-  put('checks-count', `${checks.length - failed.length} of ${plural(checks.length, 'check')} ${data.live ? 'hold so far' : 'passed'}`);
-  put('passes', checks.filter(c => c.ok).map(c => item('good', `✓ ${c.name}`, c.detail)));
+  put('checks-count', `${passed.length} of ${plural(checks.length, 'check')} ${data.live ? 'hold so far' : 'passed'}`,
+    skipped.length > 0 && `, ${skipped.length} skipped`);
+  put('passes', passed.map(c => item('good', `✓ ${c.name}`, c.detail)));
 }
 
 function drawFigures(s) {
@@ -45,4 +48,7 @@ function drawFigures(s) {
     ['most blocks in a slot', number(s.max_blocks_per_slot)],
     ['slashed', listed(s.slashed ?? [], 3) || 'nobody'],
   ].map(([name, value]) => el('div', {}, el('dt', {}, name), el('dd', {}, value))));
+  const o = s.operations;
+  put('operations', o?.offered > 0 && [`Of ${plural(o.offered, 'operation')} offered: `,
+    ['final', 'refused', 'expired', 'pending'].map(fate => `${number(o[fate])} ${fate}`).join(', '), '.']);
 }

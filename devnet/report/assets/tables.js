@@ -16,16 +16,22 @@ function drawTables() {
   const s = data.summary, real = s.mode !== 'sim';
   // A process's use of the machine is known only once it has ended.
   const measured = (value, format) => (value ? format(value) : '–');
-  put('faults', table(['#Began', '#Ended', 'Fault'], data.faults.map(f => [
+  const impact = ({nodes, effect, applied_ms}) =>
+    [listed(nodes ?? [], 4) || '–', applied_ms === null || effect === null ? '–' : effect ? number(effect) : el('b', {}, 'none')];
+  // A run from before the links counted has neither figure.
+  const carried = n => (n.bytes_delivered || n.messages_dropped ? [bytes(n.bytes_delivered), number(n.messages_dropped)] : ['–', '–']);
+  put('faults', table(['#Began', '#Ended', 'Fault', 'Nodes', '#Effect'], data.faults.map(f => [
     f.from !== null ? seconds(f.from) : data.live ? 'not yet' : 'never', f.open ? '–' : seconds(f.to), el('code', {}, f.text),
+    ...impact(s.faults[f.index]),
   ]), 'The scenario has no fault.'));
   put('attacks', table(['Node', 'Behaviour', '#Times it acted'], (s.attacks ?? []).map(a =>
     [a.node, a.behaviour, a.count ? number(a.count) : el('b', {}, 'never')]), 'No node has a Byzantine behaviour.'));
   put('nodes', table(
-    ['Node', 'Role', '#Final blocks', '#Settled to', 'Ledger digest', '#Restarts', '#Sent', ...(real ? ['#Peak memory', '#CPU'] : [])],
+    ['Node', 'Role', '#Final blocks', '#Settled to', 'Ledger digest', '#Restarts', '#Sent', '#Delivered', '#Messages dropped',
+      ...(real ? ['#Peak memory', '#CPU'] : [])],
     s.nodes.map((n, i) => [
       n.name, data.nodes[i].role, number(n.final_blocks), `${n.settled.period}.${n.settled.thread}`,
-      el('code', {}, n.ledger_digest.slice(0, 8) || '–'), n.restarts, measured(n.bytes_sent, bytes),
+      el('code', {}, n.ledger_digest.slice(0, 8) || '–'), n.restarts, measured(n.bytes_sent, bytes), ...carried(n),
       ...(real ? [measured(n.peak_rss_bytes, bytes), measured(n.cpu_ms, seconds)] : []),
     ])));
 }
