@@ -95,6 +95,7 @@ func (t *transport) await(id streamID, replies chan []byte) {
 type accepted struct {
 	stream
 	*bytes.Reader
+	handled chan struct{}
 }
 
 func (a *accepted) Write(reply []byte) (int, error) {
@@ -102,13 +103,20 @@ func (a *accepted) Write(reply []byte) (int, error) {
 	return len(reply), nil
 }
 
-func (*accepted) Close() error { return nil }
+func (a *accepted) Close() error {
+	close(a.handled)
+	return nil
+}
 
+// dispatch returns once memberlist has dealt with a frame. It gives each stream
+// a goroutine, so two in its hands could pass each other.
 func (t *transport) dispatch(from int, f frame) {
 	id := streamID{from, f.stream}
 	if !f.reply {
+		a := &accepted{stream{t, id}, bytes.NewReader(f.message), make(chan struct{})}
 		select {
-		case t.streams <- &accepted{stream{t, id}, bytes.NewReader(f.message)}:
+		case t.streams <- a:
+			<-a.handled
 		case <-t.done:
 		}
 		return

@@ -34,7 +34,7 @@ func (perfect) Hears(int) bool { return true }
 type Counters struct {
 	BytesSent, BytesReceived atomic.Uint64
 	Sent                     atomic.Uint64 // messages
-	Dropped                  atomic.Uint64 // for a full queue or a broken connection
+	dropped                  atomic.Uint64
 }
 
 // transport is a memberlist.NodeAwareTransport on sockets that it is given.
@@ -44,23 +44,31 @@ type transport struct {
 	cfg      *Config
 	shaper   Shaper
 	counters *Counters
+	network  *Network
+	seal     *seal
 	byAddr   map[netip.AddrPort]int
 	packets  chan *memberlist.Packet
 	streams  chan net.Conn
 	done     chan struct{}
 	running  sync.WaitGroup
 
-	mu       sync.Mutex
-	closed   bool
-	trunks   map[int]*trunk
-	conns    map[net.Conn]bool
-	awaiting map[streamID]chan []byte
-	lastID   uint32
+	mu        sync.Mutex
+	closed    bool
+	trunks    map[int]*trunk
+	conns     map[net.Conn]bool
+	awaiting  map[streamID]chan []byte
+	lastID    uint32
+	overflows uint32 // the socket's count, as last seen
 }
 
-func newTransport(cfg *Config, counters *Counters) *transport {
+func newTransport(n *Network) (*transport, error) {
+	cfg := &n.cfg
+	seal, err := newSeal(cfg.Key, cfg.Label)
+	if err != nil {
+		return nil, err
+	}
 	t := &transport{
-		cfg: cfg, shaper: cfg.Shaper, counters: counters, byAddr: map[netip.AddrPort]int{},
+		cfg: cfg, shaper: cfg.Shaper, counters: &n.Counters, network: n, seal: seal, byAddr: map[netip.AddrPort]int{},
 		packets: make(chan *memberlist.Packet, 64), streams: make(chan net.Conn), done: make(chan struct{}),
 		trunks: map[int]*trunk{}, conns: map[net.Conn]bool{}, awaiting: map[streamID]chan []byte{},
 	}
@@ -72,9 +80,31 @@ func newTransport(cfg *Config, counters *Counters) *transport {
 	}
 	// Best effort: the kernel caps the size, and a lost packet is asked for again.
 	_ = cfg.UDP.SetReadBuffer(4 << 20)
+	// The socket may have served earlier processes, whose drops are not this one's.
+	t.overflows, _ = overflows(cfg.UDP)
 	t.running.Go(t.readPackets)
 	t.running.Go(t.accept)
-	return t
+	return t, nil
+}
+
+func (t *transport) countOverflows() {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if now, ok := overflows(t.cfg.UDP); ok {
+		t.counters.dropped.Add(uint64(now - t.overflows))
+		t.overflows = now
+	}
+}
+
+// admit counts a message that has been opened, and reports whether it was intact.
+func (t *transport) admit(from, size int, plain []byte) bool {
+	t.counters.BytesReceived.Add(uint64(size))
+	if len(plain) == 0 {
+		t.counters.dropped.Add(1)
+		return false
+	}
+	t.network.hear(from)
+	return true
 }
 
 func (t *transport) peer(address string) (int, error) {
@@ -101,7 +131,7 @@ func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
 	t.counters.BytesSent.Add(uint64(len(packet)))
 	t.shaper.Send(to, packet, func(packet []byte) {
 		if _, err := t.cfg.UDP.WriteToUDPAddrPort(packet, t.cfg.Peers[to].Address); err != nil {
-			t.counters.Dropped.Add(1)
+			t.counters.dropped.Add(1)
 		}
 	})
 	return time.Now(), nil
@@ -118,12 +148,20 @@ func (t *transport) readPackets() {
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if from, ok := t.byAddr[addr]; err != nil || n == 0 || !ok || !t.shaper.Hears(from) {
+		from, ok := t.byAddr[addr]
+		if err != nil || !ok || !t.shaper.Hears(from) {
 			continue
 		}
-		t.counters.BytesReceived.Add(uint64(n))
+		plain := t.seal.openPacket(buf[:n])
+		if !t.admit(from, n, plain) {
+			continue
+		}
+		if plain[0] == userMessage {
+			t.network.receive(plain[1:])
+			continue
+		}
 		select {
-		case t.packets <- &memberlist.Packet{Buf: slices.Clone(buf[:n]), From: net.UDPAddrFromAddrPort(addr), Timestamp: time.Now()}:
+		case t.packets <- &memberlist.Packet{Buf: slices.Clone(plain), From: net.UDPAddrFromAddrPort(addr), Timestamp: time.Now()}:
 		case <-t.done:
 			return
 		}
@@ -150,6 +188,7 @@ func (t *transport) DialAddressTimeout(to memberlist.Address, timeout time.Durat
 }
 
 func (t *transport) Shutdown() error {
+	t.countOverflows()
 	t.mu.Lock()
 	if t.closed {
 		t.mu.Unlock()

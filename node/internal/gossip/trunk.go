@@ -6,6 +6,7 @@ import (
 	"errors"
 	"io"
 	"net"
+	"os"
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -51,14 +52,16 @@ func (t *transport) enqueue(to int, f frame) {
 		t.running.Go(func() { t.pump(to, tr) })
 	}
 	if len(tr.frames) == maxQueuedFrames || tr.bytes+len(f.message) > maxQueuedBytes {
-		t.counters.Dropped.Add(1)
+		t.counters.dropped.Add(1)
 		return
 	}
 	tr.bytes += len(f.message)
 	tr.frames <- f
 }
 
-// pump writes a trunk's frames until it has been idle for a while.
+// pump writes a trunk's frames until it has been idle for a while. A silent
+// neighbour keeps its connection: it may be paused, and would read a second
+// one alongside the first.
 func (t *transport) pump(to int, tr *trunk) {
 	var conn net.Conn
 	defer func() { t.drop(conn) }()
@@ -71,7 +74,7 @@ func (t *transport) pump(to int, tr *trunk) {
 			t.mu.Unlock()
 		case <-time.After(idleTimeout):
 			t.mu.Lock()
-			idle := len(tr.frames) == 0
+			idle := len(tr.frames) == 0 && (t.network.contacts[to].up.Load() || !t.network.isNeighbour(to))
 			if idle {
 				delete(t.trunks, to)
 			}
@@ -86,17 +89,15 @@ func (t *transport) pump(to int, tr *trunk) {
 }
 
 // write sends a frame, on a new connection if the old one has broken, and
-// returns the connection to use next.
+// returns the connection to use next. It waits for a peer that does not read.
 func (t *transport) write(conn net.Conn, to int, f frame) net.Conn {
 	header := binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(nil, uint32(len(f.message))), f.stream)
 	if header = append(header, 0); f.reply {
 		header[frameHeader-1] = 1
 	}
 	send := func(buffers net.Buffers) bool {
-		if conn.SetWriteDeadline(time.Now().Add(ioTimeout)) == nil {
-			if _, err := buffers.WriteTo(conn); err == nil {
-				return true
-			}
+		if _, err := buffers.WriteTo(conn); err == nil {
+			return true
 		}
 		t.drop(conn)
 		return false
@@ -107,7 +108,7 @@ func (t *transport) write(conn net.Conn, to int, f frame) net.Conn {
 	if conn = t.dial(to); conn != nil && send(net.Buffers{t.preamble(), header, f.message}) {
 		return conn
 	}
-	t.counters.Dropped.Add(1)
+	t.counters.dropped.Add(1)
 	return nil
 }
 
@@ -177,30 +178,41 @@ func (t *transport) accept() {
 
 func (t *transport) readTrunk(conn net.Conn) {
 	r := bufio.NewReader(conn)
+	// A deadline also passes while this process is paused, with frames waiting.
+	// So it takes two to give up.
 	read := func(b []byte, within time.Duration) bool {
-		if conn.SetReadDeadline(time.Now().Add(within)) != nil {
-			return false
+		for range 2 {
+			if conn.SetReadDeadline(time.Now().Add(within)) != nil {
+				return false
+			}
+			n, err := io.ReadFull(r, b)
+			if b = b[n:]; !errors.Is(err, os.ErrDeadlineExceeded) {
+				return err == nil
+			}
 		}
-		_, err := io.ReadFull(r, b)
-		return err == nil
+		return false
 	}
 	preamble := t.preamble()
 	if !read(preamble, ioTimeout) || string(preamble[:len(t.cfg.Label)]) != t.cfg.Label {
 		return
 	}
 	from := int(binary.BigEndian.Uint16(preamble[len(t.cfg.Label):]))
-	for header := make([]byte, frameHeader); from < len(t.cfg.Peers) && read(header, 2*idleTimeout); {
+	for header := make([]byte, frameHeader); from < len(t.cfg.Peers) && read(header, idleTimeout); {
 		size := binary.BigEndian.Uint32(header)
 		if size > maxFrame {
 			t.cfg.Log.Warn("a peer sent a frame over the size limit", "peer", t.cfg.Peers[from].Name, "bytes", size)
+			t.counters.dropped.Add(1)
 			return
 		}
 		f := frame{header[frameHeader-1] == 1, binary.BigEndian.Uint32(header[4:]), make([]byte, size)}
-		if !read(f.message, 2*ioTimeout) {
+		if !read(f.message, ioTimeout) {
+			t.counters.dropped.Add(1)
 			return
 		}
-		if t.shaper.Hears(from) {
-			t.counters.BytesReceived.Add(uint64(frameHeader + size))
+		if !t.shaper.Hears(from) {
+			continue
+		}
+		if f.message = t.seal.openFrame(f.message); t.admit(from, frameHeader+int(size), f.message) {
 			t.dispatch(from, f)
 		}
 	}
