@@ -51,7 +51,7 @@ func (b *backend) Network() api.Network {
 		Members: members, Neighbours: len(b.cfg.Wiring.Neighbours), NeighboursAlive: neighbours,
 		BytesSent: b.network.BytesSent.Load(), BytesReceived: b.network.BytesReceived.Load(),
 		MessagesSent: b.network.Sent.Load(), MessagesReceived: b.intake.Received.Load(),
-		MessagesDropped: b.network.Dropped.Load() + b.intake.Dropped.Load(), MessagesMalformed: b.intake.Malformed.Load(),
+		MessagesDropped: b.network.Dropped() + b.intake.Dropped.Load(), MessagesMalformed: b.intake.Malformed.Load(),
 		SignaturesChecked: b.intake.Verifier.Checked.Load(), SignaturesRefused: b.intake.Verifier.Refused.Load(),
 	}
 }

@@ -12,12 +12,30 @@ import (
 // maxInFlight bounds the bytes that one link holds back.
 const maxInFlight = 32 << 20
 
+// slowestLink is the longest delay that membership waits for. To it, a slower link is cut.
+const slowestLink = 10 * time.Second
+
+// Lag returns how long membership must wait for a message on a link: not at all
+// if none will come.
+func Lag(l topology.Link) time.Duration {
+	if l.Cut || l.Delay > slowestLink {
+		return 0
+	}
+	lag := l.Delay + l.Jitter
+	if l.Reorder > 0 {
+		lag += 2*l.Delay + reorderHold
+	}
+	return min(lag, slowestLink)
+}
+
 // Settings are one node's imperfect links.
 type Settings struct {
 	Out  map[int]topology.Link `json:"out,omitzero"`  // by receiver
 	Deaf []int                 `json:"deaf,omitzero"` // the senders that are cut off, ascending
 	// Causes are the faults behind the links to neighbours, by receiver.
 	Causes map[int][]Cause `json:"causes,omitzero"`
+	// SlowestIn is the greatest Lag of the links that lead to the node.
+	SlowestIn time.Duration `json:"slowest_in_ns,omitzero"`
 }
 
 // A Shaper applies the link model to a real node's transport. The sender
@@ -30,6 +48,7 @@ type Shaper struct {
 
 	mu       sync.Mutex
 	deaf     []int
+	slowest  time.Duration
 	tally    Tally
 	pipes    map[int]*Pipe
 	inFlight map[int]int
@@ -60,8 +79,9 @@ func NewShaper(seed uint64, self int) *Shaper {
 func (s *Shaper) Set(settings Settings) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.deaf = settings.Deaf
-	for to := range settings.Out {
+	s.deaf, s.slowest = settings.Deaf, settings.SlowestIn
+	for to, l := range settings.Out {
+		s.slowest = max(s.slowest, Lag(l))
 		if s.pipes[to] == nil {
 			pipe := NewPipe(s.seed, s.self, to)
 			s.pipes[to] = &pipe
@@ -93,6 +113,13 @@ func (s *Shaper) Hears(from int) bool {
 	defer s.mu.Unlock()
 	_, deaf := slices.BinarySearch(s.deaf, from)
 	return !deaf
+}
+
+// RoundTrip returns how long the slowest link that still works may take to answer.
+func (s *Shaper) RoundTrip() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return 2 * s.slowest
 }
 
 // Send calls deliver for each copy of a message that leaves the link.

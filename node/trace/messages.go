@@ -30,11 +30,11 @@ func Messages() []Message {
 	add(hclog.Info, false, "node started", "block final", "block produced", "block lapsed", "block stale", "byzantine act")
 	add(hclog.Warn, false, "block rejected", "offender slashed", "equivocation proved", "late for a slot")
 
-	add(hclog.Trace, true, "a neighbour is still missing")
+	add(hclog.Trace, true, "a member did not answer", "cannot retime membership")
 	add(hclog.Debug, true, "the API has stopped", "cannot reach a peer")
 	add(hclog.Info, true, "neighbour up", "memberlist: Suspect NAME has failed, no acks received", "memberlist: Marking NAME as failed, suspect timeout reached")
 	add(hclog.Warn, true, "neighbour down", "dropped a malformed message", "a peer sent a frame over the size limit", "dropped a slow reader of the event stream",
-		"memberlist: handler queue full, dropping message", "memberlist: Refuting a suspect message")
+		"memberlist: Refuting a suspect message")
 	add(hclog.Error, true, "a write failed", "API request failed", "cannot accept a connection")
 	return all
 }

@@ -8,48 +8,15 @@ import (
 	"slices"
 	"sync/atomic"
 	"time"
-
-	"github.com/hashicorp/memberlist"
 )
 
 // A contact is what a node knows of another. Memberlist says whether it is a
 // member. It cannot say whether a link works, since it probes by way of others
 // too, so a neighbour is up for as long as its own messages come in.
 type contact struct {
-	member atomic.Bool
-	left   atomic.Bool // it has been given up on
-	heard  atomic.Bool // since the last round
-	up     atomic.Bool // for neighbours only
-}
-
-// timing holds the times of membership, which only informs: messages go to
-// neighbours whatever it thinks of them. So it is tuned to be cheap, and to give
-// up on a peer soon after the slowest link that the protocol tolerates would
-// have answered. That is a round trip of one period.
-type timing struct {
-	pace     time.Duration // longer in a large devnet, since all nodes share the same few cores
-	round    time.Duration // of watch
-	probe    time.Duration
-	stream   time.Duration // for a reply
-	quiet    time.Duration // a neighbour sends its heads every period; after this it is pinged
-	patience time.Duration // and after this it is down
-}
-
-func newTiming(nodes int, period time.Duration) timing {
-	pace := time.Duration(1+nodes/32) * time.Second
-	return timing{
-		pace: pace, round: 500 * time.Millisecond, probe: max(pace, period*5/4), stream: 3*time.Second + 2*period,
-		quiet: period + pace/2, patience: 2*period + 3*pace,
-	}
-}
-
-func (t timing) tune(c *memberlist.Config) {
-	c.ProbeInterval, c.ProbeTimeout, c.TCPTimeout = t.probe, t.probe*4/5, t.stream
-	c.GossipInterval, c.RetransmitMult, c.GossipToTheDeadTime = t.pace/2, 2, 3*t.pace
-	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 3, 2
-	if t.probe > 2*t.pace {
-		c.SuspicionMult = 2 // probes, which are then long enough for a refutation to spread
-	}
+	left  atomic.Bool // it has been given up on
+	heard atomic.Bool // since the last round
+	up    atomic.Bool // for neighbours only
 }
 
 // Members returns how many members memberlist holds to be alive, this one
@@ -60,8 +27,10 @@ func (n *Network) Members() (members, neighbours int) {
 			neighbours++
 		}
 	}
-	return n.list.NumMembers(), neighbours
+	return n.list().NumMembers(), neighbours
 }
+
+func (n *Network) isMember(i int) bool { return n.roster.Load().member[i].Load() }
 
 func (n *Network) isNeighbour(i int) bool {
 	_, ok := slices.BinarySearch(n.cfg.Neighbours, i)
@@ -77,17 +46,14 @@ func (n *Network) hear(from int) {
 	}
 }
 
-func (n *Network) join(i int) error {
-	_, err := n.list.Join([]string{n.nodes[i].Name + "/" + n.nodes[i].Address()})
-	return err
-}
+func (n *Network) join(i int) error { return n.roster.Load().join(i) }
 
 // Meet returns once the given nodes are known to be alive. It asks the seed
 // first, which knows everyone who has asked it before. The neighbours among
 // them start as up.
 func (n *Network) Meet(ctx context.Context, seed int, nodes []int) error {
 	for ask := seed; ; {
-		missing := slices.IndexFunc(nodes, func(i int) bool { return !n.contacts[i].member.Load() })
+		missing := slices.IndexFunc(nodes, func(i int) bool { return !n.isMember(i) })
 		if missing < 0 {
 			for _, i := range nodes {
 				n.hear(i)
@@ -112,7 +78,7 @@ func (n *Network) Meet(ctx context.Context, seed int, nodes []int) error {
 // ping makes a node speak. Its answer is heard however late it comes, so
 // nothing waits for the call.
 func (n *Network) ping(i int) {
-	go func() { _, _ = n.list.Ping(n.nodes[i].Name, net.UDPAddrFromAddrPort(n.cfg.Peers[i].Address)) }()
+	go func() { _, _ = n.list().Ping(n.nodes[i].Name, net.UDPAddrFromAddrPort(n.cfg.Peers[i].Address)) }()
 }
 
 // compare exchanges lists of members with a node. One that was given up on
@@ -120,7 +86,7 @@ func (n *Network) ping(i int) {
 func (n *Network) compare(i int) {
 	n.running.Go(func() {
 		err := n.join(i)
-		if err == nil && !n.contacts[i].member.Load() {
+		if err == nil && !n.isMember(i) {
 			err = n.join(i)
 		}
 		if err != nil {
@@ -140,7 +106,7 @@ func (n *Network) watch() {
 		settlingRounds = 6
 	)
 	silence := make([]time.Duration, len(n.contacts))
-	tick := time.NewTicker(n.timing.round)
+	tick := time.NewTicker(roundTime)
 	defer tick.Stop()
 	for round, settling := 1, 0; ; round++ {
 		select {
@@ -148,21 +114,23 @@ func (n *Network) watch() {
 		case <-n.stop:
 			return
 		}
+		timing := n.timing()
+		n.retune(timing)
 		var lost, found, members []int
 		for i := range n.contacts {
 			if i == n.cfg.Self {
 				continue
 			}
 			c := &n.contacts[i]
-			heard, member := c.heard.Swap(false), c.member.Load()
-			if silence[i] += n.timing.round; heard {
+			heard, member := c.heard.Swap(false), n.isMember(i)
+			if silence[i] += roundTime; heard {
 				silence[i] = 0
 			}
 			switch {
-			case c.up.Load() && silence[i] >= n.timing.patience:
+			case c.up.Load() && silence[i] >= timing.patience:
 				c.up.Store(false)
 				n.cfg.Log.Warn("neighbour down", "peer", n.nodes[i].Name)
-			case c.up.Load() && silence[i] >= n.timing.quiet:
+			case c.up.Load() && silence[i] >= timing.quiet:
 				n.ping(i)
 			case heard && !member:
 				found = append(found, i)
@@ -176,7 +144,7 @@ func (n *Network) watch() {
 		if n.returned.Swap(false) {
 			settling = settlingRounds
 		}
-		due := round%int(n.timing.pace/n.timing.round) == 0
+		due := round%int(timing.pace/roundTime) == 0
 		if due || settling > 0 {
 			each(lost, pingsPerPace, n.ping)
 			each(found, 2, n.compare)
@@ -192,20 +160,5 @@ func (n *Network) watch() {
 func each(nodes []int, few int, f func(int)) {
 	for _, i := range rand.Perm(len(nodes))[:min(few, len(nodes))] {
 		f(nodes[i])
-	}
-}
-
-func (d *delegate) NotifyJoin(member *memberlist.Node) {
-	if i, ok := d.index[member.Name]; ok {
-		if d.contacts[i].member.Store(true); d.contacts[i].left.Load() {
-			d.returned.Store(true)
-		}
-	}
-}
-
-func (d *delegate) NotifyLeave(member *memberlist.Node) {
-	if i, ok := d.index[member.Name]; ok {
-		d.contacts[i].member.Store(false)
-		d.contacts[i].left.Store(true)
 	}
 }

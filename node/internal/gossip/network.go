@@ -6,7 +6,6 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
-	"math"
 	"net"
 	"net/netip"
 	"slices"
@@ -33,15 +32,15 @@ type Config struct {
 	Self       int
 	Peers      []Peer
 	Neighbours []int         // ascending
-	Period     time.Duration // of the protocol; it says how slow a link may be
+	Period     time.Duration // of the protocol
 	Label      string
 	Key        []byte
 	UDP        *net.UDPConn // the network closes both sockets
 	TCP        net.Listener
 	Shaper     Shaper // nil for perfect links
 	Log        hclog.Logger
-	// Deliver gets each message from a neighbour, in the order in which they left
-	// the link, and may keep it. It must not block.
+	// Deliver gets each message from a neighbour, and may keep it. It must not
+	// block. Packets come in the order in which they left the link, and so do streams.
 	Deliver func(from int, message []byte)
 }
 
@@ -49,11 +48,10 @@ type Config struct {
 type Network struct {
 	Counters
 	cfg       Config
-	list      *memberlist.Memberlist
+	roster    atomic.Pointer[roster]
 	nodes     []memberlist.Node
 	index     map[string]int
 	transport *transport
-	timing    timing
 	contacts  []contact
 	returned  atomic.Bool // a member has come back since the last round
 	stop      chan struct{}
@@ -64,7 +62,6 @@ type Network struct {
 // it looks for its neighbours by itself a moment later.
 func Start(cfg Config) (*Network, error) {
 	n := &Network{cfg: cfg, index: map[string]int{}, contacts: make([]contact, len(cfg.Peers)), stop: make(chan struct{})}
-	n.timing = newTiming(len(cfg.Peers), cfg.Period)
 	for i, p := range cfg.Peers {
 		n.index[p.Name] = i
 		n.nodes = append(n.nodes, memberlist.Node{Name: p.Name, Addr: p.Address.Addr().AsSlice(), Port: p.Address.Port()})
@@ -75,21 +72,13 @@ func Start(cfg Config) (*Network, error) {
 	}
 	n.transport = t
 
-	c := memberlist.DefaultLANConfig()
-	c.Name, c.Label, c.SecretKey = cfg.Peers[cfg.Self].Name, cfg.Label, cfg.Key
-	c.Transport, c.Delegate, c.Events = t, (*delegate)(n), (*delegate)(n)
-	c.Logger = cfg.Log.Named("memberlist").StandardLogger(&hclog.StandardLoggerOptions{InferLevels: true})
-	c.EnableCompression = false // signatures and hashes do not compress
-	c.DisableTcpPings = true    // a stream meets the same link as a packet
-	// The transport has checked the label and decrypted.
-	c.SkipInboundLabelCheck, c.GossipVerifyIncoming = true, false
-	c.HandoffQueueDepth = math.MaxInt // it would drop uncounted, and holds only news of members
-	n.timing.tune(c)
-
-	if n.list, err = memberlist.Create(c); err != nil {
-		_ = t.Shutdown() // the cause is err
-		return nil, fmt.Errorf("starting memberlist: %w", err)
+	r, err := n.newRoster(n.timing())
+	if err != nil {
+		return nil, fmt.Errorf("starting memberlist: %w", errors.Join(err, t.close()))
 	}
+	n.roster.Store(r)
+	t.running.Go(t.readPackets)
+	t.running.Go(t.accept)
 	n.running.Go(n.watch)
 	return n, nil
 }
@@ -97,9 +86,9 @@ func Start(cfg Config) (*Network, error) {
 // Close leaves without a word, as a crash would.
 func (n *Network) Close() error {
 	close(n.stop)
-	err := n.list.Shutdown()
+	err := n.transport.close()
 	n.running.Wait()
-	return err
+	return errors.Join(err, n.list().Shutdown())
 }
 
 // Envelope returns an empty message from this node, for the payload to be
@@ -109,9 +98,9 @@ func (n *Network) Envelope() []byte { return binary.BigEndian.AppendUint16(nil, 
 // Send sends an envelope to some neighbours. It does not block, and does not
 // promise delivery.
 func (n *Network) Send(to []int, envelope []byte) {
-	send := n.list.SendBestEffort
+	send := n.list().SendBestEffort
 	if len(envelope) > maxPacket {
-		send = n.list.SendReliable
+		send = n.list().SendReliable
 	}
 	n.Sent.Add(uint64(len(to)))
 	for _, i := range to {
@@ -136,21 +125,3 @@ func (n *Network) receive(envelope []byte) {
 	}
 	n.cfg.Deliver(int(binary.BigEndian.Uint16(envelope)), slices.Clone(envelope[2:]))
 }
-
-// delegate is the network as memberlist calls it.
-type delegate Network
-
-func (d *delegate) NotifyMsg(envelope []byte) { (*Network)(d).receive(envelope) }
-
-// Broadcasts and push/pull pick random members and so ignore the topology:
-// nothing of the chain rides on them.
-
-func (*delegate) NotifyUpdate(*memberlist.Node) {}
-
-func (*delegate) NodeMeta(int) []byte { return nil }
-
-func (*delegate) GetBroadcasts(int, int) [][]byte { return nil }
-
-func (*delegate) LocalState(bool) []byte { return nil }
-
-func (*delegate) MergeRemoteState([]byte, bool) {}

@@ -5,7 +5,9 @@ import (
 	"encoding/binary"
 	"math"
 	"net"
+	"runtime"
 	"slices"
+	"strings"
 	"sync"
 	"testing"
 	"time"
@@ -24,13 +26,14 @@ type arrival struct {
 	at     time.Time
 }
 
-// An end is one of two networks on loopback, with a shaper of its own.
+// An end is one of a few networks on loopback, with a shaper of its own.
 type end struct {
 	*Network
 	t      *testing.T
 	shaper *link.Shaper
 	mu     sync.Mutex
 	got    []arrival
+	log    strings.Builder
 }
 
 func bind(t *testing.T) (*net.UDPConn, net.Listener) {
@@ -46,20 +49,33 @@ func bind(t *testing.T) (*net.UDPConn, net.Listener) {
 	}
 }
 
-func pair(t *testing.T, labels ...string) (a, b *end) {
+func pair(t *testing.T, changes ...func(*Config)) (a, b *end) {
+	ends := mesh(t, 2, changes...)
+	return ends[0], ends[1]
+}
+
+func mesh(t *testing.T, nodes int, changes ...func(*Config)) []*end {
 	t.Parallel()
-	ends, peers := make([]*end, 2), make([]Peer, 2)
-	configs := make([]Config, 2)
+	ends, peers := make([]*end, nodes), make([]Peer, nodes)
+	configs := make([]Config, nodes)
 	for i := range ends {
 		e := &end{t: t, shaper: link.NewShaper(1, i)}
 		configs[i] = Config{
-			Self: i, Peers: peers, Neighbours: []int{1 - i}, Label: append(labels, "test", "test")[i], Key: make([]byte, 16),
-			Shaper: e.shaper, Log: hclog.NewNullLogger(),
+			Self: i, Peers: peers, Label: "test", Key: make([]byte, 16),
+			Shaper: e.shaper, Log: hclog.New(&hclog.LoggerOptions{Output: &e.log, Mutex: &e.mu}),
 			Deliver: func(_ int, message []byte) {
 				e.mu.Lock()
 				defer e.mu.Unlock()
 				e.got = append(e.got, arrival{int(binary.BigEndian.Uint32(message)), time.Now()})
 			},
+		}
+		for other := range nodes {
+			if other != i {
+				configs[i].Neighbours = append(configs[i].Neighbours, other)
+			}
+		}
+		for _, change := range changes {
+			change(&configs[i])
 		}
 		configs[i].UDP, configs[i].TCP = bind(t)
 		ends[i], peers[i] = e, Peer{string(rune('a' + i)), configs[i].UDP.LocalAddr().(*net.UDPAddr).AddrPort()}
@@ -71,7 +87,7 @@ func pair(t *testing.T, labels ...string) (a, b *end) {
 		}
 		t.Cleanup(func() { e.Close() })
 	}
-	return ends[0], ends[1]
+	return ends
 }
 
 func (e *end) shape(l topology.Link) {
@@ -94,7 +110,7 @@ func (e *end) await(holds func([]arrival) bool) []arrival {
 			return got
 		}
 	}
-	e.t.Fatal("the messages did not arrive")
+	e.t.Fatal("still waiting after 30 s")
 	return nil
 }
 
@@ -184,7 +200,7 @@ func TestReorder(t *testing.T) {
 			a.send(i, size)
 		}
 		got := b.await(atLeast(40))
-		if slices.IsSortedFunc(got, func(a, b arrival) int { return a.number - b.number }) || got[39].at.Sub(began) < 400*time.Millisecond {
+		if inOrder(got) || got[39].at.Sub(began) < 400*time.Millisecond {
 			t.Error("no message was held back")
 		}
 	})
@@ -221,7 +237,7 @@ func TestACutBlocksOneDirection(t *testing.T) {
 }
 
 func TestTwoDevnetsDoNotMix(t *testing.T) {
-	a, b := pair(t, "this", "that")
+	a, b := pair(t, func(c *Config) { c.Label = []string{"this", "that"}[c.Self] })
 	for _, size := range sizes {
 		a.send(1, size)
 	}
@@ -247,4 +263,60 @@ func TestAnOversizedFrameEndsItsConnectionOnly(t *testing.T) {
 	}
 	a.send(1, sizes["stream"])
 	b.await(has(1))
+}
+
+func inOrder(got []arrival) bool {
+	return slices.IsSortedFunc(got, func(a, b arrival) int { return a.number - b.number })
+}
+
+func TestBurstsArriveInOrder(t *testing.T) {
+	eachSize(t, func(t *testing.T, a, b *end, size int) {
+		const burst = 100 // fits the smallest socket buffer
+		for i := range 10 * burst {
+			if a.send(i, size); (i+1)%burst == 0 && !inOrder(b.await(atLeast(i+1))) {
+				t.Fatalf("the burst up to %d is out of order", i)
+			}
+		}
+	})
+}
+
+func TestWhatAStalledNodeLosesIsCounted(t *testing.T) {
+	eachSize(t, func(t *testing.T, a, b *end, size int) {
+		if size <= maxPacket && runtime.GOOS != "linux" {
+			t.Skip("only Linux counts a socket's drops")
+		}
+		size = max(size, maxPacket)
+		const sent = 3000 // more than any buffer holds
+		b.mu.Lock()       // Deliver waits for it
+		for i := range sent {
+			a.send(i, size)
+		}
+		b.mu.Unlock()
+		// Membership's own messages may be among the dropped.
+		got := b.await(func(got []arrival) bool { return len(got)+int(a.Dropped()+b.Dropped()) >= sent })
+		if dropped := int(a.Dropped() + b.Dropped()); dropped == 0 || len(got)+dropped > sent+50 || !inOrder(got) {
+			t.Errorf("of %d, %d arrived and %d were dropped; in order: %v", sent, len(got), dropped, inOrder(got))
+		}
+	})
+}
+
+func TestADamagedMessageIsCounted(t *testing.T) {
+	eachSize(t, func(t *testing.T, a, b *end, size int) {
+		a.shape(topology.Link{Corrupt: 1})
+		for range 50 {
+			a.send(0, size)
+		}
+		if got := b.await(func([]arrival) bool { return b.Dropped() >= 50 }); len(got) > 0 {
+			t.Errorf("%d damaged messages arrived", len(got))
+		}
+	})
+}
+
+func TestADevnetWithoutAKey(t *testing.T) {
+	a, b := pair(t, func(c *Config) { c.Key = nil })
+	meet(a, b)
+	for _, size := range sizes {
+		a.send(size, size)
+		b.await(has(size))
+	}
 }

@@ -20,21 +20,22 @@ const (
 // only an intact message shows that a link works, and the chain's packets must
 // stay out of memberlist's handoff queue, which is last in, first out.
 type seal struct {
-	aead   cipher.AEAD
+	aead   cipher.AEAD // nil without a key
 	label  []byte
 	header []byte // begins a packet, and the dialler's side of a stream
 }
 
 func newSeal(key []byte, label string) (*seal, error) {
+	header, err := memberlist.AddLabelHeaderToPacket(nil, label)
+	s := &seal{label: []byte(label), header: header}
+	if err != nil || len(key) == 0 {
+		return s, err
+	}
 	block, err := aes.NewCipher(key)
 	if err != nil {
 		return nil, err
 	}
-	s := &seal{label: []byte(label)}
-	if s.aead, err = cipher.NewGCM(block); err != nil {
-		return nil, err
-	}
-	s.header, err = memberlist.AddLabelHeaderToPacket(nil, label)
+	s.aead, err = cipher.NewGCM(block)
 	return s, err
 }
 
@@ -52,11 +53,22 @@ func (s *seal) open(sealed, bound []byte) []byte {
 }
 
 func (s *seal) openPacket(packet []byte) []byte {
-	return s.open(bytes.TrimPrefix(packet, s.header), s.label)
+	packet, ours := bytes.CutPrefix(packet, s.header)
+	switch {
+	case !ours:
+		return nil
+	case s.aead == nil:
+		return packet
+	}
+	return s.open(packet, s.label)
 }
 
 func (s *seal) openFrame(message []byte) []byte {
-	if message = bytes.TrimPrefix(message, s.header); len(message) < streamHeader {
+	message = bytes.TrimPrefix(message, s.header)
+	switch {
+	case s.aead == nil:
+		return message
+	case len(message) < streamHeader:
 		return nil
 	}
 	return s.open(message[streamHeader:], slices.Concat(message[:streamHeader], s.label))

@@ -114,12 +114,17 @@ func (t *transport) dispatch(from int, f frame) {
 	id := streamID{from, f.stream}
 	if !f.reply {
 		a := &accepted{stream{t, id}, bytes.NewReader(f.message), make(chan struct{})}
-		select {
-		case t.streams <- a:
-			<-a.handled
-		case <-t.done:
+		for {
+			r := t.network.roster.Load()
+			select {
+			case r.streams <- a:
+				<-a.handled
+				return
+			case <-r.retired:
+			case <-t.done:
+				return
+			}
 		}
-		return
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()

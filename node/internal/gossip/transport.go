@@ -22,6 +22,8 @@ type Shaper interface {
 	Send(to int, message []byte, deliver func(message []byte))
 	// Hears reports whether messages from a node get through.
 	Hears(from int) bool
+	// RoundTrip returns how long the slowest link that still works may take to answer.
+	RoundTrip() time.Duration
 }
 
 type perfect struct{}
@@ -30,6 +32,8 @@ func (perfect) Send(_ int, message []byte, deliver func([]byte)) { deliver(messa
 
 func (perfect) Hears(int) bool { return true }
 
+func (perfect) RoundTrip() time.Duration { return 0 }
+
 // Counters count what the transport has carried.
 type Counters struct {
 	BytesSent, BytesReceived atomic.Uint64
@@ -37,7 +41,7 @@ type Counters struct {
 	dropped                  atomic.Uint64
 }
 
-// transport is a memberlist.NodeAwareTransport on sockets that it is given.
+// transport carries memberlist's messages on sockets that it is given.
 // Memberlist dials a stream for every message; here its streams are virtual,
 // and share one long-lived TCP connection per peer.
 type transport struct {
@@ -47,8 +51,6 @@ type transport struct {
 	network  *Network
 	seal     *seal
 	byAddr   map[netip.AddrPort]int
-	packets  chan *memberlist.Packet
-	streams  chan net.Conn
 	done     chan struct{}
 	running  sync.WaitGroup
 
@@ -69,7 +71,7 @@ func newTransport(n *Network) (*transport, error) {
 	}
 	t := &transport{
 		cfg: cfg, shaper: cfg.Shaper, counters: &n.Counters, network: n, seal: seal, byAddr: map[netip.AddrPort]int{},
-		packets: make(chan *memberlist.Packet, 64), streams: make(chan net.Conn), done: make(chan struct{}),
+		done:   make(chan struct{}),
 		trunks: map[int]*trunk{}, conns: map[net.Conn]bool{}, awaiting: map[streamID]chan []byte{},
 	}
 	if t.shaper == nil {
@@ -82,8 +84,6 @@ func newTransport(n *Network) (*transport, error) {
 	_ = cfg.UDP.SetReadBuffer(4 << 20)
 	// The socket may have served earlier processes, whose drops are not this one's.
 	t.overflows, _ = overflows(cfg.UDP)
-	t.running.Go(t.readPackets)
-	t.running.Go(t.accept)
 	return t, nil
 }
 
@@ -160,17 +160,15 @@ func (t *transport) readPackets() {
 			t.network.receive(plain[1:])
 			continue
 		}
+		r := t.network.roster.Load()
 		select {
-		case t.packets <- &memberlist.Packet{Buf: slices.Clone(plain), From: net.UDPAddrFromAddrPort(addr), Timestamp: time.Now()}:
+		case r.packets <- &memberlist.Packet{Buf: slices.Clone(plain), From: net.UDPAddrFromAddrPort(addr), Timestamp: time.Now()}:
+		case <-r.retired:
 		case <-t.done:
 			return
 		}
 	}
 }
-
-func (t *transport) PacketCh() <-chan *memberlist.Packet { return t.packets }
-
-func (t *transport) StreamCh() <-chan net.Conn { return t.streams }
 
 func (t *transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
 	to, err := t.peer(address)
@@ -187,7 +185,7 @@ func (t *transport) DialAddressTimeout(to memberlist.Address, timeout time.Durat
 	return t.DialTimeout(to.Addr, timeout)
 }
 
-func (t *transport) Shutdown() error {
+func (t *transport) close() error {
 	t.countOverflows()
 	t.mu.Lock()
 	if t.closed {

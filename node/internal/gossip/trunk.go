@@ -134,7 +134,7 @@ func (t *transport) dial(to int) net.Conn {
 	return conn
 }
 
-// track registers a connection for Shutdown, or closes it if there are too many.
+// track registers a connection for close, or closes it if there are too many.
 func (t *transport) track(conn net.Conn) bool {
 	t.mu.Lock()
 	defer t.mu.Unlock()

@@ -1,0 +1,39 @@
+package gossip
+
+import (
+	"time"
+
+	"github.com/hashicorp/memberlist"
+)
+
+const roundTime = 500 * time.Millisecond // of watch
+
+// timing holds the times of membership, which only informs: messages go to
+// neighbours whatever it thinks of them. So it is tuned to be cheap, and to give
+// up on a peer soon after the slowest link would have answered. The period
+// stands in for delay that this node is not told of.
+type timing struct {
+	pace     time.Duration // longer in a large devnet, since all nodes share the same few cores
+	probe    time.Duration
+	quiet    time.Duration // a neighbour that is silent for this long is pinged
+	patience time.Duration // and after this it is down
+}
+
+func (n *Network) timing() timing {
+	period, roundTrip := n.cfg.Period, n.transport.shaper.RoundTrip()
+	pace := time.Duration(1+len(n.cfg.Peers)/32) * time.Second
+	quiet := min(period, 2*pace) + pace/2 // it sends its heads every period
+	return timing{
+		pace: pace, probe: max(pace, period*5/4, roundTrip*5/4+pace/2),
+		quiet: quiet, patience: quiet + max(roundTrip, period/2) + pace*5/2,
+	}
+}
+
+func (t timing) tune(c *memberlist.Config) {
+	c.ProbeInterval, c.ProbeTimeout, c.TCPTimeout = t.probe, t.probe*4/5, 2*time.Second+2*t.probe
+	c.GossipInterval, c.RetransmitMult, c.GossipToTheDeadTime = t.pace/2, 2, 3*t.pace
+	c.SuspicionMult, c.SuspicionMaxTimeoutMult = 3, 2
+	if t.probe > 2*t.pace {
+		c.SuspicionMult = 2 // probes, which are then long enough for a refutation to spread
+	}
+}
