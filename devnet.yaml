@@ -3,7 +3,7 @@
 version: 1
 name: devnet
 seed: 7
-duration: 24s
+duration: 27s
 nodes:
   - {name: eu, count: 3}
   - {name: us, count: 3}

@@ -1,11 +1,15 @@
 // Package envelope works out where the protocol's promises end: the odds of a
-// committee, and the chance that a scenario splits finality although every
-// node follows the rules that it was given.
+// committee, the chance that a scenario splits finality although every node
+// follows the rules that it was given, and when a node is owed finality.
 //
 // It is part of cliquenet's implementation and is not for import.
 package envelope
 
-import "github.com/cliquenet/cliquenet/devnet/scenario"
+import (
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+)
 
 // Limit is the chance of a split from which a scenario is outside the safety envelope.
 const Limit = 1e-6
@@ -17,6 +21,8 @@ type Assessment struct {
 	Chance   float64  `json:"chance"`
 	Inside   bool     `json:"inside"`
 	Warnings []string `json:"warnings"`
+
+	safeUntil time.Duration // when the chance of a split begins to count
 }
 
 // Assess works out whether a plan is inside the safety envelope, and what else
@@ -29,7 +35,7 @@ func Assess(p *scenario.Plan) Assessment {
 	for i := 1; i < len(times); i++ {
 		s := newStretch(p, times[i-1], times[i])
 		slowest := links.shape(s)
-		g := links.group(s)
+		g := links.group(s, p.Params.Period/2)
 		home, together := honestGroup(s, &g)
 		tables := keys.tables(s)
 		worst := worstSplit(s, &g, &tables[0], together)
@@ -47,10 +53,13 @@ func Assess(p *scenario.Plan) Assessment {
 	}
 	race.finish()
 
-	var a Assessment
+	a := Assessment{safeUntil: p.Duration}
 	greatest := conspiracy.risk
 	for _, r := range append(race.risks, conspiracy.risk) {
 		a.Chance += r.chance * (1 - a.Chance)
+		if a.Chance >= Limit && r.chance > 0 {
+			a.safeUntil = min(a.safeUntil, r.from)
+		}
 		if r.chance > greatest.chance {
 			greatest = r
 		}

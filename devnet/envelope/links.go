@@ -32,7 +32,8 @@ type links struct {
 	kind       []int
 	kinds      int
 	samples    []sample
-	times      []time.Duration // by kind of sender and of receiver
+	shaped     []topology.Link // by kind of sender and of receiver
+	times      []time.Duration // likewise
 	slotBits   float64
 }
 
@@ -54,6 +55,7 @@ func newLinks(p *scenario.Plan) *links {
 		l.distinguish(f.Sides...)
 	}
 	l.times = make([]time.Duration, l.kinds*l.kinds)
+	l.shaped = make([]topology.Link, len(l.times))
 	seen := make([]bool, len(l.times))
 	for from, neighbours := range l.neighbours {
 		for _, to := range neighbours {
@@ -111,7 +113,8 @@ func (l *links) shape(s *stretch) (slowest sample) {
 		for _, f := range s.shaping {
 			at.link = f.Shape(at.link, at.from, at.to)
 		}
-		l.times[l.pair(at.from, at.to)] = l.crossing(at.link)
+		pair := l.pair(at.from, at.to)
+		l.shaped[pair], l.times[pair] = at.link, l.crossing(at.link)
 		if !at.link.Cut && at.link.Delay+at.link.Jitter > slowest.link.Delay+slowest.link.Jitter {
 			slowest = at
 		}
@@ -119,8 +122,11 @@ func (l *links) shape(s *stretch) (slowest sample) {
 	return slowest
 }
 
+// lost returns the share of its messages that a link does not deliver.
+func lost(link topology.Link) float64 { return link.Loss + link.Corrupt - link.Loss*link.Corrupt }
+
 func (l *links) crossing(link topology.Link) time.Duration {
-	if link.Cut || link.Loss+link.Corrupt-link.Loss*link.Corrupt >= heavyLoss {
+	if link.Cut || lost(link) >= heavyLoss {
 		return unreachable
 	}
 	t := link.Delay + link.Jitter

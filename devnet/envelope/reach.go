@@ -5,7 +5,7 @@ import (
 	"time"
 )
 
-// A grouping says who reaches whom within t0/2 in a stretch. The nodes of a
+// A grouping says who reaches whom within a deadline in a stretch. The nodes of a
 // group exchange messages in time with exactly the same honest nodes, so the
 // links give no reason for them to end up on different sides.
 type grouping struct {
@@ -30,9 +30,9 @@ type search struct {
 	queue   []int
 }
 
-func (l *links) group(s *stretch) grouping {
+func (l *links) group(s *stretch, deadline time.Duration) grouping {
 	n := len(s.nodes)
-	q := &search{links: l, nodes: s.nodes, deadline: l.plan.Params.Period / 2,
+	q := &search{links: l, nodes: s.nodes, deadline: deadline,
 		within: make([]bool, n), arrival: make([]time.Duration, n), timely: make([]bool, n), queued: make([]bool, n)}
 	g := grouping{of: make([]int, n)}
 	var left []int

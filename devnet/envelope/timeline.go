@@ -28,6 +28,7 @@ type condition struct {
 	slashable bool // an offence may have taken it out of the draws by now
 	skew      time.Duration
 	disk      time.Duration // added to each write
+	diskFail  float64
 }
 
 func (c *condition) honest() bool { return c.up && !c.byzantine && !c.twin }
@@ -99,7 +100,7 @@ func (c *condition) suffer(p *chain.Params, f *faults.Fault, now time.Duration) 
 	case faults.Skew:
 		c.skew += f.By
 	case faults.Disk:
-		c.disk += f.DiskDelay
+		c.disk, c.diskFail = c.disk+f.DiskDelay, max(c.diskFail, f.DiskFail)
 		if f.DiskFail >= heavyLoss {
 			c.disk += p.Period
 		}

@@ -115,7 +115,7 @@ func (b *base) schedule(n int) (*scenario.Scenario, *scenario.Plan, error) {
 
 // finish gives a schedule time to recover after its last fault, and the
 // expectation that it does. The progress invariant alone would not do: it is
-// content with one thread, and says nothing while there are twins.
+// skipped where the links or the attackers leave too much to chance.
 func (b *base) finish(s *scenario.Scenario) (*scenario.Plan, error) {
 	s.Duration, s.Expect = scenario.TimeOf(scenario.MaxTime), nil
 	plan, err := scenario.Resolve(s)

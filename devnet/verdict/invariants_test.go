@@ -15,7 +15,6 @@ import (
 )
 
 func TestInvariants(t *testing.T) {
-	const s = time.Second
 	rogue := func(x example) { x.plan.Nodes[3].Does = []faults.Behaviour{faults.Equivocate} }
 	restart := func(x example, change func(*trace.Start)) {
 		start := &trace.Start{Reported: 5, Restored: 6}
@@ -24,9 +23,6 @@ func TestInvariants(t *testing.T) {
 		}
 		change(start)
 		x.record(1, trace.Event{Kind: trace.Started, AtMS: 5000, Start: start})
-	}
-	stuckAfter := func(f faults.Fault, applied ...evidence.Applied) func(example) {
-		return func(x example) { x.stop(9000, 1); x.plan.Faults, x.run.Faults = []faults.Fault{f}, applied }
 	}
 	for _, c := range []struct {
 		check, name string
@@ -87,24 +83,6 @@ func TestInvariants(t *testing.T) {
 
 		{"supply", "a coin too many", false, "n2 holds 1661", func(x example) { x.editLedger(2, func(e *trace.Event) { e.Ledger.Supply++ }) }},
 		{"no-crash", "a rogue's exit", false, `n3 exited at 4s: "panic\x1b"`, func(x example) { rogue(x); x.run.Nodes[3].Exits = []evidence.Exit{{AtMS: 4000, Reason: "panic\x1b"}} }},
-
-		{"progress", "nothing final", false, "nothing did", func(x example) { rogue(x); x.stop(0, 0, 1, 2) }},
-		{"progress", "one stuck", false, "n1 finalized nothing after 8.8s", func(x example) { x.stop(9000, 1) }},
-		{"progress", "stuck under attack", true, "not judged", func(x example) { rogue(x); x.stop(9000, 1) }},
-		{"progress", "stuck after a late start", true, "not judged", func(x example) { x.plan.Nodes[2].Start = 19 * s; x.stop(9000, 1) }},
-		{"progress", "an old fault", false, "n1", stuckAfter(faults.Fault{Kind: faults.Cut, At: 9 * s, For: 9 * s})},
-		{"progress", "a recent fault", true, "not judged", stuckAfter(faults.Fault{Kind: faults.Cut, At: 9 * s, For: 10 * s})},
-		{"progress", "an old restart", false, "n1", stuckAfter(faults.Fault{Kind: faults.Restart, At: 9 * s}, evidence.Applied{AppliedMS: new(int64(9000))})},
-		{"progress", "a recent restart", true, "not judged", stuckAfter(faults.Fault{Kind: faults.Restart, At: 20 * s})},
-		{"progress", "a fault never applied", false, "n1", stuckAfter(faults.Fault{Kind: faults.Cut, At: 20 * s}, evidence.Applied{})},
-		{"progress", "an expected stall", true, "expected to stall", func(x example) {
-			x.stop(0, 0, 1, 2, 3)
-			x.plan.Expect = []scenario.Expectation{{Kind: scenario.Stalls, All: true}}
-		}},
-		{"progress", "a stall that should end", false, "n1", func(x example) {
-			x.stop(9000, 1)
-			x.plan.Expect = []scenario.Expectation{{Kind: scenario.Stalls, Nodes: topology.Set{1}, From: 9 * s, To: 15 * s}}
-		}},
 	} {
 		t.Run(c.check+"/"+c.name, func(t *testing.T) {
 			x := healthy(4, 4, 30)

@@ -1,17 +1,19 @@
 package verdict
 
 import (
+	"cmp"
 	"math"
 	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
+const neverOwed = "enough honest stake was never in touch for long enough to tell a stall from bad luck"
+
+// progress applies three rules: something becomes final, every node finalizes
+// at the end of a run that was left alone, and no gap is longer than chance allows.
 func (j *judge) progress() outcome {
 	nodes := slices.DeleteFunc(slices.Clone(j.honest), j.stallsToTheEnd)
-	if len(nodes) == 0 {
-		return pass("every honest node is expected to stall at the end")
-	}
 	var idle []int
 	var last int64 = -1 // the latest finality on an idle node
 	recent := window{from: max(j.end-2*j.params.Horizon().Milliseconds(), 0), to: j.end}
@@ -20,38 +22,62 @@ func (j *judge) progress() outcome {
 			idle, last = append(idle, n), max(last, at)
 		}
 	}
+	recovery := j.plan.Recovery().Milliseconds()
+	calm, gaps := !j.faultSince(j.end-recovery), j.gaps()
+	nothing := len(nodes) > 0 && len(idle) == len(nodes) && last < 0
 	switch {
-	case len(idle) == len(nodes) && last < 0:
-		return j.stuck(fail("expected something to become final, but in %s nothing did on %s", clock(j.end), j.names(nodes)))
-	case j.faultSince(j.end - j.plan.Recovery().Milliseconds()):
-		return pass("blocks became final; recovery is not judged, since a fault was in force in the last %s", j.plan.Recovery())
-	case len(idle) > 0 && last < 0:
-		return j.stuck(fail("expected every honest node to finalize a block %s, but %s never finalized any", recent, j.names(idle)))
-	case len(idle) > 0:
+	case nothing && j.run.OpenEnded && (j.end < recovery || !calm) && gaps.late.none():
+		return skip("the devnet was stopped before it had time to finalize")
+	case nothing:
+		return j.stuck(fail("expected something to become final, but in %s nothing did on %s", clock(j.end), j.names(nodes)), gaps)
+	case calm && len(idle) > 0 && last < 0:
+		return j.stuck(fail("expected every honest node to finalize a block %s, but %s never finalized any", recent, j.names(idle)), gaps)
+	case calm && len(idle) > 0:
 		return j.stuck(fail("expected every honest node to finalize a block %s, with no fault in the last %s, but %s finalized nothing after %s",
-			recent, j.plan.Recovery(), j.names(idle), clock(last)))
+			recent, j.plan.Recovery(), j.names(idle), clock(last)), gaps)
+	case !gaps.late.none():
+		return j.stuck(fail("expected the honest nodes that are in touch to keep finalizing, but %s", &gaps.late), gaps)
+	case len(nodes) > 0 && len(idle) == len(nodes):
+		return skip("nothing became final after %s, but from then on %s", clock(last), neverOwed)
+	case len(gaps.judged) > 0:
+		return pass("%s", j.describeGaps(gaps))
+	case len(nodes) == 0:
+		return skip("every honest node is expected to stall, and none was owed progress for long enough before")
+	case calm && j.end >= recovery:
+		return pass("%s still finalizing at the end; before that, progress was never owed for long enough to judge", count(len(nodes), "honest node"))
 	}
-	return pass("%s still finalizing at the end", count(len(nodes), "honest node"))
+	return skip("blocks became final, but %s", neverOwed)
 }
 
 // stuck makes a failure of progress a violation, unless the run was cut short.
-func (j *judge) stuck(o outcome) outcome {
+func (j *judge) stuck(o outcome, g *gaps) outcome {
 	if !j.run.Interrupted && j.run.Error == "" {
-		o.times = []int64{j.end}
+		if o.times = g.late.times; g.late.none() || g.lasting {
+			o.times = append(o.times, j.end)
+		}
 	}
 	return o.blameSpeed()
 }
 
-func (j *judge) stallsToTheEnd(node int) bool {
+// expectedStalls returns the windows in which a node is expected to stall. Those
+// that last to the end of the run are open.
+func (j *judge) expectedStalls(node int) (stalls []window) {
 	for i := range j.plan.Expect {
-		e := &j.plan.Expect[i]
-		// A real run ends a moment after its planned duration.
-		toEnd := e.To == 0 || e.To.Milliseconds() >= j.end || e.To == j.plan.Duration
-		if e.Kind == scenario.Stalls && toEnd && (e.All || e.Nodes.Has(node)) {
-			return true
+		if e := &j.plan.Expect[i]; e.Kind == scenario.Stalls && (e.All || e.Nodes.Has(node)) {
+			w := j.window(e.From, e.To)
+			// A real run ends a moment after its planned duration.
+			if w.to >= j.end || e.To == j.plan.Duration {
+				w.to, w.open = j.end, true
+			}
+			stalls = append(stalls, w)
 		}
 	}
-	return false
+	slices.SortFunc(stalls, func(a, b window) int { return cmp.Compare(a.from, b.from) })
+	return stalls
+}
+
+func (j *judge) stallsToTheEnd(node int) bool {
+	return slices.ContainsFunc(j.expectedStalls(node), func(w window) bool { return w.open })
 }
 
 // lastFinal returns when a node last finalized a block, or -1.

@@ -1,0 +1,63 @@
+package envelope
+
+import (
+	"math"
+	"testing"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/faults"
+)
+
+// With one thread the good slots are a plain binomial count, of which finality
+// takes one for the block and Δf/2 + 1 above it.
+func TestDueIsWhereBadLuckEnds(t *testing.T) {
+	for attackers := range 4 {
+		p := mesh(10, 0, func(p *scenario.Plan) {
+			p.Params.Threads = 1
+			for n := range attackers {
+				p.Nodes[n].Does = []faults.Behaviour{faults.Censor}
+			}
+		})
+		const from = 100*sec + 500*ms
+		due, ok := Owed(p).Due(from, p.Duration, AnyThread)
+		share := 1 - float64(attackers)/10
+		good := share * atLeast(p.Params.Endorsers, share, p.Params.Threshold)
+		tooFew := func(slots int) (chance float64) {
+			ways := 1.0
+			for k := 0; k < p.Params.Finality/2+2 && k <= slots; k++ {
+				chance += ways * math.Pow(good, float64(k)) * math.Pow(1-good, float64(slots-k))
+				ways *= float64(slots-k) / float64(k+1)
+			}
+			return chance
+		}
+		slots, risk := int((due-from)/sec), Limit/2/599
+		if !ok || tooFew(slots) >= risk || tooFew(slots-1) < risk {
+			t.Errorf("%d attackers: due at %s (%v), where bad luck has a chance of %g, and %g a slot earlier", attackers, due, ok, tooFew(slots), tooFew(slots-1))
+		}
+	}
+}
+
+func TestWhoIsOwedProgress(t *testing.T) {
+	split := func(at int, length time.Duration) []faults.Fault {
+		return []faults.Fault{{Kind: faults.Partition, At: 100 * sec, For: length, Sides: []set{span(0, at), span(at, 10)}}}
+	}
+	for name, c := range map[string]struct {
+		faults      []faults.Fault
+		at          time.Duration
+		first, last bool // of the nodes
+	}{
+		"before a split":      {split(5, 0), 50 * sec, true, true},
+		"in an even split":    {split(5, 0), 200 * sec, false, false},
+		"in an uneven split":  {split(8, 0), 200 * sec, true, false},
+		"while catching up":   {split(8, 100*sec), 203 * sec, true, false},
+		"after catching up":   {split(8, 100*sec), 210 * sec, true, true},
+		"with a clock far on": {[]faults.Fault{{Kind: faults.Skew, Nodes: set{9}, By: sec}}, 50 * sec, true, false},
+		"with a slow disk":    {[]faults.Fault{{Kind: faults.Disk, Nodes: set{9}, DiskDelay: sec}}, 50 * sec, true, false},
+	} {
+		o := Owed(mesh(10, 0, func(p *scenario.Plan) { p.Faults = c.faults }))
+		if first, last := o.serves(0, c.at), o.serves(9, c.at); first != c.first || last != c.last {
+			t.Errorf("%s: the terms are %v and %v", name, o.Terms[0], o.Terms[9])
+		}
+	}
+}

@@ -1,0 +1,193 @@
+package verdict
+
+import (
+	"cmp"
+	"fmt"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/envelope"
+	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/topology"
+)
+
+// hiccup is a gap that a real machine may cause without any node noticing.
+const hiccup = 2 * time.Second
+
+// gaps is what a search for times without finality found.
+type gaps struct {
+	late    findings // the first gap of each node that was too long
+	lasting bool     // some node had not recovered from one at the end
+
+	nodes   int      // that were judged
+	judged  []window // in which some node would have failed had it finalized nothing
+	longest int64    // gap in them
+	allowed int64    // to that gap; 0 if the rest of its window
+}
+
+// gaps looks at every time in which the protocol owes an honest node progress.
+func (j *judge) gaps() *gaps {
+	g, promise := new(gaps), envelope.Owed(j.asPlayed())
+	for _, n := range j.honest {
+		times := j.finalTimes(n)
+		judged, failed := false, false
+		for _, w := range j.owed(n, promise.Terms[n], times[0]) {
+			if _, ok := j.due(promise, w, envelope.AnyThread); !ok {
+				continue
+			}
+			judged, g.judged = true, append(g.judged, w)
+			for i := range times {
+				thread, where := envelope.AnyThread, ""
+				if i > 0 {
+					thread, where = i-1, fmt.Sprint(" in thread ", i-1)
+				}
+				for gap := range w.between(times[i]) {
+					if i == 0 && gap.to-gap.from > g.longest {
+						g.longest, g.allowed = gap.to-gap.from, 0
+						if due, ok := j.due(promise, window{from: gap.from, to: w.to}, thread); ok {
+							g.allowed = due - gap.from
+						}
+					}
+					if due, late := j.due(promise, gap, thread); late {
+						if g.lasting = g.lasting || gap.to == j.end; !failed {
+							g.late.add(due, "%s finalized nothing%s %s, where chance allows %s", j.nodes[n].Name, where, gap, clock(due-gap.from))
+						}
+						failed = true
+					}
+				}
+			}
+		}
+		if judged {
+			g.nodes++
+		}
+	}
+	return g
+}
+
+// due returns when a block was due in a window without any, if one was.
+func (j *judge) due(promise *envelope.Promise, w window, thread int) (ms int64, ok bool) {
+	at, ok := promise.Due(duration(w.from), duration(w.to), thread)
+	if j.run.Mode == evidence.Real {
+		at = max(at, duration(w.from)+hiccup)
+	}
+	return at.Milliseconds(), ok && at < duration(w.to)
+}
+
+// between cuts a window at some times, which are in order.
+func (w window) between(times []int64) iter.Seq[window] {
+	return func(yield func(window) bool) {
+		first, _ := slices.BinarySearch(times, w.from)
+		for _, at := range times[first:] {
+			if at >= w.to {
+				break
+			}
+			if !yield(window{from: w.from, to: at}) {
+				return
+			}
+			w.from = at
+		}
+		yield(w)
+	}
+}
+
+// finalTimes returns when a node finalized a block: in any thread, and then in each.
+func (j *judge) finalTimes(node int) [][]int64 {
+	times := make([][]int64, 1+j.params.Threads)
+	for _, db := range j.nodes[node].Finals {
+		for _, f := range db {
+			if times[0] = append(times[0], f.AtMS); 0 <= f.Thread && f.Thread < j.params.Threads {
+				times[1+f.Thread] = append(times[1+f.Thread], f.AtMS)
+			}
+		}
+	}
+	for _, t := range times {
+		slices.Sort(t)
+	}
+	return times
+}
+
+// owed takes the stalls that the scenario expects out of a node's terms. One that
+// lasts to the end is expected from wherever in its term it set in.
+func (j *judge) owed(node int, terms []envelope.Term, finals []int64) (owed []window) {
+	stalls := j.expectedStalls(node)
+	for _, term := range terms {
+		w := window{from: (term.From + time.Millisecond - 1).Milliseconds(), to: term.To.Milliseconds()}
+		for _, stall := range stalls {
+			if stall.from >= w.to || stall.to <= w.from {
+				continue
+			}
+			if before, _ := slices.BinarySearch(finals, stall.from); stall.open && before == 0 {
+				stall.from = 0
+			} else if stall.open {
+				stall.from = finals[before-1]
+			}
+			owed, w.from = append(owed, window{from: w.from, to: stall.from}), stall.to
+		}
+		owed = append(owed, w)
+	}
+	return owed
+}
+
+// asPlayed returns the plan with its faults at the times at which they really
+// acted, and with a pause wherever a process was starting or was held up. It
+// ends with the run, or where finality split.
+func (j *judge) asPlayed() *scenario.Plan {
+	p := *j.plan
+	p.Duration, p.Faults = duration(slices.Min(append([]int64{j.end}, j.invariant("agreement").times...))), nil
+	add := func(f faults.Fault, w window) {
+		f.At = duration(max(w.from, 0))
+		f.For = duration(max(min(w.to, j.end)-max(w.from, 0), 1))
+		p.Faults = append(p.Faults, f)
+	}
+	for i, f := range j.plan.Faults {
+		if w, applied := j.inForce(i); applied {
+			if f.Kind == faults.Restart {
+				f.Kind, w.from = faults.Pause, min(w.from, f.At.Milliseconds())
+			}
+			add(f, w)
+		}
+	}
+	for n := range j.nodes {
+		pause := faults.Fault{Kind: faults.Pause, Nodes: topology.Set{n}}
+		for _, sleep := range j.run.Sleeps {
+			add(pause, window{from: sleep.AtMS, to: sleep.AtMS + sleep.ForMS})
+		}
+		for i := range j.nodes[n].Events {
+			switch e := &j.nodes[n].Events[i]; {
+			case j.run.Mode != evidence.Real || e.AtMS <= 0:
+			case e.Kind == trace.Started:
+				add(pause, window{from: e.AtMS, to: e.AtMS})
+			case e.Kind == trace.Late && duration(e.Count) > max(j.params.Period, hiccup/2):
+				add(pause, window{from: e.AtMS - e.Count, to: e.AtMS})
+			}
+		}
+	}
+	slices.SortStableFunc(p.Faults, func(a, b faults.Fault) int { return cmp.Compare(a.At, b.At) })
+	return &p
+}
+
+// describeGaps says what was judged.
+func (j *judge) describeGaps(g *gaps) string {
+	slices.SortFunc(g.judged, func(a, b window) int { return cmp.Compare(a.from, b.from) })
+	var when []string
+	for rest := g.judged; len(rest) > 0; {
+		w := rest[0]
+		for ; len(rest) > 0 && rest[0].from <= w.to; rest = rest[1:] {
+			w.to = max(w.to, rest[0].to)
+		}
+		when = append(when, w.String())
+	}
+	who := count(g.nodes, "honest node")
+	if g.nodes < len(j.honest) {
+		who = fmt.Sprintf("%d of %s", g.nodes, count(len(j.honest), "honest node"))
+	}
+	allowed := ""
+	if g.allowed > 0 {
+		allowed = ", where chance allows " + clock(g.allowed)
+	}
+	return fmt.Sprintf("%s kept finalizing while in touch, %s; the longest gap was %s%s", who, list(when), clock(g.longest), allowed)
+}
