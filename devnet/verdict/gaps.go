@@ -158,7 +158,7 @@ func (j *judge) asPlayed() *scenario.Plan {
 		}
 		for i := range j.nodes[n].Events {
 			switch e := &j.nodes[n].Events[i]; {
-			case j.run.Mode != evidence.Real || e.AtMS <= 0:
+			case j.run.Mode != evidence.Real || duration(e.AtMS) < j.params.Period: // period 0 has no blocks
 			case e.Kind == trace.Started:
 				add(pause, window{from: e.AtMS, to: e.AtMS})
 			case e.Kind == trace.Late && duration(e.Count) > max(j.params.Period, hiccup/2):
