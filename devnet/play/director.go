@@ -97,6 +97,9 @@ func (d *Director) schedule(c cue) {
 // and no fault is imposed until Advance, so that the nodes can meet first.
 func (d *Director) Open(at time.Duration) {
 	d.load.skipTo(at)
+	if at == 0 && d.run.Load == nil {
+		d.run.Load = &evidence.Load{Version: evidence.LoadVersion}
+	}
 	d.cues = slices.DeleteFunc(d.cues, func(c cue) bool {
 		if c.kind == joinCue && c.at <= at {
 			d.roles[c.index].joined = true
@@ -150,10 +153,24 @@ func (d *Director) AdvanceTo(limit time.Duration) {
 		d.play(due)
 	}
 	if now := d.stage.Now(); d.load.next <= limit {
-		operations := d.load.due(now)
-		if node, ok := d.entrance(d.load.batches); ok && len(operations) > 0 {
-			d.stage.Submit(node, operations)
+		operations, unsent := d.load.due(now)
+		node, ok := d.entrance(d.load.batches)
+		if !ok {
+			operations, unsent = nil, unsent+len(operations)
 		}
+		d.submit(node, operations, unsent)
+	}
+}
+
+// submit hands operations to a node, and puts them on record with the number of others that were due.
+func (d *Director) submit(node int, operations []*chain.Operation, unsent int) {
+	batch := evidence.Batch{AtMS: d.stage.Now().Milliseconds(), Sent: len(operations), Unsent: unsent}
+	if len(operations) > 0 {
+		batch.Mark = evidence.MarkOf(operations[0].ID)
+		d.stage.Submit(node, operations)
+	}
+	if batch.Sent+batch.Unsent > 0 {
+		d.run.Load = d.run.Load.With(batch)
 	}
 }
 

@@ -44,9 +44,11 @@ func (l *load) skipTo(at time.Duration) {
 	}
 }
 
-func (l *load) due(now time.Duration) []*chain.Operation {
+// due returns the operations that are due, and how many more there was no time to sign.
+func (l *load) due(now time.Duration) (operations []*chain.Operation, dropped int) {
 	total := max(l.made, uint64(now.Seconds()*l.tps))
-	operations := make([]*chain.Operation, min(total-l.made, maxBatch))
+	operations = make([]*chain.Operation, min(total-l.made, maxBatch))
+	dropped = int(total-l.made) - len(operations)
 	expiry := uint32(l.params.SlotAtTime(now).Period()) + uint32(l.params.OperationLifetime+1)/2
 	pick := func() *chain.Signer { return l.senders[l.random.Uint64()%uint64(len(l.senders))] }
 	for i := range operations {
@@ -58,5 +60,5 @@ func (l *load) due(now time.Duration) []*chain.Operation {
 	if len(operations) > 0 {
 		l.batches++
 	}
-	return operations
+	return operations, dropped
 }

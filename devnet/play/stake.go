@@ -44,7 +44,7 @@ func (d *Director) stake(index int) bool {
 		}
 		d.hit(index, n)
 		d.stakes[name] = stakeChange{account.Stake, f.Amount, order.Expiry}
-		d.stage.Submit(via, []*chain.Operation{signer.Operation(order)})
+		d.submit(via, []*chain.Operation{signer.Operation(order)}, 0)
 	}
 	return true
 }

@@ -22,6 +22,8 @@ type player struct {
 	stop    chain.Slot
 	result  *NodeResult
 	state   *State
+	// neverEvict has the lives, counted from 1, whose full pool refused every fee.
+	neverEvict map[int]bool
 
 	machine   *consensus.Machine
 	journal   []consensus.Record
@@ -35,6 +37,28 @@ type player struct {
 type database struct {
 	finals  []trace.Final
 	written int // how many must have reached final.jsonl
+}
+
+const everyLife = 0
+
+// playFile plays a node's recording. That does not say which build each life
+// ran, so one that differs is tried again with the pool of the first builds.
+func playFile(ctx context.Context, file io.ReadSeeker, cfg *host.Config, stop chain.Slot) (best *player, err error) {
+	neverEvict := map[int]bool{}
+	for {
+		p := &player{config: cfg, stop: stop, result: new(NodeResult), neverEvict: neverEvict}
+		if _, err := file.Seek(0, io.SeekStart); err != nil {
+			return nil, err
+		}
+		err := p.play(ctx, file)
+		if best == nil || p.result.Difference == nil || p.result.Inputs > best.result.Inputs {
+			best = p
+		}
+		if err != nil || p.result.Difference == nil || neverEvict[p.result.Lives] {
+			return best, err
+		}
+		neverEvict[p.result.Lives] = true
+	}
 }
 
 func (p *player) play(ctx context.Context, r io.Reader) error {
@@ -80,6 +104,9 @@ func (p *player) live(on *consensus.Chain, life *recording.Life) error {
 	}
 	p.result.Lives++
 	p.journal, p.last, p.machine = p.journal[:life.Records], nil, consensus.New(p.config.Machine(on, p.standIn))
+	if p.neverEvict[p.result.Lives] || p.neverEvict[everyLife] {
+		p.machine.NeverEvict()
+	}
 	var db database
 	for _, record := range p.journal {
 		final, err := p.machine.Restore(record)

@@ -129,8 +129,8 @@ func replayAll(ctx context.Context, r *rundir.Record, nodes []int, stop chain.Sl
 			if err != nil {
 				return err
 			}
-			p := &player{config: cfg, stop: stop, result: &result.Nodes[i]}
-			if err := p.play(ctx, file); err != nil {
+			p, err := playFile(ctx, file, cfg, stop)
+			if err != nil {
 				return fmt.Errorf("%s: %w", file.Name(), err)
 			}
 			if stop != 0 {
@@ -138,6 +138,8 @@ func replayAll(ctx context.Context, r *rundir.Record, nodes []int, stop chain.Sl
 			} else if p.result.Difference == nil {
 				p.compareFinals(recorded.Finals)
 			}
+			p.result.Name = recorded.Name
+			result.Nodes[i] = *p.result
 			return nil
 		})
 	}

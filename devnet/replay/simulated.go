@@ -48,6 +48,7 @@ func resimulate(ctx context.Context, r *rundir.Record, nodes []int, stop chain.S
 		return nil
 	}
 	p := &player{config: play.Configs(r.Plan, play.Genesis(r.Plan))[nodes[0]], standIn: true, stop: stop, result: new(NodeResult)}
+	p.neverEvict = map[int]bool{everyLife: r.Plan.Rules == 1}
 	err = p.play(ctx, &tape)
 	result.State = p.state
 	return err

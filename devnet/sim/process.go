@@ -74,6 +74,9 @@ func (p *process) boot(margin time.Duration) error {
 	cfg := p.config.Machine(p.sim.chain, !p.sim.options.RealSignatures)
 	cfg.Describe = p.sim.describe
 	m := consensus.New(cfg)
+	if p.sim.plan.Rules == 1 {
+		m.NeverEvict()
+	}
 	for _, r := range p.journal {
 		if _, err := m.Restore(r); err != nil {
 			return err

@@ -26,6 +26,7 @@ type judge struct {
 	end    int64
 
 	history    *history
+	census     *census
 	assessment *envelope.Assessment
 	invariants map[string]outcome
 }

@@ -1,5 +1,7 @@
 package verdict
 
+import "encoding/json"
+
 // Version is the format version of summary.json.
 const Version = 1
 
@@ -34,7 +36,7 @@ type Summary struct {
 	Slots            int        `json:"slots"`        // those that Liveness is taken over
 	FinalBlocks      int        `json:"final_blocks"` // distinct, on honest nodes
 	FinalOperations  int        `json:"final_operations"`
-	Operations       Operations `json:"operations"`
+	Operations       Operations `json:"operations,omitzero"`
 	Liveness         float64    `json:"liveness"`
 	Latency          Latency    `json:"latency_ms"`
 	MaxCliques       int        `json:"max_cliques"`
@@ -57,13 +59,24 @@ type Check struct {
 }
 
 // Operations says what became of the operations that clients and the load
-// offered. The last four add up to the first.
+// offered. The last four add up to the first. It is the zero value, and not in
+// summary.json, if the run left no account of them.
 type Operations struct {
 	Offered int `json:"offered"`
 	Refused int `json:"refused"`
 	Final   int `json:"final"`
 	Expired int `json:"expired"`
 	Pending int `json:"pending"`
+
+	none bool // they were counted, and there were none
+}
+
+// UnmarshalJSON keeps a count of none apart from no count.
+func (o *Operations) UnmarshalJSON(data []byte) error {
+	type fields Operations
+	err := json.Unmarshal(data, (*fields)(o))
+	o.none = o.Offered == 0
+	return err
 }
 
 // Envelope says whether the protocol promises agreement in the scenario.

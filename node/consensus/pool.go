@@ -31,7 +31,8 @@ type pool struct {
 	local    []submission
 	// cheapest is made when the pool is found full, and lasts until it is next
 	// tended. It may still list operations that have left.
-	cheapest byFee
+	cheapest   byFee
+	noEviction bool
 }
 
 // A pooled is a place in the pool. An eviction leaves it with no operation.
@@ -81,6 +82,9 @@ func (p *pool) outbid(fee uint64) (losers []pooled, room bool) {
 	operations, bytes := len(p.ids), p.bytes
 	if !full(operations, bytes) {
 		return nil, true
+	}
+	if p.noEviction {
+		return nil, false
 	}
 	if p.cheapest == nil {
 		p.cheapest = slices.DeleteFunc(slices.Concat(p.threads...), func(o pooled) bool { return o.Operation == nil })
@@ -142,6 +146,9 @@ func (p *pool) remove(executed *chain.Block) {
 		p.drop(executed.Slot.Thread(), func(o *chain.Operation) bool { return !p.has(o.ID) })
 	}
 }
+
+// NeverEvict makes a full pool refuse every fee, to replay a build whose pool did.
+func (m *Machine) NeverEvict() { m.pool.noEviction = true }
 
 // Refusal says why the pool would not take an operation, or returns nil.
 func (m *Machine) Refusal(o *chain.Operation) error {
