@@ -24,7 +24,7 @@ func TestSummaryJSON(t *testing.T) {
 	got, err := json.Marshal(s)
 	want := `{"version":1,"build":"test","name":"example","seed":7,"seed_text":"7","mode":"real","verdict":"pass","error":"",` +
 		`"checks":[{"name":"no-crash","ok":true,"detail":"no process exited unless ordered to"}],"warnings":[],"envelope":{"inside":true,"chance":0},` +
-		`"ready_ms":0,"duration_ms":30000,"slots":100,"final_blocks":107,"final_operations":214,"operations":{"offered":0,"refused":0,"final":0,"expired":0,"pending":0},"liveness":1,"latency_ms":{"p50":2300,"p95":2300,"max":2300},` +
+		`"ready_ms":0,"duration_ms":30000,"slots":100,"final_blocks":107,"final_operations":214,"liveness":1,"latency_ms":{"p50":2300,"p95":2300,"max":2300},` +
 		`"max_cliques":1,"cliques_capped":false,"max_blocks_per_slot":2,"slashed":[],"attacks":[],"faults":[],` +
 		`"nodes":[{"name":"n0","honest":true,"pid":0,"final_blocks":107,"settled":{"period":27,"thread":2},"ledger_digest":"` + hash("after 27.2").String() +
 		`","restarts":0,"peak_rss_bytes":0,"cpu_ms":0,"bytes_sent":0,"bytes_delivered":0,"messages_dropped":0}]}`

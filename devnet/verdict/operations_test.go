@@ -12,8 +12,8 @@ import (
 	"github.com/cliquenet/cliquenet/node/trace"
 )
 
-// loaded offers 10 operations in each tenth of a second but the first: 1990 in all.
-const loaded = "nodes: 4\nduration: 20s\nload: {tps: 100}\n"
+// loaded offers its last operations at 19.9s: 2547 in all.
+const loaded = "nodes: 4\nduration: 20s\nload: {tps: 128}\n"
 
 const nearlyAll = "expect: [{operations: {min: 99%}}]\n"
 
@@ -22,21 +22,21 @@ func TestEveryOperationIsAccountedFor(t *testing.T) {
 	const split = "faults: [{at: 2s, for: 8s, partition: [[node-1, node-2]]}]\n"
 	for _, c := range []struct {
 		name, scenario   string
-		offered, refused int
+		offered, refused int // -1 for some
 		expires, holds   bool
 		warning          string
 	}{
-		{"healthy", loaded + nearlyAll, 1990, 0, false, true, ""},
-		{"above the maximum", loaded + "expect: [{operations: {max: 50%}}]", 1990, 0, false, false, ""},
-		{"a stall outlasts them", loaded + short + split + nearlyAll, 1990, 0, true, false, "expired"},
-		{"a window after the stall", loaded + short + split + "expect: [{operations: {min: 99%}, from: 13s}]", 1990, 0, true, true, "expired"},
-		{"no node is up", loaded + "faults: [{at: 5s, for: 2s, crash: all}]\n" + nearlyAll, 1990, 200, true, false, "200 refused"},
-		{"killed before it took them in", loaded + "faults: [{at: 5s, for: 2s, disk: {node: node-1, fail: true}}, {at: 7s, for: 1s, crash: node-1}]\n" + nearlyAll, 1990, -1, true, false, "were lost"},
-		{"a clock that finds them expired", loaded + "faults: [{skew: {node: node-1, by: 10m}}]\n" + nearlyAll, 1990, 490, false, false, "490 refused"},
-		{"small blocks", loaded + "protocol: {block_size: 4KiB, threads: 1}\n" + nearlyAll, 1990, 0, false, false, "had waited"},
+		{"healthy", loaded + nearlyAll, 2547, 0, false, true, ""},
+		{"above the maximum", loaded + "expect: [{operations: {max: 50%}}]", 2547, 0, false, false, ""},
+		{"a stall outlasts them", loaded + short + split + nearlyAll, 2547, 0, true, false, "expired"},
+		{"a window after the stall", loaded + short + split + "expect: [{operations: {min: 99%}, from: 13s}]", 2547, 0, true, true, "expired"},
+		{"no node is up", loaded + "faults: [{at: 5s, for: 2s, crash: all}]\n" + nearlyAll, 2547, 256, true, false, "256 refused"},
+		{"killed before it took them in", loaded + "faults: [{at: 5s, for: 2s, disk: {node: node-1, fail: true}}, {at: 7s, for: 1s, crash: node-1}]\n" + nearlyAll, 2547, -1, true, false, "were lost"},
+		{"a clock that finds them expired", loaded + "faults: [{skew: {node: node-1, by: 10m}}]\n" + nearlyAll, 2547, -1, false, false, "were lost"},
+		{"small blocks", loaded + "protocol: {block_size: 4KiB}\n" + nearlyAll, 2547, 0, false, false, "had waited"},
 		{"a change of stake", "nodes: 4\nfaults: [{at: 2s, stake: {node: node-1, amount: 7}}]\n" + nearlyAll, 1, 0, false, true, ""},
 		{"none", "nodes: 4\n" + nearlyAll, 0, 0, false, false, ""},
-		{"only in the last horizon", loaded + "expect: [{operations: {max: 50%}, from: 19s}]", 1990, 0, false, false, ""},
+		{"only in the last horizon", loaded + "expect: [{operations: {max: 50%}, from: 19s}]", 2547, 0, false, false, ""},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			_, s := judged(t, c.scenario)
