@@ -173,10 +173,10 @@ func (sh *shell) awaitGone(s session.Status) {
 	}
 }
 
-func (sh *shell) supervisorPID(dir string) int {
+func (sh *shell) supervisorPID() int {
 	sh.Helper()
 	var control struct{ PID int }
-	sh.must(json.Unmarshal([]byte(sh.read(dir+"/control.json")), &control))
+	sh.must(json.Unmarshal([]byte(sh.read(defaultDir+"/control.json")), &control))
 	return control.PID
 }
 

@@ -79,7 +79,7 @@ func TestADevnetOutlivesItsBinary(t *testing.T) {
 
 func TestTheFirstDownTellsOfAnEnd(t *testing.T) {
 	signal := func(s syscall.Signal) func(*shell) {
-		return func(sh *shell) { sh.must(syscall.Kill(sh.supervisorPID(defaultDir), s)) }
+		return func(sh *shell) { sh.must(syscall.Kill(sh.supervisorPID(), s)) }
 	}
 	for name, c := range map[string]struct {
 		end            func(*shell)
@@ -97,7 +97,7 @@ func TestTheFirstDownTellsOfAnEnd(t *testing.T) {
 			sh := newShell(t)
 			sh.up("nodes: 2")
 			sh.ok("wait", "advances: all")
-			supervisor := sh.supervisorPID(defaultDir)
+			supervisor := sh.supervisorPID()
 			c.end(sh)
 			sh.awaitEnd(supervisor)
 			sh.contains(sh.ok("status"), "is down", c.cause)
@@ -133,7 +133,7 @@ func TestDeletingItsDirectoryEndsADevnet(t *testing.T) {
 				wait(0)
 			}
 			sh.eventually("the devnet", sh.started)
-			status, supervisor := sh.status(), sh.supervisorPID(defaultDir)
+			status, supervisor := sh.status(), sh.supervisorPID()
 			sh.do(c.deletion)
 			if c.command != "up" {
 				sh.contains(wait(3), "was deleted")
@@ -277,7 +277,7 @@ func TestASleepIsNotCalledOverload(t *testing.T) {
 			sh.must(syscall.Kill(n.PID, signal))
 		}
 	}
-	status, supervisor := sh.status(), sh.supervisorPID(defaultDir)
+	status, supervisor := sh.status(), sh.supervisorPID()
 	signal(status, supervisor, syscall.SIGSTOP)
 	time.Sleep(4 * time.Second) // the sleep under test
 	signal(status, supervisor, syscall.SIGCONT)

@@ -128,7 +128,7 @@ func TestAChainResumesEvenAfterItsSupervisorWasKilled(t *testing.T) {
 	sh.contains(sh.exits(2, "up", "--seed", "9"), "another scenario")
 	sh.contains(sh.ok("up", "devnet.yaml"), "Resumed")
 	sh.ok("wait", "advances: all")
-	status, supervisor := sh.status(), sh.supervisorPID(defaultDir)
+	status, supervisor := sh.status(), sh.supervisorPID()
 	sh.must(syscall.Kill(supervisor, syscall.SIGKILL))
 	sh.awaitGone(status)
 	sh.eventually("the supervisor to end", func() bool { return gone(supervisor) })

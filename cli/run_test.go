@@ -10,6 +10,7 @@ import (
 	"testing"
 
 	"github.com/cliquenet/cliquenet/devnet/replay"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
 func TestTheProjectsDevnetPassesAndReplays(t *testing.T) {
@@ -108,7 +109,7 @@ func TestNoProcessSurvivesASignal(t *testing.T) {
 			sh.must(run.Start())
 			defer func() { _ = run.Process.Kill() }()
 			sh.eventually("the devnet", sh.started)
-			status, supervisor := sh.status(), sh.supervisorPID(defaultDir)
+			status, supervisor := sh.status(), sh.supervisorPID()
 			sh.must(run.Process.Signal(c.signal))
 			if err := run.Wait(); run.ProcessState.ExitCode() != c.code {
 				t.Errorf("%v, want exit code %d", err, c.code)
@@ -154,7 +155,7 @@ expect:
   - {metric: {node: all, name: cliquenet_nonsense, min: 0}}`)
 	sh.contains(sh.ok("check"), "runs a program")
 	sh.contains(sh.exits(2, "run", "--sim"), "without --sim")
-	checks := sh.summary(1, "run").Checks[7:]
+	checks := sh.summary(1, "run").Checks[len(scenario.Invariants()):]
 	for i, want := range []bool{true, false, true, true, true, false} {
 		if checks[i].OK != want {
 			t.Errorf("%+v, want ok = %t", checks[i], want)

@@ -11,7 +11,7 @@ import (
 // Totals says, in a line each, what became of the operations that were offered
 // and of what the nodes sent. It leaves out what the run did not count.
 func Totals(s *verdict.Summary) (lines []string) {
-	if o := s.Operations; o != (verdict.Operations{}) {
+	if o := s.Operations; o.Offered > 0 {
 		lines = append(lines, fmt.Sprintf("operations: %d offered, %d final, %d refused, %d expired, %d pending", o.Offered, o.Final, o.Refused, o.Expired, o.Pending))
 	}
 	var sent, delivered, dropped int64
