@@ -95,7 +95,7 @@ func TestProgress(t *testing.T) {
 			x.hold(20000, 30000, all...)
 		}},
 		{"an expected gap", "ok", "", func(x example) { stalls(x, all, 20*s, 40*s); x.hold(20000, 40000, all...) }},
-		{"another node's expected gap", "failed", "n2", func(x example) { stalls(x, all[:2], 20*s, 40*s); x.hold(20000, 40000, 0, 1, 2) }},
+		{"another node's expected gap", "failed", "n2", func(x example) { stalls(x, all[:2], 10*s, 40*s); x.hold(10000, 40000, 0, 1, 2) }},
 		{"a stall that should end", "failed", "n1", func(x example) { rogue(x); stalls(x, all, 9*s, 15*s); x.stop(9000, 1) }},
 		{"an expected stall", "skipped", "expected to stall", func(x example) { stalls(x, all, 0, 0); x.stop(0, all...) }},
 		{"stopped at once", "skipped", "stopped before", func(x example) { x.run.OpenEnded, x.run.EndMS = true, 2000; x.stop(0, all...) }},
