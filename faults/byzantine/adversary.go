@@ -18,11 +18,11 @@ import (
 // An Adversary behaves honestly until it is given orders.
 type Adversary struct {
 	consensus.Honest
+	repertoire
 	orders    faults.Orders
 	coalition []*chain.Signer // the keys that build the private chain
 	delayed   []delayed
 	private   *privateChain
-	breaches  int           // invalid blocks so far
 	censored  int           // operations not relayed since the last slot
 	guilty    bool          // it has signed twice for a slot
 	lag       time.Duration // the soonest that another's block has come after its slot began
@@ -35,7 +35,9 @@ type delayed struct {
 }
 
 // New returns an adversary that may sign with the given keys besides its node's.
-func New(coalition []*chain.Signer) *Adversary { return &Adversary{coalition: coalition} }
+func New(coalition []*chain.Signer) *Adversary {
+	return &Adversary{repertoire: newRepertoire(), coalition: coalition}
+}
 
 // Instruction encodes orders as an input to the machine, so that a recording has them.
 func Instruction(o faults.Orders) []byte {
@@ -59,13 +61,14 @@ func acted(m *consensus.Machine, b faults.Behaviour, slot chain.Slot, count int)
 
 func params(m *consensus.Machine) *chain.Params { return &m.Config().Chain.Genesis.Params }
 
-// Begin extends the private chain.
+// Begin extends the private chain, and sends invalid votes.
 func (a *Adversary) Begin(m *consensus.Machine, slot chain.Slot) {
 	acted(m, faults.Censor, slot, a.censored)
 	a.censored = 0
 	if a.orders.Leads {
 		a.buildInPrivate(m, slot)
 	}
+	a.sendLoose(m, slot)
 }
 
 // Wake sends what was held back.

@@ -1,6 +1,7 @@
 package byzantine_test
 
 import (
+	"regexp"
 	"slices"
 	"testing"
 	"time"
@@ -177,7 +178,7 @@ func TestAnUncertifiedParentIsNamedOnlyIfThereIsOne(t *testing.T) {
 	n.wantActs(faults.UncertifiedParents, 1)
 }
 
-func TestEveryInvalidBlockCrossesTheWireAndIsRefused(t *testing.T) {
+func TestUnderTheFirstRulesEveryInvalidBlockCrossesTheWireAndIsRefused(t *testing.T) {
 	n := newNetwork(t)
 	n.order(doing(faults.Invalid, faults.Late))
 	n.runTo(40 * time.Second)
@@ -199,6 +200,31 @@ func TestEveryInvalidBlockCrossesTheWireAndIsRefused(t *testing.T) {
 	for _, e := range slices.Concat(n.events[:]...) {
 		if e.Kind == trace.Admitted && sent[e.ID] {
 			t.Errorf("the block of slot %v was admitted", e.Slot)
+		}
+	}
+}
+
+func TestBreachesHarmNoHonestNode(t *testing.T) {
+	n := newNetwork(t)
+	n.order(faults.Orders{Does: []faults.Behaviour{faults.Invalid}, Rules: 2})
+	n.runTo(40 * time.Second)
+	// Any other breach must get past the decoder, or no check on a real node would meet it.
+	refusedByTheDecoder := regexp.MustCompile(`repeated or out of order|unknown action|a list of (257|2049) items`)
+	undecodable := 0
+	for _, p := range n.tapped {
+		if _, err := chain.DecodeMessage(p.Append(nil), nil); err != nil {
+			undecodable++
+			if !refusedByTheDecoder.MatchString(err.Error()) {
+				t.Errorf("at %v: %v", p.at, err)
+			}
+		}
+	}
+	if undecodable == 0 || n.acts(faults.Invalid) < 300 {
+		t.Errorf("it made %d breaches, of which %d cannot be decoded", n.acts(faults.Invalid), undecodable)
+	}
+	for i := 1; i < nodes; i++ {
+		if stats := n.machines[i].Stats(); stats.Proofs > 0 || stats.FinalBlocks < 80 {
+			t.Errorf("node %d holds %d proofs and %d final blocks", i, stats.Proofs, stats.FinalBlocks)
 		}
 	}
 }

@@ -15,14 +15,12 @@ const equivocations = 3
 // Produce applies the behaviours that concern the node's own block. Some
 // change what is in it, and then one decides how it goes out.
 func (a *Adversary) Produce(m *consensus.Machine, slot chain.Slot, body chain.Body) {
-	if a.withhold(m, faults.WithholdBlocks, slot) {
+	if slot == a.spent || a.withhold(m, faults.WithholdBlocks, slot) {
 		return
 	}
 	body = a.tamper(m, slot, body)
 	if a.does(faults.Invalid) {
-		// The node must not adopt it: its own machine takes signatures on trust.
-		m.Send(m.Config().Neighbours, &chain.Message{Blocks: []*chain.Block{a.breach(m, slot, body)}})
-		acted(m, faults.Invalid, slot, 1)
+		a.produceInvalid(m, slot, body)
 		return
 	}
 	at := m.Now()

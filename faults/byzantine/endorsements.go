@@ -17,6 +17,7 @@ func (a *Adversary) Endorse(m *consensus.Machine, slot chain.Slot, block chain.R
 	}
 	if !a.does(faults.Late) && !a.does(faults.DoubleEndorse) {
 		a.Honest.Endorse(m, slot, block)
+		a.repeatVote(m, slot, block)
 		return
 	}
 	at := m.Now()

@@ -2,159 +2,141 @@ package byzantine
 
 import (
 	"slices"
-	"strings"
 
+	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
 
-// A forgery is a block in the making.
-type forgery struct {
-	m      *consensus.Machine
-	signer *chain.Signer
-	slot   chain.Slot
-	body   chain.Body
+const (
+	// A node forgets a block that it refuses on sight, so one slot can try many.
+	refusedPerSlot = 12
+	// A node reads only two of them as news. The rest go as answers, unasked.
+	pushedPerSlot = 2
+	loosePerSlot  = 2
+	// A breach that only the first moments of a chain allow is tried this many
+	// times more than the others.
+	headStart = 3
+)
+
+// A breach breaks one clause of one rule, and nothing else: a node that lacked
+// only that check would accept it.
+type breach struct {
+	name string
+	// spoil reports false if the moment does not allow the breach.
+	spoil func(*forgery) bool
+	uses  int
 }
 
-// breaches each spoil a block in one way, and report false if they cannot
-// spoil this one.
-func breaches() []func(*forgery) bool {
-	return []func(*forgery) bool{
-		(*forgery).wrongProducer, (*forgery).oversized, (*forgery).forgedOperation, (*forgery).expiredOperation,
-		(*forgery).foreignOperation, (*forgery).farFuture, (*forgery).lateParent, (*forgery).swappedParents,
-		(*forgery).shortCertificate, (*forgery).strayCertificate,
-		(*forgery).repeatedCertificate, (*forgery).noCertificate, (*forgery).unknownParent, (*forgery).outdatedParent,
+// A repertoire is the state of the behaviour `invalid`.
+type repertoire struct {
+	refused []*breach // blocks that a node refuses on sight
+	held    []*breach // blocks that a node holds as the slot's first, so each takes a slot
+	loose   []*breach // messages that need no slot of the node's own
+	keys    keyring
+
+	turn   int          // own slots so far
+	vacant []chain.Slot // the last own slots for which nobody holds a block
+	spent  chain.Slot   // the last own slot whose block went out early, or 0
+}
+
+func newRepertoire() repertoire {
+	return repertoire{
+		refused: slices.Concat(contentBreaches(), parentBreaches(), certificateBreaches()),
+		held:    heldBlocks(),
+		loose:   slices.Concat(timeBreaches(), voteBreaches(), baitBreaches()),
 	}
 }
 
-// breach returns a block that breaks the next admission rule in turn.
-func (a *Adversary) breach(m *consensus.Machine, slot chain.Slot, body chain.Body) *chain.Block {
-	all := breaches()
-	for {
-		f := forgery{m, m.Config().Signer, slot, body}
-		f.body.Parents, f.body.Certificates, f.body.Operations = slices.Clone(body.Parents), slices.Clone(body.Certificates), nil
-		a.breaches++
-		if all[(a.breaches-1)%len(all)](&f) {
-			return f.signer.Block(f.slot, f.body)
+func (a *Adversary) breachesEveryClause() bool { return a.does(faults.Invalid) && a.orders.Rules >= 2 }
+
+// produceInvalid sends invalid blocks in place of the node's own. The node
+// must not adopt any: its own machine takes signatures on trust.
+func (a *Adversary) produceInvalid(m *consensus.Machine, slot chain.Slot, body chain.Body) {
+	if !a.breachesEveryClause() {
+		broadcast(m, slot, []*chain.Message{{Blocks: []*chain.Block{a.nextInTurn(m, slot, body)}}})
+		return
+	}
+	body.Denunciations = nil
+	var forged []*forgery
+	if a.turn++; a.turn%2 == 0 {
+		forged = a.commit(a.held, 1, m, slot, body)
+	}
+	if len(forged) == 0 {
+		forged = a.commit(a.refused, refusedPerSlot, m, slot, body)
+		a.vacant = append(slices.DeleteFunc(a.vacant, func(s chain.Slot) bool { return s+memory <= slot }), slot)
+	}
+	var messages []*chain.Message
+	for i, f := range forged {
+		switch {
+		case f.message != nil:
+			messages = append(messages, f.message)
+		case i < pushedPerSlot:
+			messages = append(messages, &chain.Message{Blocks: []*chain.Block{f.sign()}})
+		default:
+			messages = append(messages, answering(f.sign()))
 		}
 	}
+	broadcast(m, slot, messages)
 }
 
-// stranger returns a key without stake, in the block's thread or outside it.
-func (f *forgery) stranger(inThread bool, domain chain.Domain) *chain.Signer {
-	for i := uint64(0); ; i++ {
-		s := chain.NewSigner(chain.SecretFor(i, "a stranger"), domain)
-		if inThread == (s.Key.Thread(params(f.m).Threads) == f.slot.Thread()) {
-			return s
+// sendLoose sends invalid votes and the like, in a slot where the node has a seat.
+func (a *Adversary) sendLoose(m *consensus.Machine, slot chain.Slot) {
+	if a.looseSeats(m, slot) == 0 {
+		return
+	}
+	var messages []*chain.Message
+	for _, f := range a.commit(a.loose, loosePerSlot, m, slot, chain.Body{Parents: m.Heads(slot)}) {
+		messages = append(messages, f.message)
+	}
+	broadcast(m, slot, messages)
+}
+
+// repeatVote sends, once in a while, enough copies of the node's endorsement to
+// make a certificate, were each counted.
+func (a *Adversary) repeatVote(m *consensus.Machine, slot chain.Slot, block chain.Ref) {
+	if seats := a.looseSeats(m, slot); seats > 0 && slot%(2*chain.OnePeriod) == 0 {
+		vote := []*chain.Endorsement{m.Config().Signer.Endorse(slot, block)}
+		broadcast(m, slot, []*chain.Message{{Endorsements: slices.Repeat(vote, params(m).Threshold/seats+1)}})
+	}
+}
+
+// looseSeats returns the node's seats in a slot, or 0 if it is to send nothing loose.
+func (a *Adversary) looseSeats(m *consensus.Machine, slot chain.Slot) int {
+	if !a.breachesEveryClause() || a.does(faults.WithholdBlocks) || a.does(faults.WithholdEndorsements) || a.does(faults.PrivateChain) {
+		return 0
+	}
+	return m.Committee(slot).Seats(&m.Config().Signer.Key)
+}
+
+// commit makes up to n of the breaches that the moment allows, the least used first.
+func (a *Adversary) commit(list []*breach, n int, m *consensus.Machine, slot chain.Slot, body chain.Body) (forged []*forgery) {
+	for _, b := range slices.SortedStableFunc(slices.Values(list), func(x, y *breach) int { return x.uses - y.uses }) {
+		f := a.forge(m, slot, body)
+		if f.variant = b.uses + headStart; !b.spoil(f) {
+			continue
+		}
+		b.uses++
+		if forged = append(forged, f); len(forged) == n {
+			break
 		}
 	}
+	return forged
 }
 
-func (f *forgery) include(sender *chain.Signer, o chain.Order) bool {
-	f.body.Operations = append(f.body.Operations, sender.Operation(o))
-	return true
-}
-
-func (f *forgery) transfer() chain.Order {
-	return chain.Order{Action: chain.Transfer, Expiry: uint32(f.slot.Period())}
-}
-
-func (f *forgery) wrongProducer() bool {
-	f.signer = f.stranger(true, f.signer.Domain())
-	return true
-}
-
-func (f *forgery) oversized() bool {
-	order := f.transfer()
-	order.Action, order.Key, order.Value = chain.SetData, "filler", strings.Repeat("x", chain.MaxDataValue)
-	filler := f.stranger(true, f.signer.Domain()).Operation(order)
-	f.body.Operations = slices.Repeat([]*chain.Operation{filler}, params(f.m).BlockSize/len(filler.Encode())+1)
-	return true
-}
-
-func (f *forgery) forgedOperation() bool {
-	otherChain := f.signer.Domain()
-	otherChain.Genesis[0]++
-	return f.include(f.stranger(true, otherChain), f.transfer())
-}
-
-func (f *forgery) expiredOperation() bool {
-	order := f.transfer()
-	order.Expiry--
-	return f.include(f.stranger(true, f.signer.Domain()), order)
-}
-
-func (f *forgery) foreignOperation() bool {
-	return params(f.m).Threads > 1 && f.include(f.stranger(false, f.signer.Domain()), f.transfer())
-}
-
-func (f *forgery) farFuture() bool {
-	f.slot += 1_000_000 * chain.OnePeriod
-	return true
-}
-
-func (f *forgery) lateParent() bool {
-	f.body.Parents[f.slot.Thread()].Slot = f.slot
-	return true
-}
-
-func (f *forgery) swappedParents() bool {
-	slices.Reverse(f.body.Parents)
-	return len(f.body.Parents) > 1
-}
-
-// strayCertificate adds a genuine certificate of the thread parent's own parent.
-func (f *forgery) strayCertificate() bool {
-	parent, _ := f.m.Lookup(f.body.Parents[f.slot.Thread()])
-	if parent == nil || len(parent.Certificates) == 0 {
-		return false
+// broadcast sends each breach by itself, since one that cannot be decoded
+// takes its whole message with it.
+func broadcast(m *consensus.Machine, slot chain.Slot, messages []*chain.Message) {
+	for _, msg := range messages {
+		m.Send(m.Config().Neighbours, msg)
 	}
-	f.body.Certificates = append(f.body.Certificates, parent.Certificates[0])
-	return true
+	acted(m, faults.Invalid, slot, len(messages))
 }
 
-func (f *forgery) shortCertificate() bool {
-	if len(f.body.Certificates) == 0 {
-		return false
+func answering(blocks ...*chain.Block) *chain.Message {
+	msg := new(chain.Message)
+	for _, b := range blocks {
+		msg.Answers = append(msg.Answers, chain.Answer{Block: b})
 	}
-	short := *f.body.Certificates[0]
-	for short.Seats() >= params(f.m).Threshold {
-		short.Votes = short.Votes[1:]
-	}
-	f.body.Certificates[0] = &short
-	return true
-}
-
-func (f *forgery) repeatedCertificate() bool {
-	f.body.Certificates = append(f.body.Certificates, f.body.Certificates...)
-	return len(f.body.Certificates) > 0
-}
-
-func (f *forgery) noCertificate() bool {
-	had := len(f.body.Certificates) > 0
-	f.body.Certificates = nil
-	return had
-}
-
-func (f *forgery) unknownParent() bool {
-	k := (f.slot.Thread() + 1) % len(f.body.Parents)
-	f.body.Parents[k].ID[0]++
-	return true
-}
-
-// outdatedParent steps back in one thread although another parent builds on
-// the later block.
-func (f *forgery) outdatedParent() bool {
-	for k, ref := range f.body.Parents {
-		b, _ := f.m.Lookup(ref)
-		needed := slices.ContainsFunc(f.body.Parents, func(other chain.Ref) bool {
-			child, _ := f.m.Lookup(other)
-			return child != nil && child.Parents[k] == ref
-		})
-		if b != nil && needed && k != f.slot.Thread() {
-			f.body.Parents[k] = b.Parents[k]
-			return true
-		}
-	}
-	return false
+	return msg
 }
