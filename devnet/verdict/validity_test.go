@@ -96,7 +96,7 @@ func TestValidityOfAnUpgradedNode(t *testing.T) {
 // Short epochs and changing stakes make nodes guess at stake tables. Whatever
 // else these schedules break, honest nodes accept nothing invalid.
 func TestValidityRaisesNoFalseAlarm(t *testing.T) {
-	for seed := range uint64(12) {
+	for seed := range uint64(20) {
 		r := rand.New(rand.NewPCG(seed, 0))
 		pick := func(options ...string) string { return options[r.IntN(len(options))] }
 		var list []string
@@ -112,10 +112,12 @@ func TestValidityRaisesNoFalseAlarm(t *testing.T) {
 				fmt.Sprintf("{%s, cut: {from: all, to: %s}}", lasting, node),
 			))
 		}
+		does := pick("equivocate", "double-endorse", "invalid", "fork", "late", "private-chain", "uncertified-parents")
+		list = append(list, fmt.Sprintf("{at: %dms, for: 8s, byzantine: {node: node-6, does: %s}}", r.IntN(10_000), does))
 		text := fmt.Sprintf("{seed: %d, nodes: 6, duration: 26s, protocol: {epoch: %d, threads: %d, finality: %d, %s}, faults: [%s]}",
 			seed, 1+r.IntN(3), 1+r.IntN(4), 2+r.IntN(15), pick("threshold: 67", "threshold: 40", "defence: off", "repairs: []"), strings.Join(list, ", "))
 		x := simulateForAudit(t, text)
-		if o := newJudge(x.plan, x.run).validity(); !o.ok || !strings.HasSuffix(o.detail, "on 6 honest nodes") {
+		if o := newJudge(x.plan, x.run).validity(); !o.ok || !strings.HasSuffix(o.detail, "on 5 honest nodes") {
 			t.Errorf("%s\n%s", text, o.detail)
 		}
 	}
