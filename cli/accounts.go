@@ -10,7 +10,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/session"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/node/api"
 )
 
@@ -19,7 +19,7 @@ func nodeFlag() cli.Flag {
 }
 
 // withNode runs an action against one node's API, within the command's timeout.
-func withNode(action func(context.Context, *cli.Context, *console, *session.Entrance) error) func(*cli.Context, *console) error {
+func withNode(action func(context.Context, *cli.Context, *console, *run.Entrance) error) func(*cli.Context, *console) error {
 	return func(c *cli.Context, ui *console) error {
 		remote, err := attach(c)
 		if err != nil {
@@ -86,7 +86,7 @@ func request(c *cli.Context) (r api.Request, err error) {
 	return r, nil
 }
 
-func tx(ctx context.Context, c *cli.Context, ui *console, entrance *session.Entrance) error {
+func tx(ctx context.Context, c *cli.Context, ui *console, entrance *run.Entrance) error {
 	r, err := request(c)
 	if err != nil {
 		return err
@@ -114,7 +114,7 @@ func tx(ctx context.Context, c *cli.Context, ui *console, entrance *session.Entr
 			ui.printf("final in slot %s, via %s: %s", op.Slot, asked, op.ID)
 		case op.Outcome == api.Failed:
 			ui.printf("final in slot %s, via %s, and failed, since %s: %s", op.Slot, asked, op.Reason, op.ID)
-		case op.State == session.Expired:
+		case op.State == run.Expired:
 			ui.printf("expired after period %d, via %s: %s", op.Expiry, asked, op.ID)
 		case wait:
 			ui.printf("not final in time, via %s: %s", asked, op.ID)
@@ -133,7 +133,7 @@ func accountCommand() *cli.Command {
 		Name: "account", Category: live, ArgsUsage: "ACCOUNT", Usage: "show an account's balance, stake and data",
 		Description: examples("ACCOUNT is a name or a key. The figures are those of the settled ledger.", "account wallet-1", "account node-2 --at 12.3 --json"),
 		Flags:       []cli.Flag{&cli.StringFlag{Name: "at", Usage: "as of an executed `SLOT` or block id"}, nodeFlag(), outFlag(), timeoutFlag(), jsonFlag()},
-		Action: with(1, 1, withNode(func(ctx context.Context, c *cli.Context, ui *console, entrance *session.Entrance) error {
+		Action: with(1, 1, withNode(func(ctx context.Context, c *cli.Context, ui *console, entrance *run.Entrance) error {
 			a, err := entrance.Client.Account(ctx, c.Args().First(), c.String("at"))
 			if err != nil {
 				return err

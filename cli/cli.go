@@ -14,8 +14,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/session"
-	"github.com/cliquenet/cliquenet/faults/host"
+	"github.com/cliquenet/cliquenet/devnet/run"
+	"github.com/cliquenet/cliquenet/devnet/stage/validator"
 	"github.com/cliquenet/cliquenet/node"
 )
 
@@ -23,7 +23,7 @@ import (
 const (
 	exitFailed      = 1 // an invariant or expectation failed
 	exitBadInput    = 2
-	exitCannotRun   = host.ExitCannotRun
+	exitCannotRun   = validator.ExitCannotRun
 	exitInterrupted = 130
 )
 
@@ -36,7 +36,7 @@ func badInput(err error) error {
 	if err == nil {
 		return nil
 	}
-	return session.InputError{Err: err}
+	return run.InputError{Err: err}
 }
 
 func badInputf(format string, args ...any) error { return badInput(fmt.Errorf(format, args...)) }
@@ -62,9 +62,9 @@ func Main(args []string, stdout, stderr io.Writer) int {
 	case ctx.Err() != nil:
 		return exitInterrupted
 	}
-	fmt.Fprintln(stderr, "cliquenet:", harmless(host.Explain(err).Error()))
+	fmt.Fprintln(stderr, "cliquenet:", harmless(validator.Explain(err).Error()))
 	var usage cli.ExitCoder
-	if errors.As(err, new(session.InputError)) || errors.Is(err, host.ErrConfig) || errors.As(err, &usage) {
+	if errors.As(err, new(run.InputError)) || errors.Is(err, validator.ErrConfig) || errors.As(err, &usage) {
 		return exitBadInput
 	}
 	return exitCannotRun

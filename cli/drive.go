@@ -8,7 +8,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
@@ -72,7 +72,7 @@ func timeoutFlag() cli.Flag {
 		if value.periods == "" {
 			return nil
 		}
-		r, err := rundir.Open(c.String("out"))
+		r, err := record.Open(c.String("out"))
 		if err == nil {
 			value.length, err = scenario.ParseTime(value.periods, r.Plan.Params.Period)
 		}

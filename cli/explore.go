@@ -12,7 +12,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cliquenet/cliquenet/devnet/explore"
-	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
@@ -26,7 +26,7 @@ func exploreCommand() *cli.Command {
 		Flags: scenarioFlags(
 			countFlag("runs", 0, "try `N` schedules, over all shards", fmt.Sprint(defaultRuns, ", or no limit with --for")),
 			timeFlag("for", 0, "stop after this `TIME`", "no limit"),
-			&cli.StringFlag{Name: "out", Value: filepath.Join(rundir.Home, "explore"), Usage: "write the shrunk scenarios to `DIR`"},
+			&cli.StringFlag{Name: "out", Value: filepath.Join(record.Home, "explore"), Usage: "write the shrunk scenarios to `DIR`"},
 			&cli.StringFlag{Name: "shard", Value: "1/1", Usage: "take part `I/N` of the schedules, counted from 0 or from 1"},
 			countFlag("max-failures", 3, "stop after `N` findings", ""),
 			&cli.BoolFlag{Name: "outside", Usage: "also try schedules outside the safety envelope"}),
@@ -105,7 +105,7 @@ func search(c *cli.Context, ui *console) error {
 	err = result(ui, e, func() {
 		for i, f := range e.Failures {
 			ui.labelled(red, "FAIL  ", "schedule %d, shrunk from %s to %d: %s: %s", f.Run, plural(found.Findings[i].Drawn, "fault"), f.Faults, f.Check, f.Detail)
-			ui.printf("      cliquenet run %s --sim", rundir.Quote(f.Scenario))
+			ui.printf("      cliquenet run %s --sim", record.Quote(f.Scenario))
 		}
 		ui.printf("%s in %s: %s", plural(e.Runs, "schedule"), clock(time.Since(began).Milliseconds()), plural(len(e.Failures), "failure"))
 	})

@@ -14,7 +14,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/session"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
@@ -133,9 +133,9 @@ func (sh *shell) summary(code int, args ...string) verdict.Summary {
 	return decoded[verdict.Summary](sh, code, args...)
 }
 
-func (sh *shell) status() session.Status {
+func (sh *shell) status() run.Status {
 	sh.Helper()
-	return decoded[session.Status](sh, 0, "status")
+	return decoded[run.Status](sh, 0, "status")
 }
 
 // quick is a protocol that finalizes within a second, with room for a busy machine.
@@ -166,7 +166,7 @@ func gone(pid int) bool {
 	return errors.Is(syscall.Kill(pid, 0), syscall.ESRCH) || bytes.Contains(stat, []byte(") Z "))
 }
 
-func (sh *shell) awaitGone(s session.Status) {
+func (sh *shell) awaitGone(s run.Status) {
 	sh.Helper()
 	for _, n := range s.Nodes {
 		sh.eventually(n.Name+" to end", func() bool { return gone(n.PID) })

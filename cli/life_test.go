@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/session"
+	"github.com/cliquenet/cliquenet/devnet/run"
 )
 
 func (sh *shell) script(name, text string) {
@@ -271,7 +271,7 @@ func TestASleepIsNotCalledOverload(t *testing.T) {
 	sh.write("devnet.yaml", quick+"nodes: 3\nduration: 6s\nfaults: [{at: 2500ms, skew: {node: node-1, by: 1ms}}]\nexpect: [{liveness: {min: 0.9}}]")
 	wait := sh.background("run", "--out", defaultDir)
 	sh.eventually("the devnet", sh.started)
-	signal := func(s session.Status, supervisor int, signal syscall.Signal) {
+	signal := func(s run.Status, supervisor int, signal syscall.Signal) {
 		sh.must(syscall.Kill(supervisor, signal))
 		for _, n := range s.Nodes {
 			sh.must(syscall.Kill(n.PID, signal))

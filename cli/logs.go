@@ -10,7 +10,7 @@ import (
 	"github.com/hashicorp/go-hclog"
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/record"
 )
 
 func logsCommand() *cli.Command {
@@ -34,13 +34,13 @@ func logs(c *cli.Context, ui *console) error {
 		return badInputf("there is no level %q; write trace, debug, info, warn or error", c.String("level"))
 	}
 	dir := c.String("out")
-	reader, err := rundir.OpenLogs(dir, append(c.StringSlice("node"), c.Args().Slice()...))
+	reader, err := record.OpenLogs(dir, append(c.StringSlice("node"), c.Args().Slice()...))
 	if err != nil {
 		return badInput(err)
 	}
 	defer reader.Close()
 	for tick := time.Tick(100 * time.Millisecond); ; {
-		more := c.Bool("follow") && rundir.Live(dir)
+		more := c.Bool("follow") && record.Live(dir)
 		for line, err := range reader.Lines() {
 			switch {
 			case err != nil || c.Err() != nil:

@@ -6,8 +6,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/session"
-	"github.com/cliquenet/cliquenet/faults/host"
+	"github.com/cliquenet/cliquenet/devnet/run"
+	"github.com/cliquenet/cliquenet/devnet/stage/validator"
 )
 
 func nodeCommand() *cli.Command {
@@ -20,15 +20,15 @@ func nodeCommand() *cli.Command {
 			if c.String("config") == "" {
 				return badInputf("node needs --config FILE; run and up write one in each nodes/NAME")
 			}
-			return host.Run(c.Context, c.String("config"))
+			return validator.Run(c.Context, c.String("config"))
 		}),
 	}
 }
 
 func superviseCommand() *cli.Command {
 	return &cli.Command{
-		Name: session.SuperviseCommand, Hidden: true,
-		Action: with(0, 0, func(c *cli.Context, ui *console) error { return session.Supervise(c.Context, os.Stdin, ui.out) }),
+		Name: run.SuperviseCommand, Hidden: true,
+		Action: with(0, 0, func(c *cli.Context, ui *console) error { return run.Supervise(c.Context, os.Stdin, ui.out) }),
 	}
 }
 

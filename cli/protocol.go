@@ -9,8 +9,8 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/envelope"
-	"github.com/cliquenet/cliquenet/devnet/handgraph"
+	"github.com/cliquenet/cliquenet/cli/handgraph"
+	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 	"github.com/cliquenet/cliquenet/node/chain"
 )
 

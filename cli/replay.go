@@ -7,9 +7,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/replay"
+	"github.com/cliquenet/cliquenet/devnet/explore/replay"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/report"
-	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/run"
 )
 
 func reportCommand() *cli.Command {
@@ -18,14 +19,14 @@ func reportCommand() *cli.Command {
 		Description: examples("The report is one file that works offline.", "report .cliquenet/devnet"),
 		Flags:       []cli.Flag{jsonFlag()},
 		Action: with(1, 1, func(c *cli.Context, ui *console) error {
-			r, err := rundir.Open(c.Args().First())
+			r, err := record.Open(c.Args().First())
 			if err != nil {
 				return badInput(err)
 			}
-			if err := r.Render(rundir.ReportFile, r.Summary(), report.HTML); err != nil {
+			if err := run.Render(r, record.ReportFile, run.Summary(r), report.HTML); err != nil {
 				return err
 			}
-			path := filepath.Join(r.Dir, rundir.ReportFile)
+			path := filepath.Join(r.Dir, record.ReportFile)
 			return result(ui, map[string]string{"report": path}, func() { ui.printf("%s", path) })
 		}),
 	}

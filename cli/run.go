@@ -11,10 +11,10 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/envelope"
-	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/session"
+	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 )
 
 func processFlags(more ...cli.Flag) []cli.Flag {
@@ -23,8 +23,8 @@ func processFlags(more ...cli.Flag) []cli.Flag {
 		&cli.BoolFlag{Name: "no-recording", Usage: "do not record the nodes' inputs, which replay needs"})...)
 }
 
-func sessionOptions(c *cli.Context, ui *console) session.Options {
-	return session.Options{
+func runOptions(c *cli.Context, ui *console) run.Options {
+	return run.Options{
 		Dir: c.String("out"), Pprof: c.Bool("pprof"), NoRecording: c.Bool("no-recording"),
 		Waiting: func(text string) { ui.notef("%s", text) },
 	}
@@ -36,14 +36,14 @@ func runCommand() *cli.Command {
 		Description: examples("SCENARIO is a file or a fixture, and devnet.yaml if left out.",
 			"run", "run split-and-heal --sim", "run my.yaml --seed 3 --set protocol.period=500ms --out out"),
 		Flags: processFlags(
-			&cli.StringFlag{Name: "out", Usage: "write the run to `DIR`", DefaultText: "a new one in " + rundir.Home + "/runs"},
+			&cli.StringFlag{Name: "out", Usage: "write the run to `DIR`", DefaultText: "a new one in " + record.Home + "/runs"},
 			&cli.BoolFlag{Name: "sim", Usage: "simulate in virtual time, without processes"},
 			&cli.BoolFlag{Name: "keep", Usage: "leave the devnet up if it fails"}),
-		BashComplete: completeFixtures, Action: with(0, 1, run),
+		BashComplete: completeFixtures, Action: with(0, 1, runScenario),
 	}
 }
 
-func run(c *cli.Context, ui *console) error {
+func runScenario(c *cli.Context, ui *console) error {
 	if c.Bool("sim") && c.Bool("keep") {
 		return badInputf("--keep needs processes to keep, and --sim has none; leave one of them out")
 	}
@@ -51,14 +51,14 @@ func run(c *cli.Context, ui *console) error {
 	if err != nil {
 		return err
 	}
-	var outcome *session.Result
+	var outcome *run.Result
 	kept := false
 	if c.Bool("sim") {
 		if len(plan.Nodes) > 500 && os.Getenv("GOGC") == "" {
 			debug.SetGCPercent(50) // gigabytes are live, and the default would double them
 		}
 		due := every(100 * time.Millisecond)
-		outcome, err = session.Simulate(c.Context, s, c.String("out"), func(now, end time.Duration) {
+		outcome, err = run.Simulate(c.Context, s, c.String("out"), func(now, end time.Duration) {
 			if due() {
 				ui.progress(now.Seconds()/end.Seconds(), "%s of %s simulated", clock(now.Milliseconds()), clock(end.Milliseconds()))
 			}
@@ -78,7 +78,7 @@ func run(c *cli.Context, ui *console) error {
 	}
 	verdict := conclude(ui, outcome)
 	if kept {
-		out := "--out " + rundir.Quote(rundir.Shorten(outcome.Dir))
+		out := "--out " + record.Quote(record.Shorten(outcome.Dir))
 		ui.notef("The devnet is still up. Look at it with cliquenet status %s, and end it with cliquenet down %[1]s", out)
 	}
 	if err != nil {
@@ -87,8 +87,8 @@ func run(c *cli.Context, ui *console) error {
 	return verdict
 }
 
-func runHere(c *cli.Context, ui *console, s *scenario.Scenario) (*session.Result, error) {
-	d, err := session.Start(c.Context, s, sessionOptions(c, ui))
+func runHere(c *cli.Context, ui *console, s *scenario.Scenario) (*run.Result, error) {
+	d, err := run.Start(c.Context, s, runOptions(c, ui))
 	if err != nil {
 		return nil, err
 	}
@@ -97,8 +97,8 @@ func runHere(c *cli.Context, ui *console, s *scenario.Scenario) (*session.Result
 	return d.Stop()
 }
 
-func runAndKeep(c *cli.Context, ui *console, s *scenario.Scenario) (outcome *session.Result, kept bool, err error) {
-	b, err := session.Spawn(c.Context, s, sessionOptions(c, ui))
+func runAndKeep(c *cli.Context, ui *console, s *scenario.Scenario) (outcome *run.Result, kept bool, err error) {
+	b, err := run.Spawn(c.Context, s, runOptions(c, ui))
 	if err != nil {
 		return nil, false, err
 	}
@@ -107,7 +107,7 @@ func runAndKeep(c *cli.Context, ui *console, s *scenario.Scenario) (outcome *ses
 		defer close(ended)
 		outcome, kept, err = b.Keep(c.Context)
 	}()
-	if remote, err := session.Attach(c.Context, b.Dir); err == nil {
+	if remote, err := run.Attach(c.Context, b.Dir); err == nil {
 		narrate(c.Context, ui, remote.Status, ended)
 	}
 	<-ended
@@ -115,8 +115,8 @@ func runAndKeep(c *cli.Context, ui *console, s *scenario.Scenario) (outcome *ses
 }
 
 // narrate tells of a run's faults and finality until it ends.
-func narrate(ctx context.Context, ui *console, status func(context.Context) (session.Status, error), ended <-chan struct{}) {
-	var active []session.FaultStatus
+func narrate(ctx context.Context, ui *console, status func(context.Context) (run.Status, error), ended <-chan struct{}) {
+	var active []run.FaultStatus
 	var waiting string
 	due := every(5 * time.Second)
 	tick := time.NewTicker(time.Second)
@@ -128,12 +128,12 @@ func narrate(ctx context.Context, ui *console, status func(context.Context) (ses
 				ui.notef("%s: %s ready in %s; live report at %s", s.Name, plural(len(s.Nodes), "node"), clock(s.ReadyMS), s.URL)
 			}
 			for _, f := range active {
-				if !slices.ContainsFunc(s.Faults, func(g session.FaultStatus) bool { return g.ID == f.ID }) {
+				if !slices.ContainsFunc(s.Faults, func(g run.FaultStatus) bool { return g.ID == f.ID }) {
 					ui.notef("%7s  ended  %s", clock(min(s.NowMS, cmp.Or(f.UntilMS, s.NowMS))), f.Fault)
 				}
 			}
 			for _, f := range s.Faults {
-				if !slices.ContainsFunc(active, func(g session.FaultStatus) bool { return g.ID == f.ID }) {
+				if !slices.ContainsFunc(active, func(g run.FaultStatus) bool { return g.ID == f.ID }) {
 					ui.notef("%7s  began  %s", clock(f.AtMS), f.Fault)
 				}
 			}
@@ -156,7 +156,7 @@ func narrate(ctx context.Context, ui *console, status func(context.Context) (ses
 	}
 }
 
-func finality(s *session.Status) string {
+func finality(s *run.Status) string {
 	least, most, running := s.Nodes[0].FinalBlocks, 0, 0
 	for _, n := range s.Nodes {
 		least, most = min(least, n.FinalBlocks), max(most, n.FinalBlocks)

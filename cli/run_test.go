@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"testing"
 
-	"github.com/cliquenet/cliquenet/devnet/replay"
+	"github.com/cliquenet/cliquenet/devnet/explore/replay"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 

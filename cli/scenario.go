@@ -10,9 +10,9 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/session"
 	"github.com/cliquenet/cliquenet/fixtures"
 )
 
@@ -30,7 +30,7 @@ func loadScenario(c *cli.Context) (*scenario.Scenario, *scenario.Plan, error) {
 	if _, err := os.Stat(defaultScenario); c.NArg() == 0 && errors.Is(err, fs.ErrNotExist) {
 		return nil, nil, badInputf("there is no %s here; write one with cliquenet init, or name a file or a fixture, as in cliquenet %s healthy", defaultScenario, c.Command.Name)
 	}
-	s, err := session.Load(cmp.Or(c.Args().First(), defaultScenario))
+	s, err := run.Load(cmp.Or(c.Args().First(), defaultScenario))
 	if err != nil {
 		return nil, nil, badInput(err)
 	}
@@ -65,7 +65,7 @@ func initCommand() *cli.Command {
 			name, path := cmp.Or(c.Args().First(), "healthy"), c.String("out")
 			data, ok := fixtures.Read(name)
 			if !ok {
-				return badInput(session.UnknownFixture(name))
+				return badInput(run.UnknownFixture(name))
 			}
 			if path == "-" {
 				_, err := ui.out.Write(data)
@@ -80,7 +80,7 @@ func initCommand() *cli.Command {
 				return err
 			}
 			return result(ui, map[string]string{"file": path, "fixture": name}, func() {
-				ui.printf("Wrote %s. Run it with: cliquenet run %s", path, rundir.Quote(path))
+				ui.printf("Wrote %s. Run it with: cliquenet run %s", path, record.Quote(path))
 			})
 		}),
 	}

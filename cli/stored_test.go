@@ -6,7 +6,7 @@ import (
 	"path/filepath"
 	"testing"
 
-	"github.com/cliquenet/cliquenet/devnet/replay"
+	"github.com/cliquenet/cliquenet/devnet/explore/replay"
 	"github.com/cliquenet/cliquenet/node/api"
 )
 

@@ -8,18 +8,17 @@ import (
 
 	"github.com/urfave/cli/v2"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
-	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/session"
 )
 
 func outFlag() cli.Flag {
-	return &cli.StringFlag{Name: "out", Value: filepath.Join(rundir.Home, "devnet"), EnvVars: []string{"CLIQUENET_OUT"}, Usage: "the devnet's `DIR`"}
+	return &cli.StringFlag{Name: "out", Value: filepath.Join(record.Home, "devnet"), EnvVars: []string{"CLIQUENET_OUT"}, Usage: "the devnet's `DIR`"}
 }
 
-func attach(c *cli.Context) (*session.Remote, error) {
-	return session.Attach(c.Context, c.String("out"))
+func attach(c *cli.Context) (*run.Remote, error) {
+	return run.Attach(c.Context, c.String("out"))
 }
 
 func upCommand() *cli.Command {
@@ -32,20 +31,20 @@ func upCommand() *cli.Command {
 }
 
 func up(c *cli.Context, ui *console) (err error) {
-	options := sessionOptions(c, ui)
+	options := runOptions(c, ui)
 	options.OpenEnded = true
-	resumes := rundir.Mode(options.Dir) == evidence.Real
+	resumes := record.Mode(options.Dir) == record.Real
 	var s *scenario.Scenario
 	if !resumes || c.NArg() > 0 || c.IsSet("seed") || c.IsSet("set") {
 		if s, _, err = loadScenario(c); err != nil {
 			return err
 		}
 	}
-	b, err := session.Spawn(c.Context, s, options)
+	b, err := run.Spawn(c.Context, s, options)
 	if err != nil {
 		return err
 	}
-	remote, err := session.Attach(c.Context, b.Dir)
+	remote, err := run.Attach(c.Context, b.Dir)
 	if err != nil {
 		return err
 	}
@@ -66,7 +65,7 @@ func up(c *cli.Context, ui *console) (err error) {
 			rows = append(rows, fmt.Sprintf("%s\t%d\t%s", a.Name, a.Balance, a.Key))
 		}
 		ui.table(abridge(rows))
-		ui.printf("\nReady in %s. The API's token is in %s. End it with cliquenet down.", clock(status.ReadyMS), filepath.Join(rundir.Shorten(b.Dir), rundir.TokenFile))
+		ui.printf("\nReady in %s. The API's token is in %s. End it with cliquenet down.", clock(status.ReadyMS), filepath.Join(record.Shorten(b.Dir), record.TokenFile))
 	})
 }
 
@@ -79,7 +78,7 @@ func downCommand() *cli.Command {
 }
 
 func down(c *cli.Context, ui *console) error {
-	var outcome *session.Result
+	var outcome *run.Result
 	remote, err := attach(c)
 	if err == nil {
 		outcome, err = remote.Stop(c.Context)
@@ -87,7 +86,7 @@ func down(c *cli.Context, ui *console) error {
 	news := true
 	if stopped(c, err) {
 		// Its nodes died with its supervisor, so there is nothing to signal.
-		outcome, news, err = session.Conclude(c.String("out"))
+		outcome, news, err = run.Conclude(c.String("out"))
 	}
 	if err != nil {
 		return err
@@ -101,7 +100,7 @@ func down(c *cli.Context, ui *console) error {
 
 // stopped reports whether an order failed because the devnet is down, or went down before it answered.
 func stopped(c *cli.Context, err error) bool {
-	return errors.Is(err, session.ErrStopped) || errors.Is(err, session.ErrNoAnswer) && !rundir.Live(c.String("out"))
+	return errors.Is(err, run.ErrStopped) || errors.Is(err, run.ErrNoAnswer) && !record.Live(c.String("out"))
 }
 
 func statusCommand() *cli.Command {
@@ -115,13 +114,13 @@ func statusCommand() *cli.Command {
 
 func status(c *cli.Context, ui *console) error {
 	for tick := time.Tick(time.Second); ; {
-		var s session.Status
+		var s run.Status
 		remote, err := attach(c)
 		if err == nil {
 			s, err = remote.Status(c.Context)
 		}
 		if stopped(c, err) {
-			s, err = session.StoppedStatus(c.String("out"))
+			s, err = run.StoppedStatus(c.String("out"))
 		}
 		if err != nil {
 			return err
@@ -140,7 +139,7 @@ func status(c *cli.Context, ui *console) error {
 	}
 }
 
-func showStatus(ui *console, s *session.Status) {
+func showStatus(ui *console, s *run.Status) {
 	if s.Running {
 		ui.printf("%s is up, at %s; live report at %s\n", s.Name, clock(s.NowMS), s.URL)
 	} else {

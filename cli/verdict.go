@@ -8,15 +8,14 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/report"
-	"github.com/cliquenet/cliquenet/devnet/rundir"
-	"github.com/cliquenet/cliquenet/devnet/session"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
 // conclude prints a run's summary, and returns the exit that goes with it.
-func conclude(ui *console, r *session.Result) error {
+func conclude(ui *console, r *run.Result) error {
 	if path := os.Getenv("GITHUB_STEP_SUMMARY"); path != "" {
 		if err := appendMarkdown(path, r); err != nil {
 			ui.notef("warning: no summary for GitHub: %v", err)
@@ -34,8 +33,8 @@ func conclude(ui *console, r *session.Result) error {
 	return nil
 }
 
-func appendMarkdown(path string, r *session.Result) error {
-	record, err := rundir.Open(r.Dir)
+func appendMarkdown(path string, r *run.Result) error {
+	stored, err := record.Open(r.Dir)
 	if err != nil {
 		return err
 	}
@@ -43,10 +42,10 @@ func appendMarkdown(path string, r *session.Result) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(report.Markdown(file, record.Report(r.Summary)), file.Close())
+	return errors.Join(report.Markdown(file, run.Report(stored, r.Summary)), file.Close())
 }
 
-func showSummary(ui *console, r *session.Result) {
+func showSummary(ui *console, r *run.Result) {
 	s := r.Summary
 	ui.table(abridge(nodeRows(s)))
 	ui.printf("\n%s with %s in %s; liveness %.2f; finality after %s (p50), %s (p95)",
@@ -79,7 +78,7 @@ func showSummary(ui *console, r *session.Result) {
 	}
 
 	ui.printf("")
-	dir := rundir.Shorten(r.Dir)
+	dir := record.Shorten(r.Dir)
 	colour := red
 	if s.Verdict == verdict.Pass {
 		colour = green
@@ -88,25 +87,25 @@ func showSummary(ui *console, r *session.Result) {
 	if skipped > 0 {
 		about += ", " + plural(skipped, "check") + " skipped"
 	}
-	ui.labelled(colour, strings.ToUpper(s.Verdict), "  %s; report: %s", about, filepath.Join(dir, rundir.ReportFile))
+	ui.labelled(colour, strings.ToUpper(s.Verdict), "  %s; report: %s", about, filepath.Join(dir, record.ReportFile))
 	if s.Error != "" {
 		ui.printf("cause:   %s", s.Error)
 	}
 	if s.Verdict != verdict.Pass {
-		ui.printf("logs:    cliquenet logs --out %s   (files in %s)", rundir.Quote(dir), filepath.Join(dir, "nodes"))
-		ui.printf("repeat:  %s", rundir.Repeat(r.Dir, s.Mode))
-		ui.printf("replay:  cliquenet replay %s", rundir.Quote(dir))
+		ui.printf("logs:    cliquenet logs --out %s   (files in %s)", record.Quote(dir), filepath.Join(dir, "nodes"))
+		ui.printf("repeat:  %s", run.Repeat(r.Dir, s.Mode))
+		ui.printf("replay:  cliquenet replay %s", record.Quote(dir))
 	}
 }
 
 func nodeRows(s *verdict.Summary) []string {
 	rows := []string{"NODE\tFINAL\tSETTLED\tLEDGER\tRESTARTS\t"}
-	if s.Mode == evidence.Real {
+	if s.Mode == record.Real {
 		rows[0] += "MEMORY\tCPU\t"
 	}
 	for _, n := range s.Nodes {
 		row := fmt.Sprintf("%s\t%d\t%d.%d\t%.8s\t%d\t", n.Name, n.FinalBlocks, n.Settled.Period, n.Settled.Thread, n.LedgerDigest, n.Restarts)
-		if s.Mode == evidence.Real {
+		if s.Mode == record.Real {
 			row += fmt.Sprintf("%d MiB\t%s\t", n.PeakRSSBytes>>20, clock(n.CPUMS))
 		}
 		var notes []string

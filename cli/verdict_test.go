@@ -4,13 +4,13 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cliquenet/cliquenet/devnet/session"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
 func TestTheTerminalShowsSkipsAndLosses(t *testing.T) {
 	var out strings.Builder
-	showSummary(&console{out: &out}, &session.Result{Summary: &verdict.Summary{
+	showSummary(&console{out: &out}, &run.Result{Summary: &verdict.Summary{
 		Name: "lossy", Seed: 1<<53 + 1, Verdict: verdict.Pass,
 		Checks:     []verdict.Check{{Name: "supply", OK: true, Detail: "whole"}, {Name: "progress", OK: true, Skipped: true, Detail: "nobody is in touch"}},
 		Operations: verdict.Operations{Offered: 100, Final: 60, Refused: 25, Expired: 10, Pending: 5},

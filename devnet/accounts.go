@@ -4,7 +4,7 @@ import (
 	"context"
 	"fmt"
 
-	"github.com/cliquenet/cliquenet/devnet/session"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/node/api"
 )
 
@@ -31,7 +31,7 @@ type Account struct {
 // Submit sends an operation, and returns once it is final on that node and has
 // had its effect. It fails as soon as the operation has expired for good.
 func (d *Devnet) Submit(ctx context.Context, o Operation) error {
-	entrance, err := d.session.Entrance(ctx, o.Via)
+	entrance, err := d.run.Entrance(ctx, o.Via)
 	if err != nil {
 		return err
 	}
@@ -45,7 +45,7 @@ func (d *Devnet) Submit(ctx context.Context, o Operation) error {
 	switch {
 	case err != nil:
 		return err
-	case op.State == session.Expired:
+	case op.State == run.Expired:
 		return fmt.Errorf("the operation expired after period %d, and no block kept it; %s was asked", op.Expiry, entrance.Node)
 	case op.Outcome != api.Applied:
 		return fmt.Errorf("the operation is final in slot %s, and failed: %s", op.Slot, op.Reason)
@@ -55,7 +55,7 @@ func (d *Devnet) Submit(ctx context.Context, o Operation) error {
 
 // Account returns an account, by name or by key, from an honest node that advances.
 func (d *Devnet) Account(ctx context.Context, account string) (Account, error) {
-	entrance, err := d.session.Entrance(ctx, "")
+	entrance, err := d.run.Entrance(ctx, "")
 	if err != nil {
 		return Account{}, err
 	}

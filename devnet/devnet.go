@@ -17,14 +17,14 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/session"
 )
 
-func init() { session.BecomeNode() }
+func init() { run.BecomeNode() }
 
 // Load reads the scenario in a file, or the built-in fixture of that name.
-func Load(name string) (*Scenario, error) { return session.Load(name) }
+func Load(name string) (*Scenario, error) { return run.Load(name) }
 
 // Parse reads a scenario from YAML.
 func Parse(yaml []byte) (*Scenario, error) { return scenario.Parse("scenario", yaml) }
@@ -33,12 +33,12 @@ func Parse(yaml []byte) (*Scenario, error) { return scenario.Parse("scenario", y
 // directory: dir, or if that is empty a new one under .cliquenet/runs. A failed
 // check is not an error: see the summary's Verdict.
 func Run(ctx context.Context, s *Scenario, dir string) (*Summary, error) {
-	running, err := start(ctx, s, session.Options{Dir: dir})
+	running, err := start(ctx, s, run.Options{Dir: dir})
 	if err != nil {
 		return nil, err
 	}
 	select {
-	case <-running.session.Ended():
+	case <-running.run.Ended():
 	case <-ctx.Done():
 	}
 	return running.Stop()
@@ -49,7 +49,7 @@ func Simulate(ctx context.Context, s *Scenario, dir string) (*Summary, error) {
 	if s == nil {
 		return nil, errNoScenario
 	}
-	result, err := session.Simulate(ctx, s, dir, nil)
+	result, err := run.Simulate(ctx, s, dir, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -59,21 +59,21 @@ func Simulate(ctx context.Context, s *Scenario, dir string) (*Summary, error) {
 var errNoScenario = errors.New("devnet: the scenario is nil")
 
 // A Devnet is a running devnet. It is safe for concurrent use.
-type Devnet struct{ session *session.Session }
+type Devnet struct{ run *run.Devnet }
 
 // Start launches a devnet that stays up until Stop, and returns when it is
 // ready. If dir holds a stopped devnet of the same scenario, its chain resumes.
 // The context bounds only the start.
 func Start(ctx context.Context, s *Scenario, dir string) (*Devnet, error) {
-	return start(ctx, s, session.Options{Dir: dir, OpenEnded: true})
+	return start(ctx, s, run.Options{Dir: dir, OpenEnded: true})
 }
 
-func start(ctx context.Context, s *Scenario, options session.Options) (*Devnet, error) {
+func start(ctx context.Context, s *Scenario, options run.Options) (*Devnet, error) {
 	if s == nil {
 		return nil, errNoScenario
 	}
 	options.Embedded = true
-	running, err := session.Start(ctx, s, options)
+	running, err := run.Start(ctx, s, options)
 	if err != nil {
 		return nil, err
 	}
@@ -81,11 +81,11 @@ func start(ctx context.Context, s *Scenario, options session.Options) (*Devnet, 
 }
 
 // Dir returns the run directory.
-func (d *Devnet) Dir() string { return d.session.Dir() }
+func (d *Devnet) Dir() string { return d.run.Dir() }
 
 // Nodes returns the nodes as they are now.
 func (d *Devnet) Nodes(ctx context.Context) ([]Node, error) {
-	status, err := d.session.Status(ctx)
+	status, err := d.run.Status(ctx)
 	nodes := make([]Node, len(status.Nodes))
 	for i, n := range status.Nodes {
 		nodes[i] = Node{Name: n.Name, PID: n.PID, Running: n.Running, API: n.API, FinalBlocks: n.FinalBlocks}
@@ -95,7 +95,7 @@ func (d *Devnet) Nodes(ctx context.Context) ([]Node, error) {
 
 // Fault applies any fault of the scenario file, now unless it has an At.
 func (d *Devnet) Fault(ctx context.Context, f Fault) error {
-	_, err := d.session.Fault(ctx, f)
+	_, err := d.run.Fault(ctx, f)
 	return err
 }
 
@@ -111,7 +111,7 @@ func (d *Devnet) Crash(ctx context.Context, nodes ...string) error {
 
 // Heal ends every fault in force.
 func (d *Devnet) Heal(ctx context.Context) error {
-	_, err := d.session.Heal(ctx, nil)
+	_, err := d.run.Heal(ctx, nil)
 	return err
 }
 
@@ -123,7 +123,7 @@ func (d *Devnet) Wait(ctx context.Context, expectation string) error {
 	if err != nil {
 		return err
 	}
-	check, err := d.session.Wait(ctx, e, "")
+	check, err := d.run.Wait(ctx, e, "")
 	switch {
 	case err != nil || check.OK:
 		return err
@@ -136,6 +136,6 @@ func (d *Devnet) Wait(ctx context.Context, expectation string) error {
 // Stop ends every process, writes the run directory and returns the summary.
 // Calling it again returns the same.
 func (d *Devnet) Stop() (*Summary, error) {
-	result, err := d.session.Stop()
+	result, err := d.run.Stop()
 	return result.Summary, err
 }

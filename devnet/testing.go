@@ -4,7 +4,7 @@ import (
 	"context"
 	"os"
 
-	"github.com/cliquenet/cliquenet/devnet/rundir"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
@@ -34,7 +34,7 @@ func Test(t TB, s *Scenario) *Devnet {
 		if d != nil {
 			conclude(t, d)
 		}
-		if t.Failed() && rundir.Mode(dir) != "" {
+		if t.Failed() && record.Mode(dir) != "" {
 			t.Logf("devnet: the logs and report.html are in %s", dir)
 		} else if err := os.RemoveAll(dir); err != nil {
 			t.Errorf("devnet: %v", err)

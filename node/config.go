@@ -14,7 +14,7 @@ import (
 // ConfigVersion is the format version of a node's config file.
 const ConfigVersion = 1
 
-// The files of a node, in one directory with those of package trace.
+// The files of a node, in one directory with those of package evidence.
 const (
 	ConfigFile    = "config"
 	DatabaseFile  = "database"

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/internal/intake"
 	"github.com/cliquenet/cliquenet/node/internal/store"
-	"github.com/cliquenet/cliquenet/node/trace"
 )
 
 // Start is what a node learns only once the devnet is ready.
@@ -137,7 +137,7 @@ func (n *Node) commit(ctx context.Context) error {
 func (n *Node) announce(out *consensus.Output) {
 	for i := range out.Events {
 		e := &out.Events[i]
-		if e.Log(n.log); e.Kind == trace.Certified {
+		if e.Log(n.log); e.Kind == evidence.Certified {
 			n.intake.Certified(e.Slot, e.ID)
 		}
 	}

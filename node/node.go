@@ -19,11 +19,11 @@ import (
 	"github.com/cliquenet/cliquenet/node/api"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/internal/gossip"
 	"github.com/cliquenet/cliquenet/node/internal/intake"
 	"github.com/cliquenet/cliquenet/node/internal/store"
-	"github.com/cliquenet/cliquenet/node/recording"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/playback"
 )
 
 // Sockets are a node's bound sockets. The node closes them.
@@ -55,8 +55,8 @@ type Node struct {
 	network  *gossip.Network
 	intake   *intake.Intake
 	api      *api.Server
-	recorder *recording.Writer
-	exhibits *recording.ExhibitWriter
+	recorder *playback.Writer
+	exhibits *playback.ExhibitWriter
 	finals   *lineFile
 	events   *lineFile
 
@@ -101,35 +101,35 @@ func (n *Node) openFiles(dir string, genesis chain.ID) (err error) {
 	}
 	n.closers = append(n.closers, n.store.Close)
 
-	logs, err := openLines(filepath.Join(dir, trace.LogFile))
+	logs, err := openLines(filepath.Join(dir, evidence.LogFile))
 	if err != nil {
 		return err
 	}
 	n.closers = append(n.closers, logs.file.Close)
 	n.log = NewLogger(n.cfg, logs.file, time.Now)
 
-	if n.finals, err = openLines(filepath.Join(dir, trace.FinalFile)); err != nil {
+	if n.finals, err = openLines(filepath.Join(dir, evidence.FinalFile)); err != nil {
 		return err
 	}
 	n.closers = append(n.closers, n.finals.file.Close)
-	if n.events, err = openLines(filepath.Join(dir, trace.EventsFile)); err != nil {
+	if n.events, err = openLines(filepath.Join(dir, evidence.EventsFile)); err != nil {
 		return err
 	}
 	n.closers = append(n.closers, n.events.file.Close)
 
-	exhibits, err := recording.Append(filepath.Join(dir, trace.ExhibitsFile))
+	exhibits, err := playback.Append(filepath.Join(dir, evidence.ExhibitsFile))
 	if err != nil {
 		return err
 	}
-	n.exhibits = recording.NewExhibitWriter(exhibits)
+	n.exhibits = playback.NewExhibitWriter(exhibits)
 	n.closers = append(n.closers, exhibits.Close)
 
 	if !n.cfg.NoRecording {
 		var file *os.File
-		if file, err = recording.Append(filepath.Join(dir, RecordingFile)); err != nil {
+		if file, err = playback.Append(filepath.Join(dir, RecordingFile)); err != nil {
 			return err
 		}
-		n.recorder = recording.NewWriter(file)
+		n.recorder = playback.NewWriter(file)
 		n.closers = append(n.closers, file.Close, func() error { return n.recorder.Flush() })
 	}
 	return nil
@@ -151,7 +151,7 @@ func (n *Node) restore() error {
 			continue
 		}
 		if restored++; restored > n.finals.found {
-			if err := appendLines(n.finals, []trace.Final{*final}); err != nil {
+			if err := appendLines(n.finals, []evidence.Final{*final}); err != nil {
 				return err
 			}
 		}

@@ -18,8 +18,8 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/internal/gossip"
-	"github.com/cliquenet/cliquenet/node/trace"
 )
 
 func must(t *testing.T, err error) {
@@ -168,7 +168,7 @@ func TestANodeIsSilentWhileItsDiskIsFull(t *testing.T) {
 	if err := <-troubles; !errors.Is(err, syscall.ENOSPC) {
 		t.Errorf("the trouble is %v", err)
 	}
-	if events, _ := os.ReadFile(filepath.Join(dir, trace.EventsFile)); strings.Contains(string(events), "produced") {
+	if events, _ := os.ReadFile(filepath.Join(dir, evidence.EventsFile)); strings.Contains(string(events), "produced") {
 		t.Errorf("it reported a block that it could not record:\n%s", events)
 	}
 	mend()
@@ -178,7 +178,7 @@ func TestANodeIsSilentWhileItsDiskIsFull(t *testing.T) {
 }
 
 func TestATornLineIsDropped(t *testing.T) {
-	path := filepath.Join(t.TempDir(), trace.FinalFile)
+	path := filepath.Join(t.TempDir(), evidence.FinalFile)
 	must(t, os.WriteFile(path, []byte("1\n2\n{\"per"), 0o600))
 	f, err := openLines(path)
 	must(t, err)

@@ -6,8 +6,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/envelope"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 	"github.com/cliquenet/cliquenet/faults"
 )
 

@@ -16,7 +16,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/sim"
+	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 

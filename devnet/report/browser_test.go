@@ -12,7 +12,7 @@ import (
 	"github.com/chromedp/chromedp"
 	"github.com/chromedp/chromedp/kb"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
@@ -166,7 +166,7 @@ func floodIsCounted(browser context.Context, t *testing.T) {
 
 func noEvidenceIsDrawn(browser context.Context, t *testing.T) {
 	in := simulate(t, splitAndHeal)
-	in.Run = &evidence.Run{Mode: evidence.Real, Error: "no port is free"}
+	in.Run = &record.Run{Mode: record.Real, Error: "no port is free"}
 	in.Summary = verdict.Judge(in.Plan, in.Run)
 	p := openReport(browser, t, in)
 	p.wantText("#verdict", "error")

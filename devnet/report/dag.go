@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // What the block graph embeds, at most.
@@ -57,9 +57,9 @@ const never = -1
 
 // A sighting is what one node made of one block.
 type sighting struct {
-	block                          *trace.Block
+	block                          *evidence.Block
 	admitted, final, stale, lapsed int64
-	certificates                   []*trace.Event
+	certificates                   []*evidence.Event
 }
 
 func (b *builder) dag(focusMS int64) dag {
@@ -110,16 +110,16 @@ func (b *builder) stretch(focusMS int64) (from, to int64) {
 
 // roots returns the genesis blocks, if the stretch has them. No node reports
 // them, but they are the parents of the first block that it admits.
-func (b *builder) roots(d *dag, nodes []int) []*trace.Block {
-	var roots []*trace.Block
+func (b *builder) roots(d *dag, nodes []int) []*evidence.Block {
+	var roots []*evidence.Block
 	for _, n := range nodes {
 		for e := range b.events(n) {
-			if e.Kind != trace.Admitted || e.Block == nil {
+			if e.Kind != evidence.Admitted || e.Block == nil {
 				continue
 			}
 			for thread, id := range e.Block.Parents {
 				if int64(thread) >= d.From {
-					roots = append(roots, &trace.Block{Thread: thread, ID: id, Producer: "genesis"})
+					roots = append(roots, &evidence.Block{Thread: thread, ID: id, Producer: "genesis"})
 				}
 			}
 			return roots
@@ -130,7 +130,7 @@ func (b *builder) roots(d *dag, nodes []int) []*trace.Block {
 
 // sightings returns the blocks that a node held in the stretch, in slot order,
 // and adds its proofs to the dag.
-func (b *builder) sightings(node int, d *dag, roots []*trace.Block) []*sighting {
+func (b *builder) sightings(node int, d *dag, roots []*evidence.Block) []*sighting {
 	var all []*sighting
 	byID := make(map[chain.ID]*sighting, d.To-d.From)
 	of := func(id chain.ID) *sighting {
@@ -154,18 +154,18 @@ func (b *builder) sightings(node int, d *dag, roots []*trace.Block) []*sighting 
 	for e := range b.events(node) {
 		switch {
 		case !inside(e.Slot):
-		case e.Kind == trace.Admitted:
+		case e.Kind == evidence.Admitted:
 			s := of(e.ID)
 			s.block = e.Block
 			note(&s.admitted, e.AtMS, e.Slot)
-		case e.Kind == trace.Stale:
+		case e.Kind == evidence.Stale:
 			note(&of(e.ID).stale, e.AtMS, e.Slot)
-		case e.Kind == trace.Lapsed:
+		case e.Kind == evidence.Lapsed:
 			note(&of(e.ID).lapsed, e.AtMS, e.Slot)
-		case e.Kind == trace.Certified:
+		case e.Kind == evidence.Certified:
 			s := of(e.ID)
 			s.certificates = append(s.certificates, e)
-		case e.Kind == trace.Proven && e.What == "block":
+		case e.Kind == evidence.Proven && e.What == "block":
 			d.Equivocations = append(d.Equivocations, b.number(e.Slot))
 		}
 	}

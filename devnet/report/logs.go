@@ -8,8 +8,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
 	"github.com/hashicorp/go-hclog"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
 )
 
 const (
@@ -82,7 +83,7 @@ func (b *builder) logNodes() []int {
 			continue
 		}
 		nodes = append(nodes, n)
-		if b.Run.Mode == evidence.Sim {
+		if b.Run.Mode == record.Sim {
 			rendered += b.renderedLines(n)
 		}
 	}

@@ -7,7 +7,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const maxFaultMoments = 20
@@ -47,7 +47,7 @@ func (b *builder) moments(shown []fault) []moment {
 	return slices.Concat(b.violations(), story, []moment{{Label: "end", FromMS: b.endMS, ToMS: b.endMS}})
 }
 
-func (b *builder) blockMoment(label string, block *trace.Block) moment {
+func (b *builder) blockMoment(label string, block *evidence.Block) moment {
 	at := b.startMS(block.Slot())
 	return moment{Label: label, FromMS: at, ToMS: at, Block: block.ID.Short()}
 }
@@ -76,7 +76,7 @@ func (b *builder) violations() []moment {
 
 // namedBlock returns the first block named that the witness did not finalize,
 // which is the one that stands out in its view, or else the first named at all.
-func (b *builder) namedBlock() *trace.Block {
+func (b *builder) namedBlock() *evidence.Block {
 	if len(b.named) == 0 {
 		return nil
 	}
@@ -84,7 +84,7 @@ func (b *builder) namedBlock() *trace.Block {
 	for f := range b.finals(b.witness()) {
 		own[f.ID] = true
 	}
-	var first *trace.Block
+	var first *evidence.Block
 	best := math.MaxInt
 	for _, n := range b.ranked[:min(len(b.ranked), maxViews)] {
 		for f := range b.finals(n) {
@@ -105,7 +105,7 @@ func (b *builder) namedBlock() *trace.Block {
 func (b *builder) firstFork() []moment {
 	built := map[chain.ID]chain.ID{}
 	for e := range b.events(b.witness()) {
-		if e.Kind != trace.Admitted || e.Block == nil || e.Block.Thread >= len(e.Block.Parents) {
+		if e.Kind != evidence.Admitted || e.Block == nil || e.Block.Thread >= len(e.Block.Parents) {
 			continue
 		}
 		parent := e.Block.Parents[e.Block.Thread]
@@ -119,7 +119,7 @@ func (b *builder) firstFork() []moment {
 
 func (b *builder) firstEquivocation() []moment {
 	for e := range b.events(b.witness()) {
-		if e.Kind == trace.Proven {
+		if e.Kind == evidence.Proven {
 			at := b.startMS(e.Slot)
 			return []moment{{Label: "first equivocation", FromMS: at, ToMS: at}}
 		}

@@ -6,12 +6,12 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // packBlocks writes each block that some view holds once, and returns their rows.
 func (b *builder) packBlocks(d *dag, seen [][]*sighting) map[chain.ID]int64 {
-	var blocks []*trace.Block
+	var blocks []*evidence.Block
 	rows := make(map[chain.ID]int64, len(seen[0]))
 	for _, sightings := range seen {
 		for _, s := range sightings {
@@ -20,7 +20,7 @@ func (b *builder) packBlocks(d *dag, seen [][]*sighting) map[chain.ID]int64 {
 			}
 		}
 	}
-	slices.SortStableFunc(blocks, func(x, y *trace.Block) int { return cmp.Compare(x.Slot(), y.Slot()) })
+	slices.SortStableFunc(blocks, func(x, y *evidence.Block) int { return cmp.Compare(x.Slot(), y.Slot()) })
 	for i, block := range blocks {
 		rows[block.ID] = int64(i)
 	}
@@ -46,7 +46,7 @@ func (b *builder) packBlocks(d *dag, seen [][]*sighting) map[chain.ID]int64 {
 	return rows
 }
 
-func blockRow(block *trace.Block, slots, producer int64, rows map[chain.ID]int64) []int64 {
+func blockRow(block *evidence.Block, slots, producer int64, rows map[chain.ID]int64) []int64 {
 	row := make([]int64, 0, 4+2*len(block.Certificates)+len(block.Parents))
 	row = append(row, slots, producer, int64(block.Operations), int64(len(block.Certificates)))
 	for _, c := range block.Certificates {

@@ -5,10 +5,10 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A page is the data that the scripts in assets draw. Times are milliseconds
@@ -45,17 +45,17 @@ type protocol struct {
 }
 
 type pageNode struct {
-	Name   string          `json:"name"`
-	Role   string          `json:"role"` // "honest", "twin" or "Byzantine"
-	Region string          `json:"region,omitzero"`
-	Exits  []evidence.Exit `json:"exits,omitzero"`
+	Name   string        `json:"name"`
+	Role   string        `json:"role"` // "honest", "twin" or "Byzantine"
+	Region string        `json:"region,omitzero"`
+	Exits  []record.Exit `json:"exits,omitzero"`
 }
 
 // A builder derives a page from a run.
 type builder struct {
 	Input
 	params  *chain.Params
-	nodes   []evidence.Node // one per node of the plan, also if the run failed before it had any
+	nodes   []record.Node // one per node of the plan, also if the run failed before it had any
 	endMS   int64
 	named   map[string]int // the words of the broken checks, by first appearance
 	ranked  []int          // all nodes, the most telling first
@@ -64,7 +64,7 @@ type builder struct {
 
 func newPage(in Input) *page {
 	b := &builder{Input: in, params: &in.Plan.Params, endMS: max(in.Run.EndMS, 1), leftOut: map[string][]string{}}
-	b.nodes = make([]evidence.Node, len(in.Plan.Nodes))
+	b.nodes = make([]record.Node, len(in.Plan.Nodes))
 	copy(b.nodes, in.Run.Nodes)
 	b.named = b.namedWords()
 	b.ranked = b.rank()
@@ -114,8 +114,8 @@ func (b *builder) number(s chain.Slot) int64 {
 }
 
 // events yields a node's events in order, without copying them.
-func (b *builder) events(node int) func(yield func(*trace.Event) bool) {
-	return func(yield func(*trace.Event) bool) {
+func (b *builder) events(node int) func(yield func(*evidence.Event) bool) {
+	return func(yield func(*evidence.Event) bool) {
 		events := b.nodes[node].Events
 		for i := range events {
 			if !yield(&events[i]) {
@@ -126,8 +126,8 @@ func (b *builder) events(node int) func(yield func(*trace.Event) bool) {
 }
 
 // finals yields the final blocks of every database that a node has had.
-func (b *builder) finals(node int) func(yield func(trace.Final) bool) {
-	return func(yield func(trace.Final) bool) {
+func (b *builder) finals(node int) func(yield func(evidence.Final) bool) {
+	return func(yield func(evidence.Final) bool) {
 		for _, database := range b.nodes[node].Finals {
 			for _, f := range database {
 				if !yield(f) {

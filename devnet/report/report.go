@@ -9,7 +9,7 @@ import (
 	"strings"
 	"unicode"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
@@ -17,7 +17,7 @@ import (
 // Input is a judged run.
 type Input struct {
 	Plan    *scenario.Plan
-	Run     *evidence.Run
+	Run     *record.Run
 	Summary *verdict.Summary
 	// FaultTexts has one line per fault of the plan, as the scenario writes it.
 	FaultTexts []string

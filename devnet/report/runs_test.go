@@ -5,7 +5,7 @@ import (
 	"testing"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/sim"
+	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 

@@ -1,7 +1,7 @@
 package report
 
 import (
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // The charts over time share one grid, which is coarser the more nodes there are.
@@ -63,7 +63,7 @@ func (b *builder) finalSteps(node int, g grid) []int32 {
 // nextStart returns when a node next started with an empty database.
 func (b *builder) nextStart(node int, afterMS int64) int64 {
 	for e := range b.events(node) {
-		if e.Kind == trace.Started && e.AtMS >= afterMS && e.Start != nil && e.Start.Restored == 0 {
+		if e.Kind == evidence.Started && e.AtMS >= afterMS && e.Start != nil && e.Start.Restored == 0 {
 			return e.AtMS
 		}
 	}
@@ -80,10 +80,10 @@ func (b *builder) raiseCliques(most []int64, node int, g grid) {
 	}
 	for e := range b.events(node) {
 		switch e.Kind {
-		case trace.Cliques:
+		case evidence.Cliques:
 			holdUntil(g.at(e.AtMS))
 			count = e.Count
-		case trace.Started:
+		case evidence.Started:
 			holdUntil(g.at(e.AtMS))
 			count = 1
 		}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const maxSlashes = 200
@@ -24,7 +24,7 @@ type stake struct {
 }
 
 type slash struct {
-	trace.Penalty
+	evidence.Penalty
 	AtMS    int64      `json:"at"`
 	Who     string     `json:"who"`
 	Offence string     `json:"offence"`
@@ -66,7 +66,7 @@ func (b *builder) slashes() []slash {
 			continue
 		}
 		for e := range b.events(n) {
-			if e.Kind != trace.Slashed || e.Penalty == nil {
+			if e.Kind != evidence.Slashed || e.Penalty == nil {
 				continue
 			}
 			if o := (offence{e.Who, e.What, e.Slot}); !seen[o] {

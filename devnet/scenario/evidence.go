@@ -6,7 +6,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // audible refuses a log expectation that could not see what it counts.
@@ -17,8 +17,8 @@ func (r *resolver) audible(at path, e *Expectation) {
 }
 
 // Messages returns the kinds of log line that a log expectation is known to match.
-func (e *Expectation) Messages() []trace.Message {
-	return slices.DeleteFunc(trace.Messages(), func(m trace.Message) bool {
+func (e *Expectation) Messages() []evidence.Message {
+	return slices.DeleteFunc(evidence.Messages(), func(m evidence.Message) bool {
 		return !e.Matches.MatchString(m.Text) && !e.Matches.MatchString(m.Line())
 	})
 }
@@ -36,10 +36,10 @@ func (p *Plan) Silenced(e *Expectation) error {
 		}
 		n := &p.Nodes[i]
 		level := hclog.LevelFromString(n.LogLevel)
-		hidden := slices.DeleteFunc(slices.Clone(matched), func(m trace.Message) bool { return m.Level >= level })
+		hidden := slices.DeleteFunc(slices.Clone(matched), func(m evidence.Message) bool { return m.Level >= level })
 		// A broad pattern is not taken to mean debugging lines too.
 		if len(hidden) < len(matched) {
-			hidden = slices.DeleteFunc(hidden, func(m trace.Message) bool { return m.Level < hclog.Info || e.Max == nil })
+			hidden = slices.DeleteFunc(hidden, func(m evidence.Message) bool { return m.Level < hclog.Info || e.Max == nil })
 		}
 		switch {
 		case len(hidden) > 0:

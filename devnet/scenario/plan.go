@@ -132,3 +132,15 @@ func (p *Plan) Honest(node int) bool {
 
 // Recovery is how long after its last fault a devnet must be finalizing again.
 func (p *Plan) Recovery() time.Duration { return 3 * p.Params.Horizon() }
+
+// Genesis returns the chain's genesis.
+func (p *Plan) Genesis() *chain.Genesis {
+	g := &chain.Genesis{Params: p.Params, Seed: p.Seed}
+	for _, a := range p.Accounts {
+		g.Accounts = append(g.Accounts, chain.Allocation{Name: a.Name, Key: chain.SecretFor(p.Seed, a.Name).Public(), Balance: a.Balance, Stake: a.Stake})
+	}
+	for _, pin := range p.Pins {
+		g.Pins = append(g.Pins, chain.Pin{Slot: pin.Slot, Producer: chain.SecretFor(p.Seed, pin.Producer).Public()})
+	}
+	return g
+}

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 	"github.com/cliquenet/cliquenet/node/chain"
 )
 

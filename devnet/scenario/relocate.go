@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 )
 
 // A stored scenario's dir is relative, which survives a move of the whole

@@ -4,7 +4,7 @@
 // It is part of cliquenet's implementation and is not for import.
 package scenario
 
-import "github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+import "github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 
 // A Time is a length of time with its unit: "1500ms", "2s", or in periods,
 // "12p". As an instant it counts from genesis.

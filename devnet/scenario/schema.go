@@ -5,7 +5,7 @@ import (
 	"reflect"
 	"slices"
 
-	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 )
 
 // A schema is the part of JSON Schema (draft 7) that a scenario needs.

@@ -11,7 +11,7 @@ import (
 
 	"gopkg.in/yaml.v3"
 
-	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 )
 
 // Set makes an assignment such as protocol.period=500ms. A step into a list is

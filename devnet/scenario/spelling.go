@@ -7,7 +7,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 	"github.com/cliquenet/cliquenet/topology"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 )
 
 func TestSpellingsOfATime(t *testing.T) {

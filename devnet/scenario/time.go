@@ -7,7 +7,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/internal/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 )
 
 // timeUnits holds the pattern of each unit's names. A lone M could be months.

@@ -6,7 +6,7 @@ import (
 	"strconv"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const (
@@ -103,7 +103,7 @@ func (j *judge) early(w window) outcome {
 }
 
 // finalsAt returns the final blocks of the database that a node had at a time.
-func (j *judge) finalsAt(node int, ms int64) []trace.Final {
+func (j *judge) finalsAt(node int, ms int64) []evidence.Final {
 	all := j.nodes[node].Finals
 	db := 0
 	for i, finals := range all {
@@ -111,7 +111,7 @@ func (j *judge) finalsAt(node int, ms int64) []trace.Final {
 			db = i
 		}
 	}
-	for e := range j.events(node, trace.Started) {
+	for e := range j.events(node, evidence.Started) {
 		if e.Start != nil && e.AtMS <= ms {
 			db = max(db, e.Start.Wipes)
 		}
@@ -129,8 +129,8 @@ func (j *judge) finalsAt(node int, ms int64) []trace.Final {
 // A standing is a node's final blocks at some time, and the latest in each thread.
 type standing struct {
 	name   string
-	finals []trace.Final
-	tips   []*trace.Block
+	finals []evidence.Final
+	tips   []*evidence.Block
 }
 
 func (s *standing) period(thread int) uint64 {
@@ -156,7 +156,7 @@ func (j *judge) converges(nodes []int, w window) outcome {
 	standings := make([]standing, len(nodes))
 	for i, n := range nodes {
 		s := &standings[i]
-		*s = standing{j.nodes[n].Name, j.finalsAt(n, w.to), make([]*trace.Block, chain.MaxThreads)}
+		*s = standing{j.nodes[n].Name, j.finalsAt(n, w.to), make([]*evidence.Block, chain.MaxThreads)}
 		for _, f := range s.finals {
 			if f.Period > s.period(f.Thread) {
 				s.tips[f.Thread] = f.Block
@@ -192,7 +192,7 @@ func trailing(standings []standing, thread int, reported []bool, f *findings) {
 			leader = &standings[i]
 		}
 	}
-	var led []*trace.Block
+	var led []*evidence.Block
 	for _, final := range leader.finals {
 		if final.Thread == thread {
 			led = append(led, final.Block)

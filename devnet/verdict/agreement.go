@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // agreement pools the final blocks of every database of every honest node, so
@@ -116,7 +116,7 @@ func (j *judge) holes(h *history, f *findings) {
 	held := make([]bool, len(h.blocks))
 	for _, db := range h.databases {
 		clear(held)
-		var latest [chain.MaxThreads]trace.Final
+		var latest [chain.MaxThreads]evidence.Final
 		for i, b := range db.blocks {
 			held[b.index] = true
 			if l := &latest[b.Thread]; l.Block == nil || l.Period < b.Period {
@@ -135,7 +135,7 @@ func (j *judge) holes(h *history, f *findings) {
 // skipped finds a node whose execution passed over a final block, or put another in its slot.
 func (j *judge) skipped(h *history, f *findings) {
 	for _, n := range j.honest {
-		for e := range j.events(n, trace.Executed) {
+		for e := range j.events(n, evidence.Executed) {
 			if e.Ledger == nil {
 				continue
 			}

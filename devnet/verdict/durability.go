@@ -2,7 +2,7 @@ package verdict
 
 import (
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func (j *judge) durability() outcome {
@@ -38,13 +38,13 @@ func (j *judge) checkStarts(node int, f *findings) int {
 	// The fold carries over from one start to the next, or many restarts would take quadratic time.
 	var history chain.ID
 	var starts, wipes, folded int
-	for e := range j.events(node, trace.Started) {
+	for e := range j.events(node, evidence.Started) {
 		s := e.Start
 		if s == nil {
 			continue
 		}
 		starts++
-		var finals []trace.Final
+		var finals []evidence.Final
 		if s.Wipes >= 0 && s.Wipes < len(n.Finals) {
 			finals = n.Finals[s.Wipes]
 		}
@@ -60,7 +60,7 @@ func (j *judge) checkStarts(node int, f *findings) int {
 			continue
 		}
 		for ; folded < s.Restored; folded++ {
-			history = trace.Extend(history, finals[folded].ID)
+			history = evidence.Extend(history, finals[folded].ID)
 		}
 		if history != s.History {
 			f.add(e.AtMS, "the %s that %s restored at %s differ from those it reported", count(s.Restored, "final block"), n.Name, clock(e.AtMS))

@@ -4,7 +4,7 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cliquenet/cliquenet/devnet/envelope"
+	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 )
 
 // faults says when each fault acted, on whom, and to what effect.

@@ -6,10 +6,10 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cliquenet/cliquenet/devnet/envelope"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/sim"
+	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 )
 
 func planOf(text string) (*scenario.Plan, error) {

@@ -6,10 +6,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -22,12 +22,12 @@ func TestExpectations(t *testing.T) {
 	stuckRogue := func(x example) { stuck(x); x.plan.Nodes[1].Does = []faults.Behaviour{faults.Censor} }
 	allStuck := func(x example) { x.stop(9000, 0, 1, 2, 3) }
 	interrupted := func(x example) { allStuck(x); x.run.EndMS, x.run.Interrupted = 11000, true }
-	absent := func(x example) { x.run.Nodes[1] = evidence.Node{} }
-	slash := func(x example) { x.record(0, trace.Event{Kind: trace.Slashed, AtMS: 5000, Who: "n1"}) }
+	absent := func(x example) { x.run.Nodes[1] = record.Node{} }
+	slash := func(x example) { x.record(0, evidence.Event{Kind: evidence.Slashed, AtMS: 5000, Who: "n1"}) }
 	cliques := func(x example) {
-		x.record(0, trace.Event{Kind: trace.Cliques, AtMS: 5000, Count: 9, What: "cap"}, trace.Event{Kind: trace.Cliques, AtMS: 6000, Count: 3}, trace.Event{Kind: trace.Cliques, AtMS: 9000, Count: 1})
+		x.record(0, evidence.Event{Kind: evidence.Cliques, AtMS: 5000, Count: 9, What: "cap"}, evidence.Event{Kind: evidence.Cliques, AtMS: 6000, Count: 3}, evidence.Event{Kind: evidence.Cliques, AtMS: 9000, Count: 1})
 	}
-	probes := func(p ...evidence.Probe) func(example) { return func(x example) { x.run.Probes = p } }
+	probes := func(p ...record.Probe) func(example) { return func(x example) { x.run.Probes = p } }
 	log := func(x example) {
 		x.run.Nodes[1].Log = func(each func([]byte)) error {
 			each([]byte(`{"@message":"peer \"a\" up","@timestamp":"1970-01-01T00:16:39.000000Z"}`))
@@ -62,7 +62,7 @@ func TestExpectations(t *testing.T) {
 		{"nothing final", expect{Kind: scenario.Converges, All: true, To: 2 * s}, asIs, false, "nothing was final"},
 		{"wiped", expect{Kind: scenario.Converges, All: true}, func(x example) {
 			x.run.Nodes[1].Finals = append(x.run.Nodes[1].Finals, nil)
-			x.record(1, trace.Event{Kind: trace.Started, AtMS: 29900, Start: &trace.Start{Wipes: 1}})
+			x.record(1, evidence.Event{Kind: evidence.Started, AtMS: 29900, Start: &evidence.Start{Wipes: 1}})
 		}, false, "nothing was final on n1"},
 
 		{"yes", expect{Kind: scenario.Slashed, Nodes: one}, slash, true, "n1"},
@@ -92,16 +92,16 @@ func TestExpectations(t *testing.T) {
 		{"at another time", expect{Kind: scenario.Violates, Invariant: "agreement", To: 9 * s}, func(x example) { x.fork(1) }, false, "came at 29.8s"},
 		{"a stall", expect{Kind: scenario.Violates, Invariant: "progress"}, allStuck, true, ""},
 
-		{"enough", expect{Kind: scenario.Balance, Account: "w", Min: new(5.0)}, probes(evidence.Probe{Node: "n0", Value: 1}, evidence.Probe{Node: "n0", Value: 5}), true, "exactly 5"},
-		{"one differs", expect{Kind: scenario.Balance, Account: "w", Min: new(5.0)}, probes(evidence.Probe{Node: "n0", Value: 5}, evidence.Probe{Node: "n1", Value: 4}), false, "4 on n1"},
-		{"another's probe", expect{Kind: scenario.Balance, Max: new(5.0)}, probes(evidence.Probe{Expectation: 1, Node: "n0"}), false, "no evidence"},
-		{"within", expect{Kind: scenario.Metric, Nodes: one, Max: new(5.0)}, probes(evidence.Probe{Node: "n1"}), true, ""},
-		{"above", expect{Kind: scenario.Metric, Nodes: one, Max: new(5.0)}, probes(evidence.Probe{Node: "n1", Value: 6}), false, "6 on n1"},
-		{"error", expect{Kind: scenario.Metric, Nodes: one, Max: new(5.0)}, probes(evidence.Probe{Node: "n1", Error: "no such metric"}), false, "no such metric"},
-		{"not all read", expect{Kind: scenario.Metric, All: true, Max: new(5.0)}, probes(evidence.Probe{Node: "n1"}), false, "not read on n0"},
-		{"zero", expect{Kind: scenario.Exec}, probes(evidence.Probe{}), true, ""},
-		{"non-zero", expect{Kind: scenario.Exec}, probes(evidence.Probe{Value: 2, Output: "oops\n"}), false, `with 2 and printed "oops"`},
-		{"not found", expect{Kind: scenario.Exec}, probes(evidence.Probe{Error: "not found"}), false, "not found"},
+		{"enough", expect{Kind: scenario.Balance, Account: "w", Min: new(5.0)}, probes(record.Probe{Node: "n0", Value: 1}, record.Probe{Node: "n0", Value: 5}), true, "exactly 5"},
+		{"one differs", expect{Kind: scenario.Balance, Account: "w", Min: new(5.0)}, probes(record.Probe{Node: "n0", Value: 5}, record.Probe{Node: "n1", Value: 4}), false, "4 on n1"},
+		{"another's probe", expect{Kind: scenario.Balance, Max: new(5.0)}, probes(record.Probe{Expectation: 1, Node: "n0"}), false, "no evidence"},
+		{"within", expect{Kind: scenario.Metric, Nodes: one, Max: new(5.0)}, probes(record.Probe{Node: "n1"}), true, ""},
+		{"above", expect{Kind: scenario.Metric, Nodes: one, Max: new(5.0)}, probes(record.Probe{Node: "n1", Value: 6}), false, "6 on n1"},
+		{"error", expect{Kind: scenario.Metric, Nodes: one, Max: new(5.0)}, probes(record.Probe{Node: "n1", Error: "no such metric"}), false, "no such metric"},
+		{"not all read", expect{Kind: scenario.Metric, All: true, Max: new(5.0)}, probes(record.Probe{Node: "n1"}), false, "not read on n0"},
+		{"zero", expect{Kind: scenario.Exec}, probes(record.Probe{}), true, ""},
+		{"non-zero", expect{Kind: scenario.Exec}, probes(record.Probe{Value: 2, Output: "oops\n"}), false, `with 2 and printed "oops"`},
+		{"not found", expect{Kind: scenario.Exec}, probes(record.Probe{Error: "not found"}), false, "not found"},
 
 		{"before genesis", expect{Kind: scenario.Log, Nodes: one, Matches: regexp.MustCompile(`^peer "a" up$`)}, log, true, "1 log line"},
 		{"in a window", expect{Kind: scenario.Log, Nodes: one, From: 5 * s, To: 6 * s, Matches: regexp.MustCompile(`peer`), Max: new(1.0)}, log, false, "n1 has 2"},

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func (j *judge) expectFinalBlocks(e *scenario.Expectation, w window) outcome {
@@ -115,11 +115,11 @@ func (j *judge) peakCliques(w window) peak {
 		opening := calm
 		for i := range j.nodes[n].Events {
 			switch e := &j.nodes[n].Events[i]; {
-			case e.Kind == trace.Cliques && w.hasOrTrails(e.AtMS):
+			case e.Kind == evidence.Cliques && w.hasOrTrails(e.AtMS):
 				raise(peak{int(e.Count), e.What == "cap", calm.node, e.AtMS})
-			case e.Kind == trace.Cliques && e.AtMS < w.from:
+			case e.Kind == evidence.Cliques && e.AtMS < w.from:
 				opening = peak{max(int(e.Count), 1), e.What == "cap", calm.node, w.from}
-			case e.Kind == trace.Started && e.AtMS < w.from:
+			case e.Kind == evidence.Started && e.AtMS < w.from:
 				opening = calm
 			}
 		}

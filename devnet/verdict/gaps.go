@@ -7,11 +7,11 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/envelope"
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -71,7 +71,7 @@ func (j *judge) gaps() *gaps {
 // due returns when a block was due in a window without any, if one was.
 func (j *judge) due(promise *envelope.Promise, w window, thread int) (ms int64, ok bool) {
 	at, ok := promise.Due(duration(w.from), duration(w.to), thread)
-	if j.run.Mode == evidence.Real {
+	if j.run.Mode == record.Real {
 		at = max(at, duration(w.from)+hiccup)
 	}
 	return at.Milliseconds(), ok && at < duration(w.to)
@@ -158,10 +158,10 @@ func (j *judge) asPlayed() *scenario.Plan {
 		}
 		for i := range j.nodes[n].Events {
 			switch e := &j.nodes[n].Events[i]; {
-			case j.run.Mode != evidence.Real || duration(e.AtMS) < j.params.Period: // period 0 has no blocks
-			case e.Kind == trace.Started:
+			case j.run.Mode != record.Real || duration(e.AtMS) < j.params.Period: // period 0 has no blocks
+			case e.Kind == evidence.Started:
 				add(pause, window{from: e.AtMS, to: e.AtMS})
-			case e.Kind == trace.Late && duration(e.Count) > max(j.params.Period, hiccup/2):
+			case e.Kind == evidence.Late && duration(e.Count) > max(j.params.Period, hiccup/2):
 				add(pause, window{from: e.AtMS - e.Count, to: e.AtMS})
 			}
 		}

@@ -8,10 +8,10 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -20,7 +20,7 @@ const lagMS = 2300
 // An example is a plan and its evidence, for a test to spoil.
 type example struct {
 	plan *scenario.Plan
-	run  *evidence.Run
+	run  *record.Run
 }
 
 func hash(text string) chain.ID { return sha256.Sum256([]byte(text)) }
@@ -30,21 +30,21 @@ func hash(text string) chain.ID { return sha256.Sum256([]byte(text)) }
 func healthy(nodes, threads, seconds int) example {
 	p := &scenario.Plan{Name: "example", Seed: 7, Duration: time.Duration(seconds) * time.Second, Params: chain.DefaultParams()}
 	p.Params.Threads = threads
-	run := &evidence.Run{Mode: evidence.Real, Build: "test", EndMS: p.Duration.Milliseconds(), GenesisUnixMS: 1_000_000}
+	run := &record.Run{Mode: record.Real, Build: "test", EndMS: p.Duration.Milliseconds(), GenesisUnixMS: 1_000_000}
 	tips := make([]chain.ID, threads)
 	for t := range tips {
 		tips[t] = hash(fmt.Sprint("genesis", t))
 	}
-	var finals []trace.Final
-	events := []trace.Event{{Kind: trace.Started, AtMS: -100, Start: &trace.Start{Version: trace.Version}}}
+	var finals []evidence.Final
+	events := []evidence.Event{{Kind: evidence.Started, AtMS: -100, Start: &evidence.Start{Version: evidence.Version}}}
 	var previous chain.Slot
 	for s := chain.OnePeriod; p.Params.Start(s).Milliseconds()+lagMS <= run.EndMS; s = p.Params.Next(s) {
-		b := &trace.Block{Period: s.Period(), Thread: s.Thread(), ID: hash(s.String()), Parents: slices.Clone(tips), Operations: 2}
+		b := &evidence.Block{Period: s.Period(), Thread: s.Thread(), ID: hash(s.String()), Parents: slices.Clone(tips), Operations: 2}
 		at, minted := p.Params.Start(s).Milliseconds()+lagMS, uint64(10*len(finals))
-		finals = append(finals, trace.Final{Block: b, AtMS: at})
-		events = append(events, trace.Event{Kind: trace.Endorsed, AtMS: at - lagMS, Slot: s, ID: b.ID},
-			trace.Event{Kind: trace.Executed, AtMS: at, Slot: s, ID: b.ID,
-				Ledger: &trace.Ledger{Previous: previous, Digest: hash("after " + s.String()), Supply: uint64(150*nodes) + minted, Minted: minted + 1, Burned: 1}})
+		finals = append(finals, evidence.Final{Block: b, AtMS: at})
+		events = append(events, evidence.Event{Kind: evidence.Endorsed, AtMS: at - lagMS, Slot: s, ID: b.ID},
+			evidence.Event{Kind: evidence.Executed, AtMS: at, Slot: s, ID: b.ID,
+				Ledger: &evidence.Ledger{Previous: previous, Digest: hash("after " + s.String()), Supply: uint64(150*nodes) + minted, Minted: minted + 1, Burned: 1}})
 		tips[b.Thread], previous = b.ID, s
 	}
 	for n := range nodes {
@@ -58,7 +58,7 @@ func healthy(nodes, threads, seconds int) example {
 			}
 		}
 		p.Network.Neighbours = append(p.Network.Neighbours, others)
-		run.Nodes = append(run.Nodes, evidence.Node{Name: name, Finals: [][]trace.Final{slices.Clone(finals)}, Events: slices.Clone(events)})
+		run.Nodes = append(run.Nodes, record.Node{Name: name, Finals: [][]evidence.Final{slices.Clone(finals)}, Events: slices.Clone(events)})
 	}
 	return example{p, run}
 }
@@ -67,19 +67,19 @@ func healthy(nodes, threads, seconds int) example {
 func (x example) drop(fromMS, toMS int64, nodes ...int) {
 	for _, i := range nodes {
 		n := &x.run.Nodes[i]
-		n.Finals[0] = slices.DeleteFunc(n.Finals[0], func(f trace.Final) bool { return fromMS <= f.AtMS && f.AtMS < toMS })
-		n.Events = slices.DeleteFunc(n.Events, func(e trace.Event) bool { return e.Kind == trace.Executed && fromMS <= e.AtMS && e.AtMS < toMS })
+		n.Finals[0] = slices.DeleteFunc(n.Finals[0], func(f evidence.Final) bool { return fromMS <= f.AtMS && f.AtMS < toMS })
+		n.Events = slices.DeleteFunc(n.Events, func(e evidence.Event) bool { return e.Kind == evidence.Executed && fromMS <= e.AtMS && e.AtMS < toMS })
 	}
 }
 
 func (x example) stop(atMS int64, nodes ...int) { x.drop(atMS, 1<<40, nodes...) }
 
-func (x example) record(node int, events ...trace.Event) {
+func (x example) record(node int, events ...evidence.Event) {
 	x.run.Nodes[node].Events = append(x.run.Nodes[node].Events, events...)
 }
 
 // edit changes one node's own copy of its last final block.
-func (x example) edit(node int, change func(*trace.Block)) {
+func (x example) edit(node int, change func(*evidence.Block)) {
 	finals := x.run.Nodes[node].Finals[0]
 	b := *finals[len(finals)-1].Block
 	b.Parents = slices.Clone(b.Parents)
@@ -88,7 +88,7 @@ func (x example) edit(node int, change func(*trace.Block)) {
 }
 
 // editLedger changes one node's own copy of its last execution.
-func (x example) editLedger(node int, change func(*trace.Event)) {
+func (x example) editLedger(node int, change func(*evidence.Event)) {
 	events := x.run.Nodes[node].Events
 	e := &events[len(events)-1]
 	e.Ledger = new(*e.Ledger)
@@ -96,8 +96,8 @@ func (x example) editLedger(node int, change func(*trace.Event)) {
 }
 
 func (x example) fork(node int) {
-	x.edit(node, func(b *trace.Block) { b.ID = hash("rival") })
-	x.editLedger(node, func(e *trace.Event) { e.ID = hash("rival") })
+	x.edit(node, func(b *evidence.Block) { b.ID = hash("rival") })
+	x.editLedger(node, func(e *evidence.Event) { e.ID = hash("rival") })
 }
 
 func (x example) judge() *Summary { return Judge(x.plan, x.run) }

@@ -6,7 +6,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A history is the distinct blocks that are final on any honest node.
@@ -17,7 +17,7 @@ type history struct {
 }
 
 type finalBlock struct {
-	*trace.Block
+	*evidence.Block
 	firstMS int64 // when the first node finalized it
 	index   int   // in history.blocks
 }
@@ -25,7 +25,7 @@ type finalBlock struct {
 // A database is one of an honest node's lists of final blocks.
 type database struct {
 	node   int
-	finals []trace.Final
+	finals []evidence.Final
 	blocks []*finalBlock // in step with finals
 }
 
@@ -79,7 +79,7 @@ func (h *history) after(s chain.Slot) *finalBlock {
 }
 
 // settled returns the slot up to which a list of final blocks settles every slot.
-func settled(p *chain.Params, finals []trace.Final) chain.Slot {
+func settled(p *chain.Params, finals []evidence.Final) chain.Slot {
 	var latest [chain.MaxThreads]uint64
 	for _, f := range finals {
 		latest[f.Thread] = max(latest[f.Thread], f.Period)
@@ -93,7 +93,7 @@ func settled(p *chain.Params, finals []trace.Final) chain.Slot {
 }
 
 // current returns the final blocks of the database that a node ended with.
-func (j *judge) current(node int) []trace.Final {
+func (j *judge) current(node int) []evidence.Final {
 	if all := j.nodes[node].Finals; len(all) > 0 {
 		return all[len(all)-1]
 	}
@@ -101,8 +101,8 @@ func (j *judge) current(node int) []trace.Final {
 }
 
 // events yields a node's events of one kind, in order.
-func (j *judge) events(node int, kind trace.Kind) func(yield func(*trace.Event) bool) {
-	return func(yield func(*trace.Event) bool) {
+func (j *judge) events(node int, kind evidence.Kind) func(yield func(*evidence.Event) bool) {
+	return func(yield func(*evidence.Event) bool) {
 		events := j.nodes[node].Events
 		for i := range events {
 			if events[i].Kind == kind && !yield(&events[i]) {
@@ -116,7 +116,7 @@ func (j *judge) events(node int, kind trace.Kind) func(yield func(*trace.Event) 
 func (j *judge) ranBy(node int, ms int64) bool {
 	n := &j.nodes[node]
 	return len(n.Events) > 0 && n.Events[0].AtMS <= ms ||
-		slices.ContainsFunc(n.Finals, func(db []trace.Final) bool { return len(db) > 0 && db[0].AtMS <= ms })
+		slices.ContainsFunc(n.Finals, func(db []evidence.Final) bool { return len(db) > 0 && db[0].AtMS <= ms })
 }
 
 // active reports whether any of some nodes had a process that could act at some time in a window.

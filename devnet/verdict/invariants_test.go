@@ -6,23 +6,23 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
 func TestInvariants(t *testing.T) {
 	rogue := func(x example) { x.plan.Nodes[3].Does = []faults.Behaviour{faults.Equivocate} }
-	restart := func(x example, change func(*trace.Start)) {
-		start := &trace.Start{Reported: 5, Restored: 6}
+	restart := func(x example, change func(*evidence.Start)) {
+		start := &evidence.Start{Reported: 5, Restored: 6}
 		for _, f := range x.run.Nodes[1].Finals[0][:6] {
-			start.History = trace.Extend(start.History, f.ID)
+			start.History = evidence.Extend(start.History, f.ID)
 		}
 		change(start)
-		x.record(1, trace.Event{Kind: trace.Started, AtMS: 5000, Start: start})
+		x.record(1, evidence.Event{Kind: evidence.Started, AtMS: 5000, Start: start})
 	}
 	for _, c := range []struct {
 		check, name string
@@ -44,45 +44,48 @@ func TestInvariants(t *testing.T) {
 			old := slices.Clone(x.run.Nodes[0].Finals[0])
 			x.stop(29800, 1, 2, 3)
 			x.fork(0)
-			x.run.Nodes[0].Finals = append([][]trace.Final{old}, x.run.Nodes[0].Finals...)
+			x.run.Nodes[0].Finals = append([][]evidence.Final{old}, x.run.Nodes[0].Finals...)
 			x.run.Nodes[0].Events = nil
 		}},
-		{"agreement", "one id, two blocks", false, "other parents", func(x example) { x.edit(1, func(b *trace.Block) { b.Parents[0] = hash("x") }) }},
-		{"agreement", "too few parents", false, "cannot be a block", func(x example) { x.edit(1, func(b *trace.Block) { b.Parents = nil }) }},
+		{"agreement", "one id, two blocks", false, "other parents", func(x example) { x.edit(1, func(b *evidence.Block) { b.Parents[0] = hash("x") }) }},
+		{"agreement", "too few parents", false, "cannot be a block", func(x example) { x.edit(1, func(b *evidence.Block) { b.Parents = nil }) }},
 		{"agreement", "a parent that is not final", false, "no earlier final block", func(x example) {
 			x.stop(9000, 1, 2, 3)
-			x.edit(0, func(b *trace.Block) { b.Parents[0] = hash("x") })
+			x.edit(0, func(b *evidence.Block) { b.Parents[0] = hash("x") })
 		}},
 		{"agreement", "a hole", false, "slot 3.0 is settled two ways", func(x example) { x.run.Nodes[1].Finals[0] = slices.Delete(x.run.Nodes[1].Finals[0], 8, 9) }},
-		{"agreement", "executed as empty", false, "slot 27.1 is settled two ways", func(x example) { x.editLedger(1, func(e *trace.Event) { e.Ledger.Previous-- }) }},
+		{"agreement", "executed as empty", false, "slot 27.1 is settled two ways", func(x example) { x.editLedger(1, func(e *evidence.Event) { e.Ledger.Previous-- }) }},
 
 		{"ledger", "a crash lost events", true, "107 executed", func(x example) { x.run.Nodes[1].Events = slices.Delete(x.run.Nodes[1].Events, 5, 15) }},
-		{"ledger", "digest", false, "after slot 27.2 the digest", func(x example) { x.editLedger(1, func(e *trace.Event) { e.Ledger.Digest = hash("x") }) }},
+		{"ledger", "digest", false, "after slot 27.2 the digest", func(x example) { x.editLedger(1, func(e *evidence.Event) { e.Ledger.Digest = hash("x") }) }},
 		{"ledger", "block", false, "in slot 27.2", func(x example) { x.fork(1) }},
-		{"ledger", "no slot in common", false, "n1 passed over", func(x example) { x.editLedger(1, func(e *trace.Event) { e.Slot++ }) }},
+		{"ledger", "no slot in common", false, "n1 passed over", func(x example) { x.editLedger(1, func(e *evidence.Event) { e.Slot++ }) }},
 		{"ledger", "nothing recorded", false, "no evidence: n1", func(x example) { x.run.Nodes[1].Events = nil }},
 
-		{"durability", "restart", true, "1 restart", func(x example) { restart(x, func(*trace.Start) {}) }},
+		{"durability", "restart", true, "1 restart", func(x example) { restart(x, func(*evidence.Start) {}) }},
 		{"durability", "wipe", true, "1 restart", func(x example) {
 			x.run.Nodes[1].Finals = append(x.run.Nodes[1].Finals, x.run.Nodes[1].Finals[0])
-			restart(x, func(s *trace.Start) { *s = trace.Start{Wipes: 1} })
+			restart(x, func(s *evidence.Start) { *s = evidence.Start{Wipes: 1} })
 		}},
-		{"durability", "lost", false, "with 6 of its 7", func(x example) { restart(x, func(s *trace.Start) { s.Reported = 7 }) }},
-		{"durability", "changed", false, "differ", func(x example) { restart(x, func(s *trace.Start) { s.History[0]++ }) }},
-		{"durability", "unreported", false, "reported only 0", func(x example) { restart(x, func(s *trace.Start) { s.Wipes = 4 }) }},
+		{"durability", "lost", false, "with 6 of its 7", func(x example) { restart(x, func(s *evidence.Start) { s.Reported = 7 }) }},
+		{"durability", "changed", false, "differ", func(x example) { restart(x, func(s *evidence.Start) { s.History[0]++ }) }},
+		{"durability", "unreported", false, "reported only 0", func(x example) { restart(x, func(s *evidence.Start) { s.Wipes = 4 }) }},
 		{"durability", "twice", false, "twice", func(x example) { f := &x.run.Nodes[1].Finals[0]; *f = append(*f, (*f)[3]) }},
 
-		{"no-honest-slashed", "a rogue", true, "", func(x example) { rogue(x); x.record(0, trace.Event{Kind: trace.Slashed, Who: "n3"}) }},
-		{"no-honest-slashed", "slashed", false, "n0 saw n3 slashed", func(x example) { x.record(0, trace.Event{Kind: trace.Slashed, Who: "n3", What: "block"}) }},
-		{"no-honest-slashed", "proven on a rogue", false, "n3 saw n1 proven", func(x example) { rogue(x); x.record(3, trace.Event{Kind: trace.Proven, Who: "n1", What: "block"}) }},
+		{"no-honest-slashed", "a rogue", true, "", func(x example) { rogue(x); x.record(0, evidence.Event{Kind: evidence.Slashed, Who: "n3"}) }},
+		{"no-honest-slashed", "slashed", false, "n0 saw n3 slashed", func(x example) { x.record(0, evidence.Event{Kind: evidence.Slashed, Who: "n3", What: "block"}) }},
+		{"no-honest-slashed", "proven on a rogue", false, "n3 saw n1 proven", func(x example) {
+			rogue(x)
+			x.record(3, evidence.Event{Kind: evidence.Proven, Who: "n1", What: "block"})
+		}},
 		{"no-honest-slashed", "endorsed again", true, "", func(x example) { x.record(0, x.run.Nodes[0].Events[1]) }},
-		{"no-honest-slashed", "endorsed two", false, "n0 endorsed both", func(x example) { x.record(0, trace.Event{Kind: trace.Endorsed, Slot: chain.OnePeriod}) }},
+		{"no-honest-slashed", "endorsed two", false, "n0 endorsed both", func(x example) { x.record(0, evidence.Event{Kind: evidence.Endorsed, Slot: chain.OnePeriod}) }},
 		{"no-honest-slashed", "produced two", false, "n0 produced both", func(x example) {
-			x.record(0, trace.Event{Kind: trace.Produced, ID: hash("a")}, trace.Event{Kind: trace.Produced, ID: hash("b")})
+			x.record(0, evidence.Event{Kind: evidence.Produced, ID: hash("a")}, evidence.Event{Kind: evidence.Produced, ID: hash("b")})
 		}},
 
-		{"supply", "a coin too many", false, "n2 holds 1661", func(x example) { x.editLedger(2, func(e *trace.Event) { e.Ledger.Supply++ }) }},
-		{"no-crash", "a rogue's exit", false, `n3 exited at 4s: "panic\x1b"`, func(x example) { rogue(x); x.run.Nodes[3].Exits = []evidence.Exit{{AtMS: 4000, Reason: "panic\x1b"}} }},
+		{"supply", "a coin too many", false, "n2 holds 1661", func(x example) { x.editLedger(2, func(e *evidence.Event) { e.Ledger.Supply++ }) }},
+		{"no-crash", "a rogue's exit", false, `n3 exited at 4s: "panic\x1b"`, func(x example) { rogue(x); x.run.Nodes[3].Exits = []record.Exit{{AtMS: 4000, Reason: "panic\x1b"}} }},
 	} {
 		t.Run(c.check+"/"+c.name, func(t *testing.T) {
 			x := healthy(4, 4, 30)
@@ -105,7 +108,7 @@ func TestInvariantsNeedAnHonestNode(t *testing.T) {
 }
 
 // randomGraph returns blocks whose parents are mostly, but not always, the latest.
-func randomGraph(random *rand.Rand, p *chain.Params) (finals []trace.Final) {
+func randomGraph(random *rand.Rand, p *chain.Params) (finals []evidence.Final) {
 	chains := make([][]chain.ID, p.Threads)
 	for t := range chains {
 		chains[t] = []chain.ID{{byte(t)}}
@@ -114,7 +117,7 @@ func randomGraph(random *rand.Rand, p *chain.Params) (finals []trace.Final) {
 		if random.IntN(4) == 0 {
 			continue
 		}
-		b := &trace.Block{Period: s.Period(), Thread: s.Thread(), ID: hash(s.String())}
+		b := &evidence.Block{Period: s.Period(), Thread: s.Thread(), ID: hash(s.String())}
 		for t, ids := range chains {
 			back := 0
 			for t != b.Thread && random.IntN(4) == 0 {
@@ -126,7 +129,7 @@ func randomGraph(random *rand.Rand, p *chain.Params) (finals []trace.Final) {
 			b.Parents[b.Thread] = own[len(own)-2]
 		}
 		chains[b.Thread] = append(chains[b.Thread], b.ID)
-		finals = append(finals, trace.Final{Block: b})
+		finals = append(finals, evidence.Final{Block: b})
 	}
 	return finals
 }

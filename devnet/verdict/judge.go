@@ -9,9 +9,9 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/cliquenet/cliquenet/devnet/envelope"
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/topology"
 )
@@ -20,8 +20,8 @@ import (
 type judge struct {
 	plan   *scenario.Plan
 	params *chain.Params
-	run    *evidence.Run
-	nodes  []evidence.Node // one per node of the plan, also if the run failed before it had any
+	run    *record.Run
+	nodes  []record.Node // one per node of the plan, also if the run failed before it had any
 	honest topology.Set
 	end    int64
 
@@ -31,9 +31,9 @@ type judge struct {
 	invariants map[string]outcome
 }
 
-func newJudge(p *scenario.Plan, run *evidence.Run) *judge {
+func newJudge(p *scenario.Plan, run *record.Run) *judge {
 	j := &judge{plan: p, params: &p.Params, run: run, end: max(run.EndMS, 0), invariants: map[string]outcome{}}
-	j.nodes = make([]evidence.Node, len(p.Nodes))
+	j.nodes = make([]record.Node, len(p.Nodes))
 	copy(j.nodes, run.Nodes)
 	for i := range p.Nodes {
 		j.nodes[i].Name = p.Nodes[i].Name
@@ -45,7 +45,7 @@ func newJudge(p *scenario.Plan, run *evidence.Run) *judge {
 }
 
 // Judge checks a run against the invariants and the plan's expectations.
-func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
+func Judge(p *scenario.Plan, run *record.Run) *Summary {
 	j := newJudge(p, run)
 	s := j.measure()
 
@@ -60,7 +60,7 @@ func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
 	}
 
 	var failed, unsafe, slow bool
-	record := func(name string, o outcome) {
+	add := func(name string, o outcome) {
 		s.Checks = append(s.Checks, Check{Name: name, OK: o.ok, Skipped: o.skipped, Detail: o.detail})
 		failed = failed || !o.ok
 		slow = slow || !o.ok && o.slow
@@ -68,18 +68,18 @@ func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
 	for _, name := range scenario.Invariants() {
 		o := excuse(name, j.invariant(name), excused)
 		unsafe = unsafe || !o.ok && name != "progress"
-		record(name, o)
+		add(name, o)
 	}
 	for i, o := range expected {
 		if e := &p.Expect[i]; run.OpenEnded && cmp.Or(e.To, p.Duration).Milliseconds() > j.end {
 			s.Warnings = append(s.Warnings, fmt.Sprintf("%s is not judged: the devnet was stopped before its window ended", checkName(e)))
 			o = skip("the devnet was stopped before its window ended")
 		}
-		record(checkName(&p.Expect[i]), o)
+		add(checkName(&p.Expect[i]), o)
 	}
 
 	if overload := j.overload(); overload != "" && slow && !unsafe && !run.Interrupted && run.Error == "" {
-		record("machine", outcome{detail: overload})
+		add("machine", outcome{detail: overload})
 		s.Error = overload
 	} else if overload != "" {
 		s.Warnings = append(s.Warnings, overload)
@@ -99,7 +99,7 @@ func Judge(p *scenario.Plan, run *evidence.Run) *Summary {
 
 // Holds judges one expectation on the evidence so far, up to run.EndMS. The
 // index selects its probes. One that cannot be judged does not hold.
-func Holds(p *scenario.Plan, run *evidence.Run, index int, e scenario.Expectation) Check {
+func Holds(p *scenario.Plan, run *record.Run, index int, e scenario.Expectation) Check {
 	o := newJudge(p, run).expectation(index, &e)
 	return Check{Name: checkName(&e), OK: o.ok && !o.skipped, Detail: o.detail}
 }

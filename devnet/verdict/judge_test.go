@@ -8,17 +8,17 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
 func TestSummaryJSON(t *testing.T) {
 	x := healthy(1, 4, 30)
-	x.record(0, trace.Event{Kind: trace.Crowded, Count: 2})
+	x.record(0, evidence.Event{Kind: evidence.Crowded, Count: 2})
 	s := x.judge()
 	s.Checks = s.Checks[5:6]
 	got, err := json.Marshal(s)
@@ -37,7 +37,7 @@ func TestAttacksAreListedAlsoIfTheyNeverFired(t *testing.T) {
 	x := healthy(4, 4, 30)
 	x.plan.Nodes[1].Does = []faults.Behaviour{faults.Fork}
 	x.plan.Faults = []faults.Fault{{Kind: faults.Byzantine, Nodes: topology.Set{1}, Does: []faults.Behaviour{faults.Censor}}}
-	x.record(1, trace.Event{Kind: trace.Acted, What: "fork", Count: 2}, trace.Event{Kind: trace.Acted, What: "fork", Count: 3})
+	x.record(1, evidence.Event{Kind: evidence.Acted, What: "fork", Count: 2}, evidence.Event{Kind: evidence.Acted, What: "fork", Count: 3})
 	s := x.judge()
 	if !slices.Equal(s.Attacks, []Attack{{"n1", "censor", 0}, {"n1", "fork", 5}}) || len(s.Warnings) != 1 || !strings.Contains(s.Warnings[0], "censor never acted on n1") {
 		t.Errorf("attacks %v, warnings %q", s.Attacks, s.Warnings)
@@ -46,7 +46,7 @@ func TestAttacksAreListedAlsoIfTheyNeverFired(t *testing.T) {
 
 func TestVerdicts(t *testing.T) {
 	late := func(x example) {
-		x.record(1, trace.Event{Kind: trace.Late, AtMS: 12000, Slot: chain.SlotAt(9, 0), Count: 3000})
+		x.record(1, evidence.Event{Kind: evidence.Late, AtMS: 12000, Slot: chain.SlotAt(9, 0), Count: 3000})
 	}
 	stuck := func(x example) { x.stop(9000, 1) }
 	fork := func(x example) { x.fork(2) }
@@ -69,18 +69,18 @@ func TestVerdicts(t *testing.T) {
 		{"healthy", nil, Pass, 0, ""},
 		{"stuck", steps{stuck}, Fail, 1, ""},
 		{"an expected split, with its ledgers", steps{fork, violates}, Pass, 0, ""},
-		{"an expected split excuses no crash", steps{fork, violates, func(x example) { x.run.Nodes[0].Exits = []evidence.Exit{{}} }}, Fail, 1, ""},
+		{"an expected split excuses no crash", steps{fork, violates, func(x example) { x.run.Nodes[0].Exits = []record.Exit{{}} }}, Fail, 1, ""},
 		{"interrupted", steps{stuck, func(x example) { x.run.Interrupted = true }}, Interrupted, 130, ""},
-		{"never ran", steps{func(x example) { *x.run = evidence.Run{Error: "no ports"} }}, Error, 3, ""},
+		{"never ran", steps{func(x example) { *x.run = record.Run{Error: "no ports"} }}, Error, 3, ""},
 		{"late and stuck", steps{stuck, late}, Error, 3, "check"},
 		{"only late", steps{late}, Pass, 0, "warning"},
 		{"late and unsafe", steps{stuck, late, fork}, Fail, 1, "warning"},
 		{"late after its pause", steps{stuck, late, pause(1)}, Fail, 1, ""},
 		{"late after another's pause", steps{stuck, late, pause(2)}, Error, 3, "check"},
 		{"late once", steps{stuck, func(x example) {
-			x.record(1, trace.Event{Kind: trace.Late, AtMS: 1300, Slot: chain.OnePeriod, Count: 300})
+			x.record(1, evidence.Event{Kind: evidence.Late, AtMS: 1300, Slot: chain.OnePeriod, Count: 300})
 		}}, Fail, 1, ""},
-		{"late in the simulator", steps{stuck, late, func(x example) { x.run.Mode = evidence.Sim }}, Fail, 1, ""},
+		{"late in the simulator", steps{stuck, late, func(x example) { x.run.Mode = record.Sim }}, Fail, 1, ""},
 	} {
 		t.Run(c.name, func(t *testing.T) {
 			x := healthy(6, 4, 30)
@@ -104,9 +104,9 @@ func TestVerdicts(t *testing.T) {
 func TestATimelineThatFallsBehindIsOverload(t *testing.T) {
 	for appliedMS, want := range map[int64]string{1500: Fail, 4000: Error} {
 		x := healthy(4, 4, 30)
-		x.run.Mode = evidence.Real
+		x.run.Mode = record.Real
 		x.plan.Faults = []faults.Fault{{Kind: faults.Restart, At: time.Second}}
-		x.run.Faults = []evidence.Applied{{Kind: "restart", PlannedMS: 1000, AppliedMS: &appliedMS}}
+		x.run.Faults = []record.Applied{{Kind: "restart", PlannedMS: 1000, AppliedMS: &appliedMS}}
 		x.stop(5000, 0, 1, 2, 3)
 		if s := x.judge(); s.Verdict != want {
 			t.Errorf("a fault planned at 1000 ms and applied at %d: %s, want %s", appliedMS, s.Verdict, want)
@@ -119,7 +119,7 @@ func TestDetailsStayShort(t *testing.T) {
 	for n := range 150 {
 		x.fork(n)
 		x.stop(4000, 150+n/2)
-		x.run.Nodes[n].Exits = []evidence.Exit{{Reason: strings.Repeat("trace ", 5000)}}
+		x.run.Nodes[n].Exits = []record.Exit{{Reason: strings.Repeat("trace ", 5000)}}
 	}
 	x.plan.Expect = []scenario.Expectation{{Kind: scenario.Stalls, All: true, To: 9 * time.Second}, {Kind: scenario.Converges, All: true}}
 	for _, c := range x.judge().Checks {

@@ -6,11 +6,11 @@ import (
 
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 type execution struct {
-	*trace.Event
+	*evidence.Event
 	node string
 }
 
@@ -47,7 +47,7 @@ func (j *judge) ledger() outcome {
 // finding: the later ones follow from it.
 func (j *judge) compareExecutions(node int, first map[chain.Slot]execution, f *findings) (executed bool) {
 	name := j.nodes[node].Name
-	for e := range j.events(node, trace.Executed) {
+	for e := range j.events(node, evidence.Executed) {
 		if e.Ledger == nil {
 			continue
 		}
@@ -82,7 +82,7 @@ func (j *judge) mustHaveExecuted(node int) bool {
 	}
 	finals := j.current(node)
 	upTo := settled(j.params, finals)
-	return len(j.nodes[node].Exits) == 0 && slices.ContainsFunc(finals, func(f trace.Final) bool { return f.Slot() <= upTo })
+	return len(j.nodes[node].Exits) == 0 && slices.ContainsFunc(finals, func(f evidence.Final) bool { return f.Slot() <= upTo })
 }
 
 func (j *judge) supply() outcome {
@@ -93,7 +93,7 @@ func (j *judge) supply() outcome {
 	var f findings
 	states := 0
 	for _, n := range j.honest {
-		for e := range j.events(n, trace.Executed) {
+		for e := range j.events(n, evidence.Executed) {
 			l := e.Ledger
 			if l == nil {
 				continue

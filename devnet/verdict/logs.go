@@ -7,9 +7,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func (j *judge) logged(e *scenario.Expectation, nodes []int, w window) outcome {
@@ -21,7 +21,7 @@ func (j *judge) logged(e *scenario.Expectation, nodes []int, w window) outcome {
 		return unproven("%v", err)
 	}
 	known := e.Messages()
-	if j.run.Mode == evidence.Sim && b.admit(0) && len(known) > 0 && !slices.ContainsFunc(known, func(m trace.Message) bool { return !m.Process }) {
+	if j.run.Mode == record.Sim && b.admit(0) && len(known) > 0 && !slices.ContainsFunc(known, func(m evidence.Message) bool { return !m.Process }) {
 		return skip("only a real process logs %q; run without --sim", known[0].Text)
 	}
 	if !j.active(nodes, w) {

@@ -7,7 +7,7 @@ import (
 	"strconv"
 
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // measure fills in all of a summary but its checks and its verdict.
@@ -35,7 +35,7 @@ func (j *judge) measure() *Summary {
 	s.MaxCliques, s.CliquesCapped = top.cliques, top.capped
 	s.MaxBlocksPerSlot = min(s.FinalBlocks, 1)
 	for _, n := range j.honest {
-		for e := range j.events(n, trace.Crowded) {
+		for e := range j.events(n, evidence.Crowded) {
 			s.MaxBlocksPerSlot = max(s.MaxBlocksPerSlot, int(e.Count))
 		}
 	}
@@ -59,11 +59,11 @@ func (j *judge) summarize(node int) NodeSummary {
 	}
 	for i := len(n.Events) - 1; i >= 0 && len(finals) > 0; i-- {
 		e := &n.Events[i]
-		if e.Kind == trace.Executed && e.Ledger != nil {
+		if e.Kind == evidence.Executed && e.Ledger != nil {
 			s.LedgerDigest = e.Ledger.Digest.String()
 			break
 		}
-		if e.Kind == trace.Started && e.Start != nil && e.Start.Restored == 0 {
+		if e.Kind == evidence.Started && e.Start != nil && e.Start.Restored == 0 {
 			break // earlier executions were on a database that is gone
 		}
 	}
@@ -85,7 +85,7 @@ func (j *judge) attacks() []Attack {
 		for _, b := range does {
 			counts[string(b)] = 0
 		}
-		for e := range j.events(n, trace.Acted) {
+		for e := range j.events(n, evidence.Acted) {
 			counts[e.What] += e.Count
 		}
 		for _, b := range slices.Sorted(maps.Keys(counts)) {

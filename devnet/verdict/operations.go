@@ -4,10 +4,10 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 var errNoLoad = errors.New("an older build began the run, and kept no record of them")
@@ -15,7 +15,7 @@ var errNoLoad = errors.New("an older build began the run, and kept no record of 
 // A census is every operation that was offered in a run, and what is known of it.
 type census struct {
 	offers  map[chain.ID]offer
-	batches []evidence.Batch // with Sent reduced to those that no node took in
+	batches []record.Batch // with Sent reduced to those that no node took in
 	final   map[chain.ID]bool
 	held    map[chain.ID]bool // in a block that may yet become final
 	period  uint64            // the first in which a block may still be made
@@ -113,12 +113,12 @@ func (j *judge) fill(c *census) (err error) {
 		return errNoLoad
 	}
 	if c.batches, err = j.run.Load.Batches(); err != nil {
-		return fmt.Errorf("the load in %s cannot be read: %w", evidence.RunFile, err)
+		return fmt.Errorf("the load in %s cannot be read: %w", record.RunFile, err)
 	}
-	if j.run.Mode == evidence.Sim && len(c.batches) == 0 {
+	if j.run.Mode == record.Sim && len(c.batches) == 0 {
 		return nil // a simulation has no clients
 	}
-	awaited := map[evidence.Mark][]*evidence.Batch{}
+	awaited := map[record.Mark][]*record.Batch{}
 	for i := range c.batches {
 		if b := &c.batches[i]; b.Sent > 0 {
 			awaited[b.Mark] = append(awaited[b.Mark], b)
@@ -133,9 +133,9 @@ func (j *judge) fill(c *census) (err error) {
 
 	shown := map[chain.ID]bool{}
 	for n := range j.nodes {
-		whole, err := j.eachExhibit(n, func(x trace.Exhibit) {
+		whole, err := j.eachExhibit(n, func(x evidence.Exhibit) {
 			if len(x.Offers) > 0 {
-				mark := evidence.MarkOf(x.Offers[0].ID)
+				mark := record.MarkOf(x.Offers[0].ID)
 				if batches := awaited[mark]; len(batches) > 0 {
 					x.AtMS, batches[0].Sent, awaited[mark] = batches[0].AtMS, max(batches[0].Sent-len(x.Offers), 0), batches[1:]
 				}
@@ -151,8 +151,8 @@ func (j *judge) fill(c *census) (err error) {
 			}
 		})
 		switch name := j.nodes[n].Name; {
-		case errors.Is(err, evidence.ErrNoExhibits) && len(j.nodes[n].Events) == 0: // it never started
-		case errors.Is(err, evidence.ErrNoExhibits), err == nil && !whole && j.honest.Has(n):
+		case errors.Is(err, record.ErrNoExhibits) && len(j.nodes[n].Events) == 0: // it never started
+		case errors.Is(err, record.ErrNoExhibits), err == nil && !whole && j.honest.Has(n):
 			return fmt.Errorf("exhibits of %s are missing; older builds keep none, nor does the directory of a simulated run", name)
 		case err != nil:
 			return fmt.Errorf("the exhibits of %s cannot be read: %w", name, err)
@@ -162,15 +162,15 @@ func (j *judge) fill(c *census) (err error) {
 }
 
 // eachExhibit reads a node's exhibits, and reports whether they show every block that its events say it admitted.
-func (j *judge) eachExhibit(node int, each func(trace.Exhibit)) (whole bool, err error) {
+func (j *judge) eachExhibit(node int, each func(evidence.Exhibit)) (whole bool, err error) {
 	if j.nodes[node].Exhibits == nil {
-		return false, evidence.ErrNoExhibits
+		return false, record.ErrNoExhibits
 	}
 	unshown := map[chain.ID]bool{}
-	for e := range j.events(node, trace.Admitted) {
+	for e := range j.events(node, evidence.Admitted) {
 		unshown[e.ID] = true
 	}
-	err = j.nodes[node].Exhibits(func(x trace.Exhibit) {
+	err = j.nodes[node].Exhibits(func(x evidence.Exhibit) {
 		if x.Block != nil {
 			delete(unshown, x.Block.ID)
 		}
@@ -179,7 +179,7 @@ func (j *judge) eachExhibit(node int, each func(trace.Exhibit)) (whole bool, err
 	return len(unshown) == 0, err
 }
 
-func (c *census) addOffers(x trace.Exhibit) {
+func (c *census) addOffers(x evidence.Exhibit) {
 	for _, o := range x.Offers {
 		known, again := c.offers[o.ID]
 		if !again || x.AtMS < known.atMS {

@@ -5,11 +5,11 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/sim"
+	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // loaded offers its last operations at 19.9s: 2547 in all.
@@ -65,13 +65,13 @@ func TestOperationsAreNotCountedWithoutEvidence(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for name, spoil := range map[string]func(*evidence.Run){
-		"":                 func(*evidence.Run) {},
-		"an older run":     func(r *evidence.Run) { r.Load = nil },
-		"a newer record":   func(r *evidence.Run) { r.Load.Version++ },
-		"a cut record":     func(r *evidence.Run) { r.Load.Packed = r.Load.Packed[:len(r.Load.Packed)-1] },
-		"an older node":    func(r *evidence.Run) { r.Nodes[1].Exhibits = nil },
-		"emptied exhibits": func(r *evidence.Run) { r.Nodes[1].Exhibits = func(func(trace.Exhibit)) error { return nil } },
+	for name, spoil := range map[string]func(*record.Run){
+		"":                 func(*record.Run) {},
+		"an older run":     func(r *record.Run) { r.Load = nil },
+		"a newer record":   func(r *record.Run) { r.Load.Version++ },
+		"a cut record":     func(r *record.Run) { r.Load.Packed = r.Load.Packed[:len(r.Load.Packed)-1] },
+		"an older node":    func(r *record.Run) { r.Nodes[1].Exhibits = nil },
+		"emptied exhibits": func(r *record.Run) { r.Nodes[1].Exhibits = func(func(evidence.Exhibit)) error { return nil } },
 	} {
 		run, err := sim.Run(t.Context(), plan, sim.Options{})
 		if err != nil {

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const (
@@ -20,7 +20,7 @@ const (
 
 // overload says how the machine failed the devnet, or nothing if it did not.
 func (j *judge) overload() string {
-	if j.run.Mode != evidence.Real {
+	if j.run.Mode != record.Real {
 		return ""
 	}
 	sleep, late := j.sleep(), j.lateNodes()
@@ -35,7 +35,7 @@ func (j *judge) sleep() string {
 	if len(j.run.Sleeps) == 0 {
 		return ""
 	}
-	longest := slices.MaxFunc(j.run.Sleeps, func(a, b evidence.Gap) int { return cmp.Compare(a.ForMS, b.ForMS) })
+	longest := slices.MaxFunc(j.run.Sleeps, func(a, b record.Gap) int { return cmp.Compare(a.ForMS, b.ForMS) })
 	text := fmt.Sprintf("the machine slept, or the devnet was frozen, for %s at %s", clock(longest.ForMS), clock(longest.AtMS))
 	if more := len(j.run.Sleeps) - 1; more > 0 {
 		text += " and " + count(more, "more time")
@@ -56,7 +56,7 @@ func (j *judge) lateNodes() string {
 	slots := slotsBefore(j.params, duration(j.end))
 	var nodes []int
 	var most int
-	var worst *trace.Event
+	var worst *evidence.Event
 	var worstNode string
 	for _, n := range j.honest {
 		late, e := j.lateness(n)
@@ -93,10 +93,10 @@ func (j *judge) lateTimeline() string {
 }
 
 // lateness returns how many slots a node was late for without a reason, and the worst case.
-func (j *judge) lateness(node int) (slots int, worst *trace.Event) {
+func (j *judge) lateness(node int) (slots int, worst *evidence.Event) {
 	var excuses []window
 	next := 0 // the first slot not counted yet
-	for e := range j.events(node, trace.Late) {
+	for e := range j.events(node, evidence.Late) {
 		if excuses == nil {
 			excuses = j.excuses(node)
 		}
@@ -122,7 +122,7 @@ func (j *judge) excuses(node int) []window {
 	if start := j.plan.Nodes[node].Start.Milliseconds(); start > 0 {
 		excuses = append(excuses, window{to: start + grace})
 	}
-	for e := range j.events(node, trace.Started) {
+	for e := range j.events(node, evidence.Started) {
 		if e.AtMS > 0 {
 			excuses = append(excuses, window{from: e.AtMS, to: e.AtMS + grace})
 		}

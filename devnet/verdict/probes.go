@@ -3,14 +3,14 @@ package verdict
 import (
 	"slices"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
 // probed judges a balance, metric or exec expectation by each node's latest probe.
 func (j *judge) probed(index int, e *scenario.Expectation) outcome {
-	latest := map[string]*evidence.Probe{}
-	var last *evidence.Probe
+	latest := map[string]*record.Probe{}
+	var last *record.Probe
 	for i := range j.run.Probes {
 		if p := &j.run.Probes[i]; p.Expectation == index {
 			latest[p.Node], last = p, p
@@ -32,7 +32,7 @@ func (j *judge) probed(index int, e *scenario.Expectation) outcome {
 	return j.compare("the balance of "+e.Account, boundsOf(e), running, latest)
 }
 
-func executed(p *evidence.Probe) outcome {
+func executed(p *record.Probe) outcome {
 	switch {
 	case p.Error != "":
 		return unproven("the program did not run to its end at %s: %s", clock(p.AtMS), quote(p.Error))
@@ -42,7 +42,7 @@ func executed(p *evidence.Probe) outcome {
 	return pass("the program exited with 0 at %s", clock(p.AtMS))
 }
 
-func (j *judge) compare(what string, b bounds, nodes []int, probes map[string]*evidence.Probe) outcome {
+func (j *judge) compare(what string, b bounds, nodes []int, probes map[string]*record.Probe) outcome {
 	if len(nodes) == 0 {
 		return unproven("%s was read on no honest node", what)
 	}

@@ -6,15 +6,15 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/sim"
+	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
-func wantProgress(t *testing.T, p *scenario.Plan, run *evidence.Run, want, detail string) {
+func wantProgress(t *testing.T, p *scenario.Plan, run *record.Run, want, detail string) {
 	t.Helper()
 	o, got := newJudge(p, run).progress(), "failed"
 	if o.skipped {
@@ -66,7 +66,7 @@ func TestProgress(t *testing.T) {
 		{"stuck before a split", "failed", "n0", func(x example) { with(x, split(40*s, 0)); x.stop(9000, all...) }},
 		{"a split that was never applied", "failed", "n0", func(x example) {
 			with(x, split(9*s, 0))
-			x.run.Faults = []evidence.Applied{{}}
+			x.run.Faults = []record.Applied{{}}
 			x.stop(9000, all...)
 		}},
 		{"a gap in the middle", "failed", "from 19.8s to 26s", func(x example) { x.hold(20000, 26000, 3) }},
@@ -87,11 +87,11 @@ func TestProgress(t *testing.T) {
 			x.stop(0, 1)
 		}},
 		{"a node that was held up", "ok", "", func(x example) {
-			x.record(3, trace.Event{Kind: trace.Late, AtMS: 30000, Count: 10000})
+			x.record(3, evidence.Event{Kind: evidence.Late, AtMS: 30000, Count: 10000})
 			x.hold(20000, 30000, 3)
 		}},
 		{"a sleep", "ok", "", func(x example) {
-			x.run.Sleeps = []evidence.Gap{{AtMS: 20000, ForMS: 10000}}
+			x.run.Sleeps = []record.Gap{{AtMS: 20000, ForMS: 10000}}
 			x.hold(20000, 30000, all...)
 		}},
 		{"an expected gap", "ok", "", func(x example) { stalls(x, all, 20*s, 40*s); x.hold(20000, 40000, all...) }},

@@ -6,7 +6,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func (j *judge) noHonestSlashed() outcome {
@@ -14,7 +14,7 @@ func (j *judge) noHonestSlashed() outcome {
 	j.accusations(&f)
 	signed, signatures := map[chain.Slot]chain.ID{}, 0
 	for _, n := range j.honest {
-		for _, kind := range []trace.Kind{trace.Produced, trace.Endorsed} {
+		for _, kind := range []evidence.Kind{evidence.Produced, evidence.Endorsed} {
 			clear(signed)
 			for e := range j.events(n, kind) {
 				if id, seen := signed[e.Slot]; seen && id != e.ID {
@@ -41,7 +41,7 @@ func (j *judge) accusations(f *findings) {
 		honest[j.plan.Nodes[n].Key] = true
 	}
 	type offence struct {
-		kind      trace.Kind
+		kind      evidence.Kind
 		who, what string
 		slot      chain.Slot
 	}
@@ -49,7 +49,7 @@ func (j *judge) accusations(f *findings) {
 	for n := range j.nodes {
 		for i := range j.nodes[n].Events {
 			e := &j.nodes[n].Events[i]
-			if e.Kind != trace.Slashed && e.Kind != trace.Proven || !honest[e.Who] {
+			if e.Kind != evidence.Slashed && e.Kind != evidence.Proven || !honest[e.Who] {
 				continue
 			}
 			if o := (offence{e.Kind, e.Who, e.What, e.Slot}); !seen[o] {
@@ -60,8 +60,8 @@ func (j *judge) accusations(f *findings) {
 	}
 }
 
-func accused(kind trace.Kind) string {
-	if kind == trace.Proven {
+func accused(kind evidence.Kind) string {
+	if kind == evidence.Proven {
 		return "proven guilty"
 	}
 	return "slashed"
@@ -71,7 +71,7 @@ func accused(kind trace.Kind) string {
 func (j *judge) slashedKeys(w window) []string {
 	keys := map[string]bool{}
 	for _, n := range j.honest {
-		for e := range j.events(n, trace.Slashed) {
+		for e := range j.events(n, evidence.Slashed) {
 			if w.hasOrTrails(e.AtMS) {
 				keys[e.Who] = true
 			}

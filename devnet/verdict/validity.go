@@ -4,21 +4,20 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/cliquenet/cliquenet/devnet/audit"
-	"github.com/cliquenet/cliquenet/devnet/evidence"
-	"github.com/cliquenet/cliquenet/devnet/play"
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/verdict/audit"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func (j *judge) validity() outcome {
-	auditor := audit.New(play.Genesis(j.plan), j.run.Mode == evidence.Sim)
+	auditor := audit.New(j.plan.Genesis(), j.run.Mode == record.Sim)
 	var f findings
 	var unreadable error
 	var silent, partial []int
 	for _, n := range j.honest {
 		switch whole, err := j.audit(n, auditor.Node(), &f); {
-		case errors.Is(err, evidence.ErrNoExhibits):
+		case errors.Is(err, record.ErrNoExhibits):
 			silent = append(silent, n)
 		case err != nil:
 			unreadable = fmt.Errorf("the exhibits of %s cannot be read: %w", j.nodes[n].Name, err)
@@ -57,13 +56,13 @@ func (j *judge) validity() outcome {
 func (j *judge) audit(node int, auditor *audit.Node, f *findings) (whole bool, err error) {
 	n := &j.nodes[node]
 	if n.Exhibits == nil {
-		return false, evidence.ErrNoExhibits
+		return false, record.ErrNoExhibits
 	}
 	unshown := map[chain.ID]bool{}
-	for e := range j.events(node, trace.Admitted) {
+	for e := range j.events(node, evidence.Admitted) {
 		unshown[e.ID] = true
 	}
-	err = n.Exhibits(func(x trace.Exhibit) {
+	err = n.Exhibits(func(x evidence.Exhibit) {
 		if x.Block != nil {
 			delete(unshown, x.Block.ID)
 		}

@@ -9,11 +9,11 @@ import (
 	"testing"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/evidence"
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/sim"
+	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func simulateForAudit(t *testing.T, text string) example {
@@ -34,10 +34,10 @@ func simulateForAudit(t *testing.T, text string) example {
 }
 
 // tamper changes a node's exhibits, and drops those for which it gets false.
-func (x example) tamper(node int, change func(*trace.Exhibit) bool) {
+func (x example) tamper(node int, change func(*evidence.Exhibit) bool) {
 	kept := x.run.Nodes[node].Exhibits
-	x.run.Nodes[node].Exhibits = func(each func(trace.Exhibit)) error {
-		return kept(func(e trace.Exhibit) {
+	x.run.Nodes[node].Exhibits = func(each func(evidence.Exhibit)) error {
+		return kept(func(e evidence.Exhibit) {
 			if change(&e) {
 				each(e)
 			}
@@ -51,7 +51,7 @@ func TestValidityNamesTheBreach(t *testing.T) {
 	wantCheck(t, x.judge(), "validity", true, "28 blocks and 28 certificates keep the rules on 3 honest nodes")
 
 	var id chain.ID
-	x.tamper(1, func(e *trace.Exhibit) bool {
+	x.tamper(1, func(e *evidence.Exhibit) bool {
 		if e.Block != nil && e.Block.Slot == chain.SlotAt(2, 1) {
 			id, e.Now = e.Block.ID, 2*time.Second
 		}
@@ -61,7 +61,7 @@ func TestValidityNamesTheBreach(t *testing.T) {
 	wantCheck(t, s, "validity", true, "violated, as expected: expected every admitted block and counted certificate to keep the rules, but node-2 admitted block "+id.Short()+" in slot 2.1 against rule 2")
 
 	x = simulateForAudit(t, "{nodes: 3, duration: 8s}")
-	x.tamper(2, func(e *trace.Exhibit) bool {
+	x.tamper(2, func(e *evidence.Exhibit) bool {
 		if c := e.Certificate; c != nil && c.Slot == chain.SlotAt(3, 0) {
 			c.Votes[0].Signature[0] ^= 1
 		}
@@ -73,13 +73,13 @@ func TestValidityNamesTheBreach(t *testing.T) {
 func TestValiditySaysWhatItDidNotSee(t *testing.T) {
 	x := simulateForAudit(t, "{nodes: 3, duration: 8s}")
 	x.run.Nodes[0].Exhibits = nil
-	x.tamper(1, func(e *trace.Exhibit) bool { return e.AtMS < 4000 })
+	x.tamper(1, func(e *evidence.Exhibit) bool { return e.AtMS < 4000 })
 	wantCheck(t, x.judge(), "validity", true, "on 2 honest nodes; not audited, for lack of exhibits: node-1; audited for only part of the run: node-2")
 
-	x.run.Nodes[1].Exhibits = func(func(trace.Exhibit)) error { return errors.New("damaged") }
+	x.run.Nodes[1].Exhibits = func(func(evidence.Exhibit)) error { return errors.New("damaged") }
 	wantCheck(t, x.judge(), "validity", false, "the exhibits of node-2 cannot be read: damaged")
 
-	x.run.Nodes[1].Exhibits = func(func(trace.Exhibit)) error { return evidence.ErrNoExhibits }
+	x.run.Nodes[1].Exhibits = func(func(evidence.Exhibit)) error { return record.ErrNoExhibits }
 	x.run.Nodes[2].Exhibits = nil
 	if !slices.ContainsFunc(x.judge().Checks, func(c Check) bool { return c.Name == "validity" && c.Skipped }) {
 		t.Error("validity is not skipped without any exhibits")
@@ -89,7 +89,7 @@ func TestValiditySaysWhatItDidNotSee(t *testing.T) {
 // A node's first life stands for one in a build that keeps no exhibits.
 func TestValidityOfAnUpgradedNode(t *testing.T) {
 	x := simulateForAudit(t, "{nodes: 1, duration: 20s, protocol: {epoch: 2}, faults: [{at: 10s, for: 1s, crash: node-1}]}")
-	x.tamper(0, func(e *trace.Exhibit) bool { return e.AtMS > 10_500 })
+	x.tamper(0, func(e *evidence.Exhibit) bool { return e.AtMS > 10_500 })
 	wantCheck(t, x.judge(), "validity", true, "audited for only part of the run: node-1; for ")
 }
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A detail stays readable with a thousand nodes by naming only the first few.
@@ -73,7 +73,7 @@ func clock(ms int64) string { return duration(ms).String() }
 
 func number(v float64) string { return strconv.FormatFloat(v, 'f', -1, 64) }
 
-func ref(b *trace.Block) chain.Ref { return chain.Ref{Slot: b.Slot(), ID: b.ID} }
+func ref(b *evidence.Block) chain.Ref { return chain.Ref{Slot: b.Slot(), ID: b.ID} }
 
 // quote makes another program's words short, and harmless to a terminal.
 func quote(text string) string {

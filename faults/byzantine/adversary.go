@@ -12,7 +12,7 @@ import (
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // An Adversary behaves honestly until it is given orders.
@@ -55,7 +55,7 @@ func (a *Adversary) does(b faults.Behaviour) bool { return slices.Contains(a.ord
 
 func acted(m *consensus.Machine, b faults.Behaviour, slot chain.Slot, count int) {
 	if count > 0 {
-		m.Report(trace.Event{Kind: trace.Acted, Slot: slot, What: string(b), Count: int64(count)})
+		m.Report(evidence.Event{Kind: evidence.Acted, Slot: slot, What: string(b), Count: int64(count)})
 	}
 }
 

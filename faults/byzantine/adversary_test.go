@@ -9,7 +9,7 @@ import (
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func distinct(sent map[int][]*chain.Block) map[chain.ID]*chain.Block {
@@ -37,11 +37,11 @@ func TestWithoutOrdersItIsHonest(t *testing.T) {
 
 func TestEachWithholdingLeavesTheOtherDutyAlone(t *testing.T) {
 	n := attack(t, doing(faults.WithholdBlocks))
-	if len(n.blocks()) != 0 || len(n.votes()) != 1 || len(n.saw(rogue, trace.Acted)) != 1 {
+	if len(n.blocks()) != 0 || len(n.votes()) != 1 || len(n.saw(rogue, evidence.Acted)) != 1 {
 		t.Errorf("withholding blocks, it sent %v and %v", n.blocks(), n.votes())
 	}
 	n = attack(t, doing(faults.WithholdEndorsements))
-	if len(n.blocks()) == 0 || len(n.votes()) != 0 || len(n.saw(rogue, trace.Acted)) != 1 {
+	if len(n.blocks()) == 0 || len(n.votes()) != 0 || len(n.saw(rogue, evidence.Acted)) != 1 {
 		t.Errorf("withholding endorsements, it sent %v and %v", n.blocks(), n.votes())
 	}
 }
@@ -56,11 +56,11 @@ func TestOffendersAreCaughtWithoutTheirOwnHelp(t *testing.T) {
 		if blocks, votes := len(distinct(n.blocks())), len(n.votes()); blocks != c.blocks || votes != c.votes {
 			t.Errorf("%s: %d blocks and %d votes, want %d and %d", c.does, blocks, votes, c.blocks, c.votes)
 		}
-		if acts := n.saw(rogue, trace.Acted); len(acts) != 1 || acts[0].Count != c.count {
+		if acts := n.saw(rogue, evidence.Acted); len(acts) != 1 || acts[0].Count != c.count {
 			t.Errorf("%s: counted %+v, want %d", c.does, acts, c.count)
 		}
 		for i := 1; i < nodes; i++ {
-			if len(n.saw(i, trace.Proven)) != 1 {
+			if len(n.saw(i, evidence.Proven)) != 1 {
 				t.Errorf("%s: node %d has no proof", c.does, i)
 			}
 		}
@@ -93,18 +93,18 @@ func TestALateBlockSplitsTheCommittee(t *testing.T) {
 	n := attack(t, doing(faults.Late))
 	endorsed := map[chain.ID]int{}
 	for i := 1; i < nodes; i++ {
-		endorsed[n.saw(i, trace.Endorsed)[0].ID]++
+		endorsed[n.saw(i, evidence.Endorsed)[0].ID]++
 	}
-	if len(endorsed) != 2 || len(n.saw(1, trace.Certified)) != 0 {
-		t.Errorf("the honest votes went %v, and certified %v", endorsed, n.saw(1, trace.Certified))
+	if len(endorsed) != 2 || len(n.saw(1, evidence.Certified)) != 0 {
+		t.Errorf("the honest votes went %v, and certified %v", endorsed, n.saw(1, evidence.Certified))
 	}
 	for _, at := range n.votes() {
 		if at != 4990*time.Millisecond {
 			t.Errorf("its own vote went out at %v", at)
 		}
 	}
-	if len(n.votes()) != 1 || len(n.saw(rogue, trace.Acted)) != 2 {
-		t.Errorf("it voted %v and counted %v", n.votes(), n.saw(rogue, trace.Acted))
+	if len(n.votes()) != 1 || len(n.saw(rogue, evidence.Acted)) != 2 {
+		t.Errorf("it voted %v and counted %v", n.votes(), n.saw(rogue, evidence.Acted))
 	}
 }
 
@@ -117,11 +117,11 @@ func TestAForkSkipsTheLastBlockAndIsBacked(t *testing.T) {
 			t.Errorf("parent %d is in slot %v", k, parent.Slot)
 		}
 	}
-	if _, backed := n.votes()[b.Ref()]; !backed || len(n.saw(1, trace.Admitted)) != 1 {
-		t.Errorf("it voted for %v, and a neighbour admitted %v", n.votes(), n.saw(1, trace.Admitted))
+	if _, backed := n.votes()[b.Ref()]; !backed || len(n.saw(1, evidence.Admitted)) != 1 {
+		t.Errorf("it voted for %v, and a neighbour admitted %v", n.votes(), n.saw(1, evidence.Admitted))
 	}
-	if len(n.saw(rogue, trace.Acted)) != 1 {
-		t.Errorf("it counted %v", n.saw(rogue, trace.Acted))
+	if len(n.saw(rogue, evidence.Acted)) != 1 {
+		t.Errorf("it counted %v", n.saw(rogue, evidence.Acted))
 	}
 }
 
@@ -159,7 +159,7 @@ func TestAPrivateChainCountsOnlyOnceRevealed(t *testing.T) {
 }
 
 func TestAnUncertifiedParentIsNamedOnlyIfThereIsOne(t *testing.T) {
-	if acts := attack(t, doing(faults.UncertifiedParents)).saw(rogue, trace.Acted); len(acts) > 0 {
+	if acts := attack(t, doing(faults.UncertifiedParents)).saw(rogue, evidence.Acted); len(acts) > 0 {
 		t.Errorf("with every block certified, it counted %v", acts)
 	}
 	n := newNetwork(t)
@@ -198,7 +198,7 @@ func TestUnderTheFirstRulesEveryInvalidBlockCrossesTheWireAndIsRefused(t *testin
 	}
 	n.wantActs(faults.Invalid, int64(len(sent)))
 	for _, e := range slices.Concat(n.events[:]...) {
-		if e.Kind == trace.Admitted && sent[e.ID] {
+		if e.Kind == evidence.Admitted && sent[e.ID] {
 			t.Errorf("the block of slot %v was admitted", e.Slot)
 		}
 	}

@@ -10,7 +10,7 @@ import (
 	"github.com/cliquenet/cliquenet/faults/byzantine"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const (
@@ -36,7 +36,7 @@ type network struct {
 	verifier *chain.Verifier
 	machines []*consensus.Machine
 	journals [nodes][]consensus.Record
-	events   [nodes][]trace.Event
+	events   [nodes][]evidence.Event
 	now      time.Duration
 	inFlight []parcel
 	tapped   []parcel
@@ -151,13 +151,13 @@ func (n *network) votes() map[chain.Ref]time.Duration {
 }
 
 // saw returns a node's events of one kind in the target slot.
-func (n *network) saw(node int, kind trace.Kind) []trace.Event {
-	return slices.DeleteFunc(slices.Clone(n.events[node]), func(e trace.Event) bool { return e.Kind != kind || e.Slot != target })
+func (n *network) saw(node int, kind evidence.Kind) []evidence.Event {
+	return slices.DeleteFunc(slices.Clone(n.events[node]), func(e evidence.Event) bool { return e.Kind != kind || e.Slot != target })
 }
 
 func (n *network) acts(b faults.Behaviour) (count int64) {
 	for _, e := range n.events[rogue] {
-		if e.Kind == trace.Acted && e.What == string(b) {
+		if e.Kind == evidence.Acted && e.What == string(b) {
 			count += e.Count
 		}
 	}

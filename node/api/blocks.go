@@ -8,20 +8,20 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A block has the same fields in memory and in the archive, as far as each
 // knows them. The node keeps no body of a missing, stale or invalid one.
 type block struct {
 	chain.Ref
-	State          string           `json:"state"`
-	Reason         string           `json:"reason"`
-	Producer       string           `json:"producer,omitzero"`
-	Parents        []chain.ID       `json:"parents,omitzero"`
-	Certificates   []trace.Included `json:"certificates,omitzero"`
-	OperationCount *int             `json:"operation_count,omitzero"`
-	Graph          *standing        `json:"graph,omitzero"`
+	State          string              `json:"state"`
+	Reason         string              `json:"reason"`
+	Producer       string              `json:"producer,omitzero"`
+	Parents        []chain.ID          `json:"parents,omitzero"`
+	Certificates   []evidence.Included `json:"certificates,omitzero"`
+	OperationCount *int                `json:"operation_count,omitzero"`
+	Graph          *standing           `json:"graph,omitzero"`
 
 	// Only when the block is asked for by itself.
 	Operations    []order        `json:"operations,omitzero"`
@@ -54,7 +54,7 @@ type blockList struct {
 	Next   chain.Slot `json:"next,omitzero"`
 }
 
-func (b *block) describe(d *trace.Block) {
+func (b *block) describe(d *evidence.Block) {
 	b.Producer, b.Parents, b.Certificates, b.OperationCount = d.Producer, d.Parents, d.Certificates, &d.Operations
 }
 

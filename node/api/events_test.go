@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func (n *testNode) stream() io.Reader {
@@ -77,7 +77,7 @@ func TestSlowReaderIsDroppedAndTold(t *testing.T) {
 		go n.server.http.Handler.ServeHTTP(slow, httptest.NewRequest(http.MethodGet, "http://localhost/v1/events", nil))
 		quick := n.ask("/v1/events")
 		for range maxBacklog + 5 {
-			n.server.Publish(nil, []trace.Event{{Kind: trace.Late}})
+			n.server.Publish(nil, []evidence.Event{{Kind: evidence.Late}})
 			synctest.Wait()
 		}
 		close(slow.release)
@@ -93,7 +93,7 @@ func TestSlowReaderIsDroppedAndTold(t *testing.T) {
 }
 
 func BenchmarkPublishToNobody(b *testing.B) {
-	s, events := New(Config{}, nil), make([]trace.Event, 8)
+	s, events := New(Config{}, nil), make([]evidence.Event, 8)
 	b.ReportAllocs()
 	for b.Loop() {
 		s.Publish(nil, events)

@@ -4,13 +4,13 @@ import (
 	"slices"
 	"sync"
 
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A batch is the output of one Publish. Streams share it, and only read it.
 type batch struct {
-	finals []trace.Final
-	events []trace.Event
+	finals []evidence.Final
+	events []evidence.Event
 }
 
 // A feed carries the machine's output to the requests that wait for it.
@@ -21,13 +21,13 @@ type feed struct {
 	executed    chan struct{} // nil while nobody waits
 }
 
-func (f *feed) publish(finals []trace.Final, events []trace.Event) {
+func (f *feed) publish(finals []evidence.Final, events []evidence.Event) {
 	if len(finals)+len(events) == 0 {
 		return
 	}
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	if f.executed != nil && slices.ContainsFunc(events, func(e trace.Event) bool { return e.Kind == trace.Executed }) {
+	if f.executed != nil && slices.ContainsFunc(events, func(e evidence.Event) bool { return e.Kind == evidence.Executed }) {
 		close(f.executed)
 		f.executed = nil
 	}

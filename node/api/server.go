@@ -18,7 +18,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // The limits, which README.md states too.
@@ -136,7 +136,9 @@ func (s *Server) Close() error {
 
 // Publish passes a machine's output on to the event streams, and wakes those
 // who wait for an operation. It never blocks, and keeps neither slice.
-func (s *Server) Publish(finals []trace.Final, events []trace.Event) { s.feed.publish(finals, events) }
+func (s *Server) Publish(finals []evidence.Final, events []evidence.Event) {
+	s.feed.publish(finals, events)
+}
 
 // read returns what f makes of the machine. A Read that fails may still run f
 // later, so f hands back its result and writes to nothing of its caller's.

@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // begin does what a node does when a slot starts.
@@ -99,7 +99,7 @@ func (m *Machine) reserve(purpose chain.Purpose, slot chain.Slot) bool {
 func (m *Machine) SignBlock(slot chain.Slot, body chain.Body) *chain.Block {
 	b := m.cfg.Signer.Block(slot, body)
 	m.stats.ProducedBlocks++
-	m.emit(trace.Event{Kind: trace.Produced, Slot: slot, ID: b.ID})
+	m.emit(evidence.Event{Kind: evidence.Produced, Slot: slot, ID: b.ID})
 	return b
 }
 
@@ -107,6 +107,6 @@ func (m *Machine) SignBlock(slot chain.Slot, body chain.Body) *chain.Block {
 func (m *Machine) SignEndorsement(slot chain.Slot, block chain.Ref) *chain.Endorsement {
 	table, _ := m.voteTable(slot, block, nil)
 	m.stats.Endorsements++
-	m.emit(trace.Event{Kind: trace.Endorsed, Slot: slot, ID: block.ID, Count: int64(table.Draw(slot).Seats(&m.cfg.Signer.Key))})
+	m.emit(evidence.Event{Kind: evidence.Endorsed, Slot: slot, ID: block.ID, Count: int64(table.Draw(slot).Seats(&m.cfg.Signer.Key))})
 	return m.cfg.Signer.Endorse(slot, block)
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // pin makes the first staker the producer of some slots.
@@ -38,7 +38,7 @@ func (n *node) endorsed(slot chain.Slot) (chain.Ref, time.Duration) {
 	return chain.Ref{}, 0
 }
 
-func (n *node) signedSlots(kind trace.Kind) string {
+func (n *node) signedSlots(kind evidence.Kind) string {
 	var slots []chain.Slot
 	for _, e := range n.reported(kind) {
 		slots = append(slots, e.Slot)
@@ -59,7 +59,7 @@ func TestEndorsingTakesTheBlockAtOnceOrTheTipAtHalfAPeriod(t *testing.T) {
 	} {
 		equal(t, slot.String(), fmt.Sprint(n.endorsed(slot)), want)
 	}
-	equal(t, "slots endorsed", n.signedSlots(trace.Endorsed), "[1.0 1.1 2.0]")
+	equal(t, "slots endorsed", n.signedSlots(evidence.Endorsed), "[1.0 1.1 2.0]")
 }
 
 func TestALateNodeKeepsTheDeadlines(t *testing.T) {
@@ -67,14 +67,14 @@ func TestALateNodeKeepsTheDeadlines(t *testing.T) {
 		w := newWorld(t, alone)
 		n := w.node(w.stakers[0])
 		n.jump(wake)
-		inFirst := func(e trace.Event) bool { return e.Slot == slotAt(1, 0) }
-		got := [2]bool{slices.ContainsFunc(n.reported(trace.Produced), inFirst), slices.ContainsFunc(n.reported(trace.Endorsed), inFirst)}
+		inFirst := func(e evidence.Event) bool { return e.Slot == slotAt(1, 0) }
+		got := [2]bool{slices.ContainsFunc(n.reported(evidence.Produced), inFirst), slices.ContainsFunc(n.reported(evidence.Endorsed), inFirst)}
 		equal(t, fmt.Sprint("produced and endorsed, woken at ", wake), got, want)
 	}
 	w := newWorld(t, pin(slotAt(1, 0), slotAt(1, 1), slotAt(2, 0)))
 	n := w.node(w.stakers[1]).until(1100 * ms)
 	n.jump(2001 * ms)
-	equal(t, "endorsed after sleeping through an open slot", n.signedSlots(trace.Endorsed), "[1.1]")
+	equal(t, "endorsed after sleeping through an open slot", n.signedSlots(evidence.Endorsed), "[1.1]")
 }
 
 func TestProducingBuildsOnCertifiedBlocksAndTakesOperationsByFee(t *testing.T) {
@@ -122,8 +122,8 @@ func TestNothingIsSignedTwice(t *testing.T) {
 	} {
 		w := newWorld(t, alone)
 		n := rewind(w.node(w.stakers[0]).until(3000 * ms)).until(4000 * ms)
-		equal(t, name+": produced", n.signedSlots(trace.Produced), "[3.1 4.0]")
-		equal(t, name+": endorsed", n.signedSlots(trace.Endorsed), "[3.1 4.0]")
+		equal(t, name+": produced", n.signedSlots(evidence.Produced), "[3.1 4.0]")
+		equal(t, name+": endorsed", n.signedSlots(evidence.Endorsed), "[3.1 4.0]")
 	}
 }
 
@@ -131,8 +131,8 @@ func TestAWipedNodeSignsOnlyPastItsMargin(t *testing.T) {
 	for margin, want := range map[time.Duration]string{0: "[3.1 4.0 4.1]", 499 * ms: "[3.1 4.0 4.1]", 500 * ms: "[4.0 4.1]", 1000 * ms: "[4.1]"} {
 		w := newWorld(t, alone)
 		n := w.boot(w.stakers[0], nil, Boot{Now: 3000 * ms, Margin: margin}).until(4500 * ms)
-		equal(t, fmt.Sprint("produced, margin ", margin), n.signedSlots(trace.Produced), want)
-		equal(t, fmt.Sprint("endorsed, margin ", margin), n.signedSlots(trace.Endorsed), want)
+		equal(t, fmt.Sprint("produced, margin ", margin), n.signedSlots(evidence.Produced), want)
+		equal(t, fmt.Sprint("endorsed, margin ", margin), n.signedSlots(evidence.Endorsed), want)
 	}
 }
 
@@ -144,5 +144,5 @@ func TestAnEndorsementLeavesWithItsRecords(t *testing.T) {
 	equal(t, "endorsed", block, b.Ref())
 	again := n.restart(n.clock)
 	again.expect("active", b)
-	equal(t, "endorsed in the next life", again.until(1900*ms).signedSlots(trace.Endorsed), "[]")
+	equal(t, "endorsed in the next life", again.until(1900*ms).signedSlots(evidence.Endorsed), "[]")
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/clique"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // Bounds on the blocks that are held. What falls out comes back by range sync
@@ -90,7 +90,7 @@ func (m *Machine) lapses() bool { return m.params.Defence && m.params.Repairs.La
 func (m *Machine) reject(b *chain.Block, why error) {
 	m.stats.RejectedBlocks++
 	if m.stats.rejections++; m.stats.rejections <= maxRejections {
-		m.emit(trace.Event{Kind: trace.Rejected, Slot: b.Slot, ID: b.ID, Who: m.cfg.Chain.Name(b.Producer), What: why.Error()})
+		m.emit(evidence.Event{Kind: evidence.Rejected, Slot: b.Slot, ID: b.ID, Who: m.cfg.Chain.Name(b.Producer), What: why.Error()})
 	}
 }
 
@@ -178,7 +178,7 @@ func (m *Machine) admit(e *entry) {
 	}
 	m.stats.AdmittedBlocks++
 	m.exhibitBlock(e)
-	m.emit(trace.Event{Kind: trace.Admitted, Slot: e.Slot, ID: e.ID, Block: m.describe(e)})
+	m.emit(evidence.Event{Kind: evidence.Admitted, Slot: e.Slot, ID: e.ID, Block: m.describe(e)})
 	e.stored = archived{slot: e.Slot, block: m.record(Record{Block: e.block})}
 
 	provisional := e.certificates
@@ -255,7 +255,7 @@ func (m *Machine) attach(e *entry) bool {
 	m.live = append(m.live, e)
 	if e.stored.block != 0 { // it returns, and what was kept for it counts from now on
 		for _, c := range e.certificates {
-			m.exhibit(trace.Exhibit{Certificate: c})
+			m.exhibit(evidence.Exhibit{Certificate: c})
 		}
 	}
 	m.weigh(e)
@@ -264,7 +264,7 @@ func (m *Machine) attach(e *entry) bool {
 
 func (m *Machine) discard(e *entry) {
 	m.stats.StaleBlocks++
-	m.emit(trace.Event{Kind: trace.Stale, Slot: e.Slot, ID: e.ID})
+	m.emit(evidence.Event{Kind: evidence.Stale, Slot: e.Slot, ID: e.ID})
 	m.release(e, stale)
 }
 
@@ -282,7 +282,7 @@ func (m *Machine) lapse() {
 }
 
 func (m *Machine) withdraw(e *entry) {
-	m.emit(trace.Event{Kind: trace.Lapsed, Slot: e.Slot, ID: e.ID})
+	m.emit(evidence.Event{Kind: evidence.Lapsed, Slot: e.Slot, ID: e.ID})
 	e.state, m.undecided = lapsed, true
 	if m.graph.Lapse(e.vertex) {
 		m.detach(e)

@@ -7,7 +7,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/clique"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func payment(from *chain.Signer, expiry uint32) *chain.Operation {
@@ -97,7 +97,7 @@ func TestAdmissionRules(t *testing.T) {
 				n := w.node(observer).follow(base...).follow(rival).until(4000 * ms)
 				before := n.Stats().AdmittedBlocks
 				n.give(b)
-				admitted, rejected := n.Stats().AdmittedBlocks > before, n.reported(trace.Rejected)
+				admitted, rejected := n.Stats().AdmittedBlocks > before, n.reported(evidence.Rejected)
 				if want == nil && (!admitted || len(rejected) > 0) || want != nil && (admitted || len(rejected) != 1 || rejected[0].What != want.Error()) {
 					t.Errorf("admitted: %t, rejections: %+v; want %v", admitted, rejected, want)
 				}
@@ -164,6 +164,6 @@ func TestWithoutTheDefenceEveryValidBlockIsKeptAndCertified(t *testing.T) {
 	n.until(1000*ms).give(a, b, w.block(slot, w.g0, w.g1, including(w.certificate(slot, w.g0))))
 	n.until(2400*ms).expect("active", a, b)
 	equal(t, "certified", n.view(b).Certified, true)
-	equal(t, "rejection", n.reported(trace.Rejected)[0].What, errUndefended.Error())
+	equal(t, "rejection", n.reported(evidence.Rejected)[0].What, errUndefended.Error())
 	equal(t, "endorsements", n.Stats().Endorsements, 0)
 }

@@ -9,7 +9,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/draw"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // footprint counts the items in every map and slice that a value reaches, so a
@@ -169,5 +169,5 @@ func TestRejectionsAreCountedAndOnlyAFewReported(t *testing.T) {
 	n := newWorld(t).node(observer).until(1000 * ms)
 	n.give(slices.Repeat([]*chain.Block{observer.Block(slotAt(1, 0), chain.Body{})}, 500)...)
 	equal(t, "counted", n.Stats().RejectedBlocks, 500)
-	equal(t, "reported", len(n.reported(trace.Rejected)), maxRejections)
+	equal(t, "reported", len(n.reported(evidence.Rejected)), maxRejections)
 }

@@ -5,7 +5,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/draw"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A Conduct carries out a node's outgoing decisions. It is the seam for
@@ -57,7 +57,7 @@ func (m *Machine) Adopt(msg *chain.Message) { m.receive(msg, adopted) }
 func (m *Machine) WakeAt(t time.Duration) { m.wake = min(m.wake, t) }
 
 // Report adds an event to the output.
-func (m *Machine) Report(e trace.Event) { m.emit(e) }
+func (m *Machine) Report(e evidence.Event) { m.emit(e) }
 
 // Config returns what the machine was made from.
 func (m *Machine) Config() *Config { return &m.cfg }

@@ -4,8 +4,8 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/ledger"
-	"github.com/cliquenet/cliquenet/node/trace"
 )
 
 // Chain is a genesis and what follows from it. Machines that run on one
@@ -39,17 +39,17 @@ func (c *Chain) Name(key chain.PublicKey) string {
 }
 
 // Describe returns a block as final.jsonl shows it.
-func (c *Chain) Describe(b *chain.Block) *trace.Block {
-	d := &trace.Block{
+func (c *Chain) Describe(b *chain.Block) *evidence.Block {
+	d := &evidence.Block{
 		Period: b.Slot.Period(), Thread: b.Slot.Thread(), ID: b.ID, Producer: c.Name(b.Producer),
-		Parents: make([]chain.ID, len(b.Parents)), Certificates: make([]trace.Included, len(b.Certificates)),
+		Parents: make([]chain.ID, len(b.Parents)), Certificates: make([]evidence.Included, len(b.Certificates)),
 		Operations: len(b.Operations),
 	}
 	for k, p := range b.Parents {
 		d.Parents[k] = p.ID
 	}
 	for i, cert := range b.Certificates {
-		d.Certificates[i] = trace.Included{Period: cert.Slot.Period(), Seats: cert.Seats()}
+		d.Certificates[i] = evidence.Included{Period: cert.Slot.Period(), Seats: cert.Seats()}
 	}
 	return d
 }
@@ -73,5 +73,5 @@ type Config struct {
 	Conduct Conduct // nil for Honest
 	// Describe, if not nil, replaces Chain.Describe, so that the machines of a
 	// simulation can share one description per block.
-	Describe func(*chain.Block) *trace.Block
+	Describe func(*chain.Block) *evidence.Block
 }

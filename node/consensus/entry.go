@@ -6,7 +6,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/clique"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 type state uint8
@@ -31,7 +31,7 @@ type entry struct {
 	state  state
 	block  *chain.Block   // nil for genesis, and when missing, stale or invalid
 	vertex *clique.Vertex // while the fork choice tracks it
-	info   *trace.Block
+	info   *evidence.Block
 
 	// certificates endorse the block, in slot order. Until the block is
 	// admitted they may have been counted against the wrong stake table.
@@ -91,7 +91,7 @@ func (m *Machine) hold(e *entry, b *chain.Block) {
 	s := m.slot(e.Slot)
 	if s.held++; s.held > m.stats.MaxBlocksPerSlot && !m.restoring {
 		m.stats.MaxBlocksPerSlot = s.held
-		m.emit(trace.Event{Kind: trace.Crowded, Slot: e.Slot, Count: int64(s.held)})
+		m.emit(evidence.Event{Kind: evidence.Crowded, Slot: e.Slot, Count: int64(s.held)})
 	}
 }
 
@@ -131,7 +131,7 @@ func (m *Machine) passed(e *entry) bool {
 	return e.state != final && e.Slot <= m.lastFinal(e.Slot.Thread()).Slot
 }
 
-func (m *Machine) describe(e *entry) *trace.Block {
+func (m *Machine) describe(e *entry) *evidence.Block {
 	switch {
 	case e.info != nil:
 	case m.cfg.Describe != nil:

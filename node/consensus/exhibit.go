@@ -1,9 +1,9 @@
 package consensus
 
-import "github.com/cliquenet/cliquenet/node/trace"
+import "github.com/cliquenet/cliquenet/node/evidence"
 
 // exhibit hands over something that the machine accepts now.
-func (m *Machine) exhibit(x trace.Exhibit) {
+func (m *Machine) exhibit(x evidence.Exhibit) {
 	if !m.restoring {
 		x.Now = m.now
 		m.out.Exhibits = append(m.out.Exhibits, x)
@@ -12,7 +12,7 @@ func (m *Machine) exhibit(x trace.Exhibit) {
 
 // exhibitBlock hands over a block as it is admitted.
 func (m *Machine) exhibitBlock(e *entry) {
-	m.out.Exhibits = append(m.out.Exhibits, trace.Exhibit{Now: e.taken, Block: e.block})
+	m.out.Exhibits = append(m.out.Exhibits, evidence.Exhibit{Now: e.taken, Block: e.block})
 }
 
 // exhibitRestored hands over the stored blocks that can still be parents, with
@@ -20,13 +20,13 @@ func (m *Machine) exhibitBlock(e *entry) {
 func (m *Machine) exhibitRestored(entries []*entry) {
 	for _, e := range entries {
 		if e.block != nil && (e.vertex != nil || e.state == lapsed) {
-			m.exhibit(trace.Exhibit{Restored: true, Block: e.block})
+			m.exhibit(evidence.Exhibit{Restored: true, Block: e.block})
 		}
 	}
 	for _, e := range entries {
 		if e.vertex != nil {
 			for _, c := range e.certificates {
-				m.exhibit(trace.Exhibit{Restored: true, Certificate: c})
+				m.exhibit(evidence.Exhibit{Restored: true, Certificate: c})
 			}
 		}
 	}

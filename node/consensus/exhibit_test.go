@@ -4,10 +4,10 @@ import (
 	"testing"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
-func (n *node) exhibitsOn(msg *chain.Message) []trace.Exhibit {
+func (n *node) exhibitsOn(msg *chain.Message) []evidence.Exhibit {
 	n.Step(Input{Now: n.clock, From: 1, Message: msg})
 	return n.Ready(0).Exhibits
 }

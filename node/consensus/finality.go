@@ -6,7 +6,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/clique"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // weigh gives a block its anchored weight: 1 + the certificates that endorse it.
@@ -78,7 +78,7 @@ func (m *Machine) countCliques() {
 		return
 	}
 	m.cliques, m.capped = count, capped
-	event := trace.Event{Kind: trace.Cliques, Slot: m.current, Count: int64(count)}
+	event := evidence.Event{Kind: evidence.Cliques, Slot: m.current, Count: int64(count)}
 	if capped {
 		event.What = "cap"
 	}
@@ -101,13 +101,13 @@ func (m *Machine) finalize(e *entry) {
 		m.finals[thread] = slices.Delete(m.finals[thread], 0, 1)
 	}
 	m.queued[e.Slot] = e
-	m.history = trace.Extend(m.history, e.ID)
+	m.history = evidence.Extend(m.history, e.ID)
 	m.stats.FinalBlocks++
 	m.stats.FinalOperations += len(e.block.Operations)
 	m.retry = m.retry || len(m.parked) > 0
 	if !m.restoring {
 		m.record(Record{Final: &Finality{Block: e.Ref}})
-		m.out.Finals = append(m.out.Finals, trace.Final{Block: m.describe(e)})
+		m.out.Finals = append(m.out.Finals, evidence.Final{Block: m.describe(e)})
 	}
 }
 
@@ -136,14 +136,14 @@ func (m *Machine) execute(e *entry) {
 		return
 	}
 	totals := m.ledger.Totals
-	m.emit(trace.Event{Kind: trace.Executed, Slot: e.Slot, ID: e.ID, Ledger: &trace.Ledger{
+	m.emit(evidence.Event{Kind: evidence.Executed, Slot: e.Slot, ID: e.ID, Ledger: &evidence.Ledger{
 		Previous: previous, Digest: totals.Digest, Supply: totals.Supply, Minted: totals.Minted, Burned: totals.Burned,
 	}})
 	for _, s := range slashes {
-		m.emit(trace.Event{
-			Kind: trace.Slashed, Slot: s.Slot, ID: e.ID, Who: m.cfg.Chain.Name(s.Signer), What: s.Purpose.String(),
+		m.emit(evidence.Event{
+			Kind: evidence.Slashed, Slot: s.Slot, ID: e.ID, Who: m.cfg.Chain.Name(s.Signer), What: s.Purpose.String(),
 			Count:   int64(s.Burned + s.Paid),
-			Penalty: &trace.Penalty{Burned: s.Burned, Paid: s.Paid, To: m.cfg.Chain.Name(e.block.Producer)},
+			Penalty: &evidence.Penalty{Burned: s.Burned, Paid: s.Paid, To: m.cfg.Chain.Name(e.block.Producer)},
 		})
 	}
 }

@@ -8,7 +8,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/draw"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const ms = time.Millisecond
@@ -124,8 +124,8 @@ type node struct {
 	clock   time.Duration
 	records []Record
 	record  SigningRecord
-	events  []trace.Event
-	lines   []trace.Final
+	events  []evidence.Event
+	lines   []evidence.Final
 	sent    []delivery
 }
 
@@ -237,13 +237,13 @@ func (n *node) expect(state string, blocks ...*chain.Block) {
 	n.w.t.Helper()
 	for _, b := range blocks {
 		if v := n.view(b); v.State != state {
-			n.w.t.Fatalf("at %v block %s is %s (%s), want %s; rejections: %+v", n.clock, b.Ref(), v.State, v.Reason, state, n.reported(trace.Rejected))
+			n.w.t.Fatalf("at %v block %s is %s (%s), want %s; rejections: %+v", n.clock, b.Ref(), v.State, v.Reason, state, n.reported(evidence.Rejected))
 		}
 	}
 }
 
-func (n *node) reported(kind trace.Kind) []trace.Event {
-	return slices.DeleteFunc(slices.Clone(n.events), func(e trace.Event) bool { return e.Kind != kind })
+func (n *node) reported(kind evidence.Kind) []evidence.Event {
+	return slices.DeleteFunc(slices.Clone(n.events), func(e evidence.Event) bool { return e.Kind != kind })
 }
 
 // heard returns everything sent to a neighbour so far, as one message.

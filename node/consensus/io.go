@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // Sources of a message other than a neighbour.
@@ -48,10 +48,10 @@ type Output struct {
 	Signed  SigningRecord // nil if unchanged
 	Records []Record      // to append to the journal
 	Sends   []Send
-	Finals  []trace.Final
-	Events  []trace.Event
+	Finals  []evidence.Final
+	Events  []evidence.Event
 	// Exhibits go on record before anything else is done.
-	Exhibits []trace.Exhibit
+	Exhibits []evidence.Exhibit
 }
 
 // Empty reports whether there is nothing to do.

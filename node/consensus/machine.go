@@ -14,8 +14,8 @@ import (
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/clique"
 	"github.com/cliquenet/cliquenet/node/draw"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/ledger"
-	"github.com/cliquenet/cliquenet/node/trace"
 )
 
 // Never is a time that no clock reaches.
@@ -189,7 +189,7 @@ func (m *Machine) passTime() {
 func (m *Machine) noteLateness(slot chain.Slot, by time.Duration) {
 	if by > m.params.Period/4 && slot > m.stats.lastLate {
 		m.stats.lastLate = slot
-		m.emit(trace.Event{Kind: trace.Late, Slot: slot, Count: by.Milliseconds()})
+		m.emit(evidence.Event{Kind: evidence.Late, Slot: slot, Count: by.Milliseconds()})
 	}
 }
 
@@ -239,7 +239,7 @@ func (m *Machine) Ready(atMS int64) Output {
 
 const maxPendingRecords = 256
 
-func (m *Machine) emit(e trace.Event) {
+func (m *Machine) emit(e evidence.Event) {
 	if !m.restoring {
 		m.out.Events = append(m.out.Events, e)
 	}

@@ -8,7 +8,7 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // Bounds on the operations that wait for a block.
@@ -174,20 +174,20 @@ func (m *Machine) Refusal(o *chain.Operation) error {
 
 // TurnAway puts on record a client's operation that the driver refused itself.
 func (m *Machine) TurnAway(o *chain.Operation) {
-	m.exhibit(trace.Exhibit{Offers: []trace.Offer{{ID: o.ID, Expiry: o.Expiry, Refused: true}}})
+	m.exhibit(evidence.Exhibit{Offers: []evidence.Offer{{ID: o.ID, Expiry: o.Expiry, Refused: true}}})
 }
 
 func (m *Machine) onOperations(operations []*chain.Operation, from int) {
 	var fresh []*chain.Operation
-	var offers []trace.Offer
+	var offers []evidence.Offer
 	if from == Self {
-		offers = make([]trace.Offer, 0, len(operations))
+		offers = make([]evidence.Offer, 0, len(operations))
 	}
 	for _, o := range operations {
 		known := m.pool.has(o.ID) || m.ledger.Executed(o)
 		refused := !known && m.Refusal(o) != nil
 		if from == Self {
-			offers = append(offers, trace.Offer{ID: o.ID, Expiry: o.Expiry, Refused: refused})
+			offers = append(offers, evidence.Offer{ID: o.ID, Expiry: o.Expiry, Refused: refused})
 		}
 		switch {
 		case refused:
@@ -201,7 +201,7 @@ func (m *Machine) onOperations(operations []*chain.Operation, from int) {
 		}
 	}
 	if from == Self {
-		m.exhibit(trace.Exhibit{Offers: offers})
+		m.exhibit(evidence.Exhibit{Offers: offers})
 	}
 	m.relayOperations(fresh, from)
 }

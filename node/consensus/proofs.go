@@ -4,7 +4,7 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const (
@@ -43,7 +43,7 @@ func (m *Machine) keepProof(p *chain.Proof, from int) {
 	m.proofs.known[p.Offence] = true
 	m.proofs.list = append(m.proofs.list, p)
 	m.stats.Proofs++
-	m.emit(trace.Event{Kind: trace.Proven, Slot: p.Slot, Who: m.cfg.Chain.Name(p.Signer), What: p.Purpose.String()})
+	m.emit(evidence.Event{Kind: evidence.Proven, Slot: p.Slot, Who: m.cfg.Chain.Name(p.Signer), What: p.Purpose.String()})
 	m.relayProof(p, from)
 }
 

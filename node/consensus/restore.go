@@ -6,12 +6,12 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // Restore takes back the next record of the journal. For a finality it returns
 // the line that final.jsonl must have.
-func (m *Machine) Restore(r Record) (*trace.Final, error) {
+func (m *Machine) Restore(r Record) (*evidence.Final, error) {
 	m.journal++
 	switch {
 	case r.Block != nil:
@@ -37,7 +37,7 @@ func (m *Machine) Restore(r Record) (*trace.Final, error) {
 		}
 		m.retire(m.graph.Finalize(e.vertex))
 		m.finalize(e)
-		line := &trace.Final{Block: m.describe(e), AtMS: r.Final.AtMS}
+		line := &evidence.Final{Block: m.describe(e), AtMS: r.Final.AtMS}
 		m.settle()
 		if m.stats.FinalBlocks%256 == 0 {
 			m.current = e.Slot
@@ -85,8 +85,8 @@ func (m *Machine) Start(boot Boot) error {
 	m.restoring = false
 	m.exhibitRestored(entries)
 	m.stats.StaleBlocks, m.stats.RejectedBlocks = 0, 0
-	m.emit(trace.Event{Kind: trace.Started, Start: &trace.Start{
-		Version: trace.Version, Wipes: boot.Wipes, Reported: boot.Reported, Restored: m.stats.FinalBlocks, History: m.history,
+	m.emit(evidence.Event{Kind: evidence.Started, Start: &evidence.Start{
+		Version: evidence.Version, Wipes: boot.Wipes, Reported: boot.Reported, Restored: m.stats.FinalBlocks, History: m.history,
 	}})
 
 	// Slots that began before this life are not its to be late for, but the

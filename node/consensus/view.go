@@ -4,8 +4,8 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/ledger"
-	"github.com/cliquenet/cliquenet/node/trace"
 )
 
 // Stats are a machine's counters. FinalBlocks and FinalOperations cover the
@@ -41,14 +41,14 @@ func (m *Machine) Ledger() *ledger.Ledger { return m.ledger }
 // where it does.
 type BlockView struct {
 	chain.Ref
-	State        string       `json:"state"`
-	Reason       string       `json:"reason"`
-	Weight       int          `json:"weight"`
-	Above        int          `json:"descendant_weight"`
-	Certified    bool         `json:"certified"`
-	Blockclique  bool         `json:"in_blockclique"`
-	Certificates []chain.Slot `json:"endorsed_in"`
-	Block        *trace.Block `json:"block,omitzero"`
+	State        string          `json:"state"`
+	Reason       string          `json:"reason"`
+	Weight       int             `json:"weight"`
+	Above        int             `json:"descendant_weight"`
+	Certified    bool            `json:"certified"`
+	Blockclique  bool            `json:"in_blockclique"`
+	Certificates []chain.Slot    `json:"endorsed_in"`
+	Block        *evidence.Block `json:"block,omitzero"`
 }
 
 // Blocks returns the blocks in memory, in slot order.

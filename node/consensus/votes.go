@@ -5,7 +5,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/draw"
-	"github.com/cliquenet/cliquenet/node/trace"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A tally is the first-in endorsements of one block in one slot.
@@ -112,7 +112,7 @@ func (m *Machine) learn(c *chain.Certificate, from int) {
 		return
 	}
 	m.stats.Certificates++
-	m.emit(trace.Event{Kind: trace.Certified, Slot: c.Slot, ID: c.Block.ID, Count: int64(c.Seats())})
+	m.emit(evidence.Event{Kind: evidence.Certified, Slot: c.Slot, ID: c.Block.ID, Count: int64(c.Seats())})
 	if m.recent(c.Slot) {
 		m.relayCertificate(c, from)
 	}
@@ -132,7 +132,7 @@ func (m *Machine) keep(e *entry, c *chain.Certificate) {
 		number = m.record(Record{Certificate: c})
 	}
 	if e.vertex != nil {
-		m.exhibit(trace.Exhibit{Certificate: c})
+		m.exhibit(evidence.Exhibit{Certificate: c})
 	}
 	at, found := e.findCertificate(c.Slot)
 	if !found {

@@ -1,0 +1,186 @@
+// Package replay runs a recorded run through the consensus code again, with no
+// network and no waiting, and checks that every decision is the same.
+//
+// It is part of cliquenet's implementation and is not for import.
+package replay
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"reflect"
+	"runtime"
+	"slices"
+
+	"golang.org/x/sync/errgroup"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
+	"github.com/cliquenet/cliquenet/devnet/stage/validator"
+	"github.com/cliquenet/cliquenet/node"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+// Options narrow a replay down.
+type Options struct {
+	Node string     // empty for all
+	Slot chain.Slot // unless 0, stop at the end of this slot, and show Node's state
+}
+
+// A Result says whether the code still decides as it did.
+type Result struct {
+	OK    bool         `json:"ok"`
+	Mode  string       `json:"mode"`
+	Nodes []NodeResult `json:"nodes"`
+	State *State       `json:"state,omitzero"`
+}
+
+// A NodeResult is the replay of one node.
+type NodeResult struct {
+	Name        string      `json:"name"`
+	Lives       int         `json:"lives"`
+	Inputs      int         `json:"inputs"` // 0 for a simulation, which is played anew
+	Decisions   int         `json:"decisions"`
+	FinalBlocks int         `json:"final_blocks"`
+	Cut         bool        `json:"cut"` // the recording is cut off, and was replayed up to there
+	Difference  *Difference `json:"difference,omitzero"`
+}
+
+// A Difference is a node's first decision that is not as recorded.
+type Difference struct {
+	AtMS     int64  `json:"at_ms"`
+	Input    string `json:"input,omitzero"` // the last one before it
+	Recorded string `json:"recorded"`
+	Replayed string `json:"replayed"`
+}
+
+// State is a node's view at the end of a slot.
+type State struct {
+	Node    string                 `json:"node"`
+	Slot    chain.Slot             `json:"slot"`
+	AtMS    int64                  `json:"at_ms"` // of the last input before it
+	Blocks  []consensus.BlockView  `json:"blocks"`
+	Cliques []consensus.CliqueView `json:"cliques"` // the blockclique first
+	Capped  bool                   `json:"cliques_capped"`
+}
+
+// Run replays the run in a directory.
+func Run(ctx context.Context, dir string, options Options) (*Result, error) {
+	r, err := record.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	nodes, err := choose(r, options)
+	if err != nil {
+		return nil, err
+	}
+	result := &Result{Mode: r.Run.Mode, Nodes: make([]NodeResult, len(nodes))}
+	if r.Run.Mode == record.Sim {
+		err = resimulate(ctx, r, nodes, options.Slot, result)
+	} else {
+		err = replayAll(ctx, r, nodes, options.Slot, result)
+	}
+	result.OK = !slices.ContainsFunc(result.Nodes, func(n NodeResult) bool { return n.Difference != nil })
+	if err == nil && result.OK && options.Slot != 0 && result.State == nil {
+		err = fmt.Errorf("%s was not running in slot %s, or its recording ends before; choose another slot", options.Node, options.Slot)
+	}
+	return result, err
+}
+
+func choose(r *record.Record, options Options) (nodes []int, err error) {
+	var names []string
+	for i, n := range r.Plan.Nodes {
+		if names = append(names, n.Name); options.Node == "" || options.Node == n.Name {
+			nodes = append(nodes, i)
+		}
+	}
+	switch {
+	case nodes == nil:
+		return nil, fmt.Errorf("the run has no node %s; %s", strictyaml.Quote(options.Node), strictyaml.Suggest(options.Node, names))
+	case options.Slot != 0 && options.Node == "":
+		return nil, errors.New("stopping at a slot needs a node; add --node")
+	case options.Slot.Thread() >= r.Plan.Params.Threads:
+		return nil, fmt.Errorf("there is no slot %s, since the run has %d threads", options.Slot, r.Plan.Params.Threads)
+	}
+	return nodes, nil
+}
+
+func replayAll(ctx context.Context, r *record.Record, nodes []int, stop chain.Slot, result *Result) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(runtime.GOMAXPROCS(0))
+	for i, n := range nodes {
+		group.Go(func() error {
+			recorded := &r.Run.Nodes[n]
+			result.Nodes[i].Name = recorded.Name
+			dir := record.NodeDir(r.Dir, recorded.Name)
+			file, err := os.Open(filepath.Join(dir, node.RecordingFile))
+			if os.IsNotExist(err) && len(recorded.Events) == 0 {
+				return nil // it never started
+			} else if err != nil {
+				return fmt.Errorf("%w; was the run made with --no-recording?", err)
+			}
+			defer file.Close()
+			cfg, err := validator.LoadConfig(filepath.Join(dir, node.ConfigFile))
+			if err != nil {
+				return err
+			}
+			p, err := playFile(ctx, file, cfg, stop)
+			if err != nil {
+				return fmt.Errorf("%s: %w", file.Name(), err)
+			}
+			if stop != 0 {
+				result.State = p.state
+			} else if p.result.Difference == nil {
+				p.compareFinals(recorded.Finals)
+			}
+			p.result.Name = recorded.Name
+			result.Nodes[i] = *p.result
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+// compareFinals holds the replayed finality against each database's final.jsonl.
+func (p *player) compareFinals(files [][]evidence.Final) {
+	for db, written := range files {
+		var replayed database
+		if db < len(p.databases) {
+			replayed = p.databases[db]
+		}
+		// A process may have died between its last decision and the disk.
+		finals := replayed.finals[:max(replayed.written, min(len(written), len(replayed.finals)))]
+		if len(finals) < len(written) {
+			p.result.Cut, written = true, written[:len(finals)]
+		}
+		if p.result.Difference = firstDifference(written, finals, describeFinal); p.result.Difference != nil {
+			return
+		}
+		p.result.FinalBlocks = len(finals)
+	}
+}
+
+func describeFinal(f evidence.Final) (int64, string) {
+	return f.AtMS, fmt.Sprintf("final.jsonl has %s/%s by %s with %d operations, at %d ms", f.Slot(), f.ID.Short(), f.Producer, f.Operations, f.AtMS)
+}
+
+func firstDifference[T any](recorded, replayed []T, describe func(T) (atMS int64, text string)) *Difference {
+	for i := range max(len(recorded), len(replayed)) {
+		if i < len(recorded) && i < len(replayed) && reflect.DeepEqual(recorded[i], replayed[i]) {
+			continue
+		}
+		d := &Difference{Recorded: "nothing more", Replayed: "nothing more"}
+		if i < len(replayed) {
+			d.AtMS, d.Replayed = describe(replayed[i])
+		}
+		if i < len(recorded) {
+			d.AtMS, d.Recorded = describe(recorded[i])
+		}
+		return d
+	}
+	return nil
+}

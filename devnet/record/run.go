@@ -1,0 +1,114 @@
+package record
+
+import (
+	"github.com/cliquenet/cliquenet/faults/link"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+// Version is the format version of run.json, and so of the run directory.
+const Version = 1
+
+// The modes of a run.
+const (
+	Real = "real"
+	Sim  = "sim"
+)
+
+// Run is everything known about a run besides its plan. The fields with JSON
+// names are run.json: what only the supervisor or the simulator saw. Times are
+// milliseconds from genesis.
+type Run struct {
+	Version int    `json:"version"`
+	Build   string `json:"build"`
+	Mode    string `json:"mode"`
+	// Rules is the scenario.Rules that the run began under, or 0 for the first.
+	Rules int `json:"rules,omitzero"`
+	// GenesisUnixMS is the wall-clock time of genesis; the time stamps of the
+	// logs count from it. It is 0 in the simulator.
+	GenesisUnixMS int64 `json:"genesis_unix_ms"`
+	ReadyMS       int64 `json:"ready_ms"`
+	EndMS         int64 `json:"end_ms"`
+	Interrupted   bool  `json:"interrupted,omitzero"` // it ended early, on a signal
+	// OpenEnded is set for a devnet that stays up until someone stops it.
+	OpenEnded bool `json:"open_ended,omitzero"`
+	// Unfinished is set while the devnet runs, and stays if its supervisor is killed.
+	Unfinished bool   `json:"unfinished,omitzero"`
+	Error      string `json:"error,omitzero"` // why the devnet could not go on
+	// Unannounced is set if it ended by itself, until a down has told of that.
+	Unannounced bool      `json:"unannounced,omitzero"`
+	Warnings    []string  `json:"warnings,omitzero"` // for the summary
+	Sleeps      []Gap     `json:"sleeps,omitzero"`
+	Load        *Load     `json:"load,omitzero"`
+	Faults      []Applied `json:"faults"` // in step with the plan's faults
+	Probes      []Probe   `json:"probes"`
+	Nodes       []Node    `json:"nodes"` // in step with the plan's nodes
+}
+
+// LatestMS returns the latest time that the evidence reaches: the run's end, or
+// a node's last event if that is later.
+func (r *Run) LatestMS() int64 {
+	latest := r.EndMS
+	for _, n := range r.Nodes {
+		if last := len(n.Events) - 1; last >= 0 {
+			latest = max(latest, n.Events[last].AtMS)
+		}
+	}
+	return latest
+}
+
+// A Gap is a time in which the whole devnet stood still.
+type Gap struct {
+	AtMS  int64 `json:"at_ms"`
+	ForMS int64 `json:"for_ms"`
+}
+
+// Applied says when a fault really began and ended.
+type Applied struct {
+	Kind      string `json:"kind"`
+	PlannedMS int64  `json:"planned_ms"`
+	AppliedMS *int64 `json:"applied_ms"`    // nil if the run ended first
+	EndedMS   *int64 `json:"ended_ms"`      // nil if it lasted to the end
+	Live      bool   `json:"live,omitzero"` // it was added while the devnet ran
+	// Hit is the nodes whose process it killed, froze or changed. What it did to
+	// messages and writes is in the nodes' tallies.
+	Hit []int `json:"hit,omitzero"`
+}
+
+// A Probe is a value read for a balance, metric or exec expectation while the
+// devnet ran. A balance has one per running honest node, a metric one per
+// selected node, and an exec one in all, whose Value is the exit code.
+type Probe struct {
+	Expectation int     `json:"expectation"` // index into the plan's expectations
+	Node        string  `json:"node,omitzero"`
+	AtMS        int64   `json:"at_ms"`
+	Value       float64 `json:"value"`
+	Output      string  `json:"output,omitzero"` // the end of what an exec printed
+	Error       string  `json:"error,omitzero"`  // why there is no value
+}
+
+// Node is one node's part of the evidence, over all its processes.
+type Node struct {
+	Name         string `json:"name"`
+	PID          int    `json:"pid"` // of its last process
+	Restarts     int    `json:"restarts"`
+	PeakRSSBytes int64  `json:"peak_rss_bytes"`
+	CPUMS        int64  `json:"cpu_ms"`
+	link.Tally
+	Exits []Exit `json:"exits,omitzero"` // those that nobody ordered
+
+	// Finals has one list per database that the node has had: a wipe begins a
+	// new one. The last is final.jsonl.
+	Finals [][]evidence.Final `json:"-"`
+	Events []evidence.Event   `json:"-"`
+	// Log calls a function with each line of node.log, in order. It may be nil.
+	Log func(each func(line []byte)) error `json:"-"`
+	// Exhibits calls a function with each of the node's exhibits, in order. If
+	// the node kept none, it is nil or returns ErrNoExhibits.
+	Exhibits func(each func(evidence.Exhibit)) error `json:"-"`
+}
+
+// Exit is a process that ended by itself.
+type Exit struct {
+	AtMS   int64  `json:"at_ms"`
+	Reason string `json:"reason"`
+}

@@ -1,0 +1,135 @@
+package run
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/node/api"
+)
+
+// answerTimeout bounds every order, beyond the time that it asks to wait.
+const answerTimeout = 90 * time.Second
+
+// ErrNoAnswer says that an order did not reach the supervisor, or got no reply.
+var ErrNoAnswer = errors.New("the devnet's supervisor does not answer")
+
+// A Remote is a devnet that another process supervises.
+type Remote struct {
+	url, token string
+}
+
+// Attach finds the devnet that runs in a directory. The error is ErrStopped if
+// it holds one that does not.
+func Attach(ctx context.Context, dir string) (*Remote, error) {
+	for record.Live(dir) {
+		var control controlFile
+		data, errControl := os.ReadFile(filepath.Join(dir, record.ControlFile))
+		token, errToken := os.ReadFile(filepath.Join(dir, record.TokenFile))
+		switch err := errors.Join(errControl, errToken); {
+		case err == nil && json.Unmarshal(data, &control) == nil:
+			return &Remote{control.URL, strings.TrimSpace(string(token))}, nil
+		case errors.Is(err, os.ErrPermission):
+			return nil, err
+		}
+		// It is starting or stopping, or being simulated.
+		select {
+		case <-time.After(20 * time.Millisecond):
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+	if record.Mode(dir) == "" {
+		return nil, InputError{fmt.Errorf("%s: there is no devnet there; start one with cliquenet up, or name its directory with --out", dir)}
+	}
+	return nil, fmt.Errorf("%s: %w; resume it with cliquenet up", dir, ErrStopped)
+}
+
+func call[T any](ctx context.Context, r *Remote, path string, o order) (answer T, err error) {
+	ctx, cancel := context.WithTimeout(ctx, answerTimeout+time.Duration(o.TimeoutMS)*time.Millisecond)
+	defer cancel()
+	body, err := json.Marshal(o)
+	if err != nil {
+		return answer, err
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, r.url+path, bytes.NewReader(body))
+	if err != nil {
+		return answer, err
+	}
+	request.Header.Set("Authorization", "Bearer "+r.token)
+	request.Header.Set("Content-Type", "application/json")
+	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request) // never through a proxy
+	if err != nil {
+		return answer, fmt.Errorf("%w: %w", ErrNoAnswer, err)
+	}
+	defer response.Body.Close()
+	if response.StatusCode == http.StatusOK {
+		return answer, json.NewDecoder(response.Body).Decode(&answer)
+	}
+	refusal := &api.Error{Status: response.StatusCode, Message: response.Status}
+	_ = json.NewDecoder(response.Body).Decode(refusal) // else the status says it
+	switch response.StatusCode {
+	case http.StatusBadRequest:
+		return answer, InputError{refusal}
+	case http.StatusGone:
+		return answer, ErrStopped
+	}
+	return answer, refusal
+}
+
+// Status is Devnet.Status.
+func (r *Remote) Status(ctx context.Context) (Status, error) {
+	return call[Status](ctx, r, "/status", order{})
+}
+
+// Fault is Devnet.Fault, for a fault as the scenario file writes it.
+func (r *Remote) Fault(ctx context.Context, text string) (FaultStatus, error) {
+	// A relative binary starts from here, and not from where the devnet was started.
+	f, err := scenario.ParseFault(text)
+	if err != nil {
+		return FaultStatus{}, InputError{err}
+	}
+	text = scenario.FaultText(f)
+	for key, value := range map[string]scenario.Time{"at": f.At, "for": f.For} {
+		if value != "" {
+			text += fmt.Sprintf(", %s: %q", key, value)
+		}
+	}
+	return call[FaultStatus](ctx, r, "/fault", order{Text: text})
+}
+
+// Heal is Devnet.Heal.
+func (r *Remote) Heal(ctx context.Context, which []string) ([]FaultStatus, error) {
+	return call[[]FaultStatus](ctx, r, "/heal", order{Which: which})
+}
+
+// Wait is Devnet.Wait, for an expectation as the scenario file writes it.
+func (r *Remote) Wait(ctx context.Context, text string, timeout time.Duration) (verdict.Check, error) {
+	wd, _ := os.Getwd() // without it, a program runs where the supervisor does
+	return call[verdict.Check](ctx, r, "/wait", order{Text: text, Dir: wd, TimeoutMS: max(1, timeout.Milliseconds())})
+}
+
+// Stop is Devnet.Stop.
+func (r *Remote) Stop(ctx context.Context) (*Result, error) {
+	return call[*Result](ctx, r, "/down", order{})
+}
+
+// Client is Devnet.Client.
+func (r *Remote) Client(ctx context.Context, name string) (api.Client, Status, error) {
+	status, err := r.Status(ctx)
+	if err != nil {
+		return api.Client{}, status, err
+	}
+	client, err := status.Client(name, r.token)
+	return client, status, err
+}

@@ -1,0 +1,193 @@
+package run
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
+	"github.com/cliquenet/cliquenet/node/api"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+// Status is a devnet at one moment.
+type Status struct {
+	Name       string        `json:"name"`
+	Seed       uint64        `json:"seed"`
+	SeedText   string        `json:"seed_text"` // jq and JavaScript round a large seed
+	Running    bool          `json:"running"`
+	URL        string        `json:"url,omitzero"`     // of the live report
+	Cause      string        `json:"cause,omitzero"`   // why it ended, unless it was told to
+	Waiting    string        `json:"waiting,omitzero"` // for nodes that are slow to get ready
+	ReadyMS    int64         `json:"ready_ms"`
+	NowMS      int64         `json:"now_ms"`
+	DurationMS int64         `json:"duration_ms"` // of the scenario
+	Nodes      []NodeStatus  `json:"nodes"`
+	Faults     []FaultStatus `json:"faults"` // those in force
+	Accounts   []Funded      `json:"accounts"`
+}
+
+// NodeStatus is one node at that moment.
+type NodeStatus struct {
+	Name        string     `json:"name"`
+	PID         int        `json:"pid"`
+	Running     bool       `json:"running"`
+	Paused      bool       `json:"paused"`
+	Honest      bool       `json:"honest"`
+	API         string     `json:"api"`
+	FinalBlocks int        `json:"final_blocks"`
+	Settled     chain.Slot `json:"settled"`
+}
+
+// FaultStatus is a fault that is in force.
+type FaultStatus struct {
+	ID      int    `json:"id"` // its place in the timeline, from 1
+	Kind    string `json:"kind"`
+	Fault   string `json:"fault"` // as the scenario file writes it
+	AtMS    int64  `json:"at_ms"`
+	UntilMS int64  `json:"until_ms,omitzero"`
+}
+
+// Funded is a wallet and its balance at genesis.
+type Funded struct {
+	Name    string          `json:"name"`
+	Key     chain.PublicKey `json:"key"`
+	Balance uint64          `json:"balance"`
+}
+
+// Status returns the present status.
+func (d *Devnet) Status(ctx context.Context) (status Status, err error) {
+	err = d.do(ctx, func() error {
+		err := d.observe()
+		status = statusOf(d.record, d.genesis)
+		status.Running, status.URL, status.NowMS = true, d.control.url, d.stage.Now().Milliseconds()
+		status.Waiting, status.Cause = d.stage.Waiting(), d.record.Run.Error
+		status.Nodes, status.Faults = d.nodeStatuses(), d.faultStatuses(d.director.Active())
+		return err
+	})
+	return status, err
+}
+
+func (d *Devnet) nodeStatuses() []NodeStatus {
+	nodes := recordedNodes(d.record)
+	for i := range nodes {
+		n := &nodes[i]
+		n.Running, n.API = d.stage.Running(i), d.stage.URL(i)
+		n.Paused = n.Running && !d.director.Available(i)
+	}
+	return nodes
+}
+
+func (d *Devnet) faultStatuses(indexes []int) []FaultStatus {
+	statuses := []FaultStatus{}
+	for _, i := range indexes {
+		f := &d.record.Plan.Faults[i]
+		s := FaultStatus{ID: i + 1, Kind: string(f.Kind), Fault: scenario.FaultText(d.record.Scenario.Faults[i]), AtMS: f.At.Milliseconds()}
+		if f.For > 0 {
+			s.UntilMS = (f.At + f.For).Milliseconds()
+		}
+		statuses = append(statuses, s)
+	}
+	return statuses
+}
+
+// StoppedStatus returns the status of a devnet that is not running, from its files.
+func StoppedStatus(dir string) (Status, error) {
+	r, err := record.Open(dir)
+	if err != nil {
+		return Status{}, InputError{err}
+	}
+	status := statusOf(r, r.Plan.Genesis())
+	status.Nodes, status.Cause = recordedNodes(r), causeOfEnd(r)
+	return status, nil
+}
+
+func statusOf(r *record.Record, genesis *chain.Genesis) Status {
+	s := Status{
+		Name: r.Plan.Name, Seed: r.Plan.Seed, SeedText: fmt.Sprint(r.Plan.Seed),
+		ReadyMS: r.Run.ReadyMS, NowMS: r.Run.EndMS, DurationMS: r.Plan.Duration.Milliseconds(),
+		Faults: []FaultStatus{}, Accounts: []Funded{},
+	}
+	for i, a := range r.Plan.Accounts {
+		if a.Role == scenario.Wallet {
+			s.Accounts = append(s.Accounts, Funded{a.Name, genesis.Accounts[i].Key, a.Balance})
+		}
+	}
+	return s
+}
+
+func recordedNodes(r *record.Record) []NodeStatus {
+	nodes := make([]NodeStatus, len(r.Run.Nodes))
+	for i, n := range r.Run.Nodes {
+		nodes[i] = NodeStatus{Name: n.Name, PID: n.PID, Honest: r.Plan.Honest(i)}
+		if len(n.Finals) > 0 {
+			nodes[i].FinalBlocks = len(n.Finals[len(n.Finals)-1])
+		}
+		for e := len(n.Events) - 1; e >= 0 && nodes[i].FinalBlocks > 0 && nodes[i].Settled == 0; e-- {
+			if n.Events[e].Kind == evidence.Executed {
+				nodes[i].Settled = n.Events[e].Slot
+			}
+		}
+	}
+	return nodes
+}
+
+// Client returns a client of the named node, or with no name, of the first
+// node that can answer, an honest one if there is one.
+func (s *Status) Client(name, token string) (api.Client, error) {
+	var names []string
+	var chosen *NodeStatus
+	for i := range s.Nodes {
+		n := &s.Nodes[i]
+		names = append(names, n.Name)
+		if n.Name == name || name == "" && n.Running && !n.Paused && (chosen == nil || n.Honest && !chosen.Honest) {
+			chosen = n
+		}
+	}
+	switch {
+	case chosen == nil && name != "":
+		return api.Client{}, InputError{fmt.Errorf("there is no node %s; %s", strictyaml.Quote(name), strictyaml.Suggest(name, names))}
+	case chosen == nil:
+		return api.Client{}, fmt.Errorf("no node can answer: all are crashed or paused; heal the devnet first")
+	case !chosen.Running || chosen.Paused:
+		return api.Client{}, fmt.Errorf("%s is crashed or paused; heal it, or ask another node", name)
+	}
+	return api.Client{URL: chosen.API, Token: token}, nil
+}
+
+// Client returns a client of a node, as Status.Client does.
+func (d *Devnet) Client(ctx context.Context, name string) (api.Client, error) {
+	status, err := d.Status(ctx)
+	if err != nil {
+		return api.Client{}, err
+	}
+	return status.Client(name, d.token)
+}
+
+// A target is one entry of Prometheus's file-based service discovery.
+type target struct {
+	Targets []string          `json:"targets"`
+	Labels  map[string]string `json:"labels"`
+}
+
+func writeTargets(dir string, nodes []NodeStatus) error {
+	targets := []target{}
+	for _, n := range nodes {
+		targets = append(targets, target{[]string{strings.TrimPrefix(n.API, "http://")}, map[string]string{"job": "cliquenet", "node": n.Name}})
+	}
+	return record.WriteJSON(filepath.Join(dir, record.TargetsFile), targets)
+}
+
+func removeControlFiles(dir string) error {
+	for _, name := range []string{record.ControlFile, record.TokenFile} {
+		if err := os.Remove(filepath.Join(dir, name)); err != nil && !os.IsNotExist(err) {
+			return err
+		}
+	}
+	return nil
+}

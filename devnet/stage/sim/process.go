@@ -1,0 +1,246 @@
+package sim
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/stage/validator"
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/faults/byzantine"
+	"github.com/cliquenet/cliquenet/faults/link"
+	"github.com/cliquenet/cliquenet/node"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/playback"
+)
+
+// maxInbox is how many messages wait for a node that is paused or on its disk.
+const maxInbox = 4096
+
+// A process is one simulated node over all its lives.
+type process struct {
+	sim       *simulation
+	index     int
+	config    *validator.Config
+	evidence  *record.Node
+	recorder  *playback.Writer
+	exhibits  []packedExhibit
+	condition faults.Condition
+	suspect   bool        // it may send forgeries
+	restarts  bool        // at some time
+	pipes     []link.Pipe // in step with its neighbours
+	random    *rand.PCG   // for its disk
+
+	// What has been synced, and so survives a crash.
+	journal []consensus.Record
+	signed  consensus.SigningRecord
+	lives   int
+
+	machine *consensus.Machine // nil while it is down
+	paused  bool
+	inbox   []consensus.Input
+	writing *consensus.Output // waits for the disk
+	written time.Duration     // when the write under way ends
+	alarmAt time.Duration
+}
+
+func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
+	p := &process{
+		sim: s, index: i, config: cfg, evidence: &s.run.Nodes[i],
+		suspect: !s.plan.Honest(i) || s.options.RealSignatures, random: rand.NewPCG(s.plan.Seed, 0x6469736b<<32|uint64(i)),
+	}
+	p.restarts = slices.ContainsFunc(s.plan.Faults, func(f faults.Fault) bool {
+		return (f.Kind == faults.Crash || f.Kind == faults.Restart) && f.Nodes.Has(i)
+	})
+	*p.evidence = record.Node{Name: cfg.Name(), Finals: make([][]evidence.Final, 1), Log: p.log, Exhibits: p.eachExhibit}
+	for _, to := range cfg.Wiring.Neighbours {
+		p.pipes = append(p.pipes, link.NewPipe(s.plan.Seed, i, to))
+	}
+	if s.options.Recording != nil {
+		if w := s.options.Recording(i); w != nil {
+			p.recorder = playback.NewWriter(w)
+		}
+	}
+	return p
+}
+
+func (p *process) clock() time.Duration { return p.sim.now + p.condition.Skew }
+
+func (p *process) boot(margin time.Duration) error {
+	cfg := p.config.Machine(p.sim.chain, !p.sim.options.RealSignatures)
+	cfg.Describe = p.sim.describe
+	m := consensus.New(cfg)
+	if p.sim.plan.Rules == 1 {
+		m.NeverEvict()
+	}
+	for _, r := range p.journal {
+		if _, err := m.Restore(r); err != nil {
+			return err
+		}
+	}
+	wipes := len(p.evidence.Finals) - 1
+	boot := consensus.Boot{Now: p.clock(), Signed: p.signed, Margin: margin, Wipes: wipes, Reported: len(p.evidence.Finals[wipes])}
+	if err := m.Start(boot); err != nil {
+		return err
+	}
+	p.recorder.Life(len(p.journal), boot)
+	p.machine, p.alarmAt = m, consensus.Never
+	p.step(consensus.Input{Instruction: byzantine.Instruction(p.condition.Orders)})
+	return nil
+}
+
+// halt ends a life. Whatever was not yet synced is lost with it.
+func (p *process) halt() { p.machine, p.paused, p.inbox, p.writing = nil, false, nil, nil }
+
+func (p *process) fail(err error) {
+	p.halt()
+	p.evidence.Exits = append(p.evidence.Exits, record.Exit{AtMS: p.sim.now.Milliseconds(), Reason: err.Error()})
+}
+
+// offer gives the node an input now, or when it is next free.
+func (p *process) offer(in consensus.Input) {
+	switch {
+	case p.machine == nil:
+	case !p.paused && p.writing == nil:
+		p.step(in)
+	case len(p.inbox) < maxInbox || in.Message == nil:
+		p.inbox = append(p.inbox, in)
+	}
+}
+
+// step runs the machine on some inputs. A panic is this node's crash, as it
+// would be in a process of its own.
+func (p *process) step(inputs ...consensus.Input) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			p.fail(fmt.Errorf("panic: %v at %s", cause, panicSite()))
+		}
+	}()
+	for _, in := range inputs {
+		in.Now = p.clock()
+		p.recorder.Step(in)
+		p.machine.Step(in)
+	}
+	atMS := p.sim.now.Milliseconds()
+	out := p.machine.Ready(atMS)
+	if err := p.recorder.Ready(atMS, &out); err != nil {
+		p.fail(err)
+		return
+	}
+	for _, x := range out.Exhibits {
+		p.exhibits = append(p.exhibits, p.sim.pack(x))
+	}
+	if c := &p.condition; (c.DiskDelay > 0 || c.DiskFail > 0) && (out.Signed != nil || len(out.Records) > 0) {
+		held := out
+		p.writing = &held
+		p.beginWrite(0)
+		return
+	}
+	if out.Signed != nil {
+		p.signed = out.Signed
+	}
+	p.store(out.Records)
+	p.release(&out)
+}
+
+// store adds to the journal. Each node puts a certificate together from the
+// votes that reach it first, and a thousand journals of those would fill the
+// memory. So a node that will never load its journal, and only serves from it,
+// shares one certificate per identity with the others.
+func (p *process) store(records []consensus.Record) {
+	for _, r := range records {
+		if c := r.Certificate; c != nil && !p.restarts {
+			identity := chain.Ref{Slot: c.Slot, ID: c.Block.ID}
+			if p.sim.certificates[identity] == nil {
+				p.sim.certificates[identity] = c
+			}
+			r.Certificate = p.sim.certificates[identity]
+		}
+		p.journal = append(p.journal, r)
+	}
+}
+
+func (p *process) beginWrite(after time.Duration) {
+	p.written = p.sim.now + after + p.condition.DiskDelay
+	p.setAlarm(p.written)
+}
+
+// endWrite completes one of the two writes of an output, or tries it again.
+func (p *process) endWrite() {
+	out := p.writing
+	switch {
+	case float64(p.random.Uint64()>>11)/(1<<53) < p.condition.DiskFail:
+		p.evidence.Blame(p.condition.DiskCauses, link.Timed|link.Lost)
+		p.beginWrite(node.RetryDelay(p.sim.plan.Params.Period))
+		return
+	case out.Signed != nil:
+		p.signed, out.Signed = out.Signed, nil
+	default:
+		p.store(out.Records)
+		out.Records = nil
+	}
+	p.evidence.Blame(p.condition.DiskCauses, link.Timed)
+	if len(out.Records) > 0 {
+		p.beginWrite(0)
+		return
+	}
+	p.writing = nil
+	p.release(out)
+	p.proceed()
+}
+
+// proceed takes up what piled up while the node could not run.
+func (p *process) proceed() {
+	switch {
+	case p.machine == nil || p.paused:
+	case p.writing == nil:
+		inputs := append(p.inbox, consensus.Input{})
+		p.inbox = nil
+		p.step(inputs...)
+	case p.written <= p.sim.now:
+		p.endWrite()
+	default:
+		p.setAlarm(p.written)
+	}
+}
+
+func (p *process) release(out *consensus.Output) {
+	if len(out.Finals) > 0 {
+		finals := &p.evidence.Finals[len(p.evidence.Finals)-1]
+		*finals = append(*finals, out.Finals...)
+	}
+	p.evidence.Events = append(p.evidence.Events, out.Events...)
+	for i := range out.Sends {
+		if err := p.transmit(&out.Sends[i]); err != nil {
+			p.fail(err)
+			return
+		}
+	}
+	if wake := p.machine.NextWake(); wake != consensus.Never {
+		p.setAlarm(max(p.sim.now, wake-p.condition.Skew))
+	}
+}
+
+// setAlarm makes sure of an alarm at the given time or before.
+func (p *process) setAlarm(at time.Duration) {
+	if at < p.alarmAt {
+		p.alarmAt = at
+		p.sim.queue.push(event{at: at, node: p.index})
+	}
+}
+
+func (p *process) alarm(at time.Duration) {
+	if at == p.alarmAt {
+		p.alarmAt = consensus.Never
+		p.proceed()
+	}
+}
+
+func (p *process) pipe(to int) *link.Pipe {
+	i, _ := slices.BinarySearch(p.config.Wiring.Neighbours, to)
+	return &p.pipes[i]
+}

@@ -1,0 +1,134 @@
+// Package sim plays a plan in virtual time, on one goroutine: the nodes' state
+// machine, the link model and the timeline of a real run, without processes,
+// sockets or memberlist. One plan always gives the same evidence.
+//
+// It is part of cliquenet's implementation and is not for import.
+package sim
+
+import (
+	"context"
+	"errors"
+	"io"
+	"slices"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/stage/validator"
+	"github.com/cliquenet/cliquenet/devnet/timeline"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+// ErrExec refuses a plan that runs a program.
+var ErrExec = errors.New("an exec expectation needs endpoints, and the simulator has none; run without --sim, or take the expectation out")
+
+// Options are the ways to vary a simulation. The zero value is the usual one.
+type Options struct {
+	// RealSignatures signs with Ed25519 in place of the stand-in, and verifies
+	// every message and not only those of Byzantine nodes.
+	RealSignatures bool
+	// Recording, if not nil, returns where a node's recording goes, or nil.
+	Recording func(node int) io.Writer
+	// Progress, if not nil, is called now and then with the virtual time.
+	Progress func(now time.Duration)
+}
+
+type simulation struct {
+	plan     *scenario.Plan
+	options  Options
+	run      *record.Run
+	chain    *consensus.Chain
+	verifier *chain.Verifier
+
+	// Shared between the nodes.
+	blocks       map[chain.ID]*evidence.Block
+	certificates map[chain.Ref]*chain.Certificate // by their slot and their block's id
+	ballots      map[ballotName]*ballot
+
+	now   time.Duration
+	queue queue
+	nodes []*process
+	cuts  bool // some link is cut, so what is in flight must be checked on arrival
+}
+
+// Run plays a plan to its end, or until the context ends.
+func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, error) {
+	if slices.ContainsFunc(p.Expect, func(e scenario.Expectation) bool { return e.Kind == scenario.Exec }) {
+		return nil, ErrExec
+	}
+	genesis := p.Genesis()
+	s := &simulation{
+		plan: p, options: options, chain: consensus.NewChain(genesis),
+		blocks: map[chain.ID]*evidence.Block{}, certificates: map[chain.Ref]*chain.Certificate{}, ballots: map[ballotName]*ballot{},
+		run: &record.Run{Version: record.Version, Mode: record.Sim, Rules: p.Rules, Nodes: make([]record.Node, len(p.Nodes))},
+	}
+	domain := chain.Domain{Genesis: s.chain.Hash, StandIn: !options.RealSignatures}
+	s.verifier = chain.NewVerifier(domain)
+	for i, cfg := range validator.Configs(p, genesis) {
+		s.nodes = append(s.nodes, s.newProcess(i, cfg))
+	}
+
+	director := timeline.NewDirector(p, s, timeline.Blockclique(p, domain, s), s.run)
+	director.Open(0)
+	if s.loop(ctx, director) {
+		director.Close()
+	}
+	s.run.EndMS = s.now.Milliseconds()
+	var err error
+	for _, n := range s.nodes {
+		err = errors.Join(err, n.recorder.Flush())
+	}
+	return s.run, err
+}
+
+// loop reports whether it reached the end of the plan.
+func (s *simulation) loop(ctx context.Context, director *timeline.Director) bool {
+	cue := director.Next()
+	for steps := 0; ; steps++ {
+		if s.now = min(cue, s.queue.next(), s.plan.Duration); s.now == s.plan.Duration {
+			return true
+		}
+		if s.now == cue {
+			director.Advance()
+			cue = director.Next()
+		} else {
+			s.handle(s.queue.pop())
+		}
+		if steps%1024 == 0 {
+			if s.run.Interrupted = ctx.Err() != nil; s.run.Interrupted {
+				return false
+			}
+			if s.options.Progress != nil {
+				s.options.Progress(s.now)
+			}
+		}
+	}
+}
+
+func (s *simulation) handle(e event) {
+	if e.message == nil {
+		s.nodes[e.node].alarm(e.at)
+		return
+	}
+	from := s.nodes[e.node]
+	if !s.cuts {
+		from.evidence.BytesDelivered += int64(e.size * len(e.to))
+	}
+	for _, to := range e.to {
+		if !s.cuts || from.pipe(to).Arrives(e.size, &from.evidence.Tally) {
+			s.nodes[to].offer(consensus.Input{From: e.node, Message: e.message})
+		}
+	}
+}
+
+// describe shares one description of a block between all nodes.
+func (s *simulation) describe(b *chain.Block) *evidence.Block {
+	d := s.blocks[b.ID]
+	if d == nil {
+		d = s.chain.Describe(b)
+		s.blocks[b.ID] = d
+	}
+	return d
+}

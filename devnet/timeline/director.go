@@ -1,0 +1,346 @@
+// Package timeline plays a plan on a stage: its faults, its load and its probes.
+//
+// It is part of cliquenet's implementation and is not for import.
+package timeline
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/stage"
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/consensus"
+)
+
+type cueKind int
+
+// Cues of one instant run in this order.
+const (
+	probeCue cueKind = iota
+	endCue
+	beginCue
+	joinCue
+	stakeCue
+)
+
+type cue struct {
+	at    time.Duration
+	kind  cueKind
+	index int // of the expectation, fault or node
+}
+
+// role is what the director remembers of a node.
+type role struct {
+	joined, running, paused bool
+	wipe, restart           bool // before it next runs
+	binary                  string
+	maxSkew                 time.Duration
+}
+
+// A Director plays a plan's timeline on a stage, and writes what it did into
+// the evidence. It is not safe for concurrent use.
+type Director struct {
+	plan   *scenario.Plan
+	stage  stage.Stage
+	client Client
+	run    *record.Run
+
+	cues   []cue // in order
+	active []int // the faults in force, in the order they began
+	roles  []role
+	load   *load
+	stakes map[string]stakeChange
+}
+
+// NewDirector returns a director for a stage on which no node runs yet.
+func NewDirector(p *scenario.Plan, on stage.Stage, client Client, run *record.Run) *Director {
+	d := &Director{
+		plan: p, stage: on, client: client, run: run,
+		roles: make([]role, len(p.Nodes)), load: newLoad(p, client.domain), stakes: map[string]stakeChange{},
+	}
+	for i, n := range p.Nodes {
+		d.roles[i].binary = n.Binary
+		d.schedule(cue{n.Start, joinCue, i})
+	}
+	for i := range p.Faults {
+		d.enter(i)
+	}
+	for i, e := range p.Expect {
+		if probed(e.Kind) && e.To > 0 {
+			d.schedule(cue{e.To, probeCue, i})
+		}
+	}
+	return d
+}
+
+func (d *Director) enter(i int) {
+	f := &d.plan.Faults[i]
+	if i == len(d.run.Faults) {
+		d.run.Faults = append(d.run.Faults, record.Applied{Kind: string(f.Kind), PlannedMS: f.At.Milliseconds()})
+	}
+	d.schedule(cue{f.At, beginCue, i})
+	if f.For > 0 {
+		d.schedule(cue{f.At + f.For, endCue, i})
+	}
+}
+
+func (d *Director) schedule(c cue) {
+	at, _ := slices.BinarySearchFunc(d.cues, c, func(a, b cue) int {
+		return cmp.Or(cmp.Compare(a.at, b.at), cmp.Compare(a.kind, b.kind), cmp.Compare(a.index, b.index))
+	})
+	d.cues = slices.Insert(d.cues, at, c)
+}
+
+// Open launches the nodes that run at the given time: 0 for a new devnet, or
+// where a stopped one resumes. What lies before that time is not played again,
+// and no fault is imposed until Advance, so that the nodes can meet first.
+func (d *Director) Open(at time.Duration) {
+	d.load.skipTo(at)
+	if at == 0 && d.run.Load == nil {
+		d.run.Load = &record.Load{Version: record.LoadVersion}
+	}
+	d.cues = slices.DeleteFunc(d.cues, func(c cue) bool {
+		if c.kind == joinCue && c.at <= at {
+			d.roles[c.index].joined = true
+			return true
+		}
+		if at == 0 || c.at > at {
+			return false
+		}
+		if c.kind != beginCue {
+			return true
+		}
+		f := &d.plan.Faults[c.index]
+		for _, n := range f.Nodes {
+			d.roles[n].maxSkew += max(0, f.By)
+			if f.Kind == faults.Restart && f.Binary != "" {
+				d.roles[n].binary = f.Binary
+			}
+		}
+		return !f.Covers(at)
+	})
+	// This cue brings in the topology's own links and the nodes' own behaviours.
+	d.schedule(cue{at, joinCue, -1})
+	for i := range d.roles {
+		if d.roles[i].joined {
+			d.launch(i, 0)
+		}
+	}
+}
+
+// Next returns when Advance next has something to do.
+func (d *Director) Next() time.Duration {
+	next := consensus.Never
+	if len(d.cues) > 0 {
+		next = d.cues[0].at
+	}
+	return min(next, d.load.next)
+}
+
+// Advance plays what is due.
+func (d *Director) Advance() { d.AdvanceTo(d.stage.Now()) }
+
+// AdvanceTo plays what is due up to a time that is not in the future.
+func (d *Director) AdvanceTo(limit time.Duration) {
+	for len(d.cues) > 0 && d.cues[0].at <= limit {
+		n := 1
+		for n < len(d.cues) && d.cues[n].at == d.cues[0].at {
+			n++
+		}
+		due := slices.Clone(d.cues[:n])
+		d.cues = d.cues[n:]
+		d.play(due)
+	}
+	if now := d.stage.Now(); d.load.next <= limit {
+		operations, unsent := d.load.due(now)
+		node, ok := d.entrance(d.load.batches)
+		if !ok {
+			operations, unsent = nil, unsent+len(operations)
+		}
+		d.submit(node, operations, unsent)
+	}
+}
+
+// submit hands operations to a node, and puts them on record with the number of others that were due.
+func (d *Director) submit(node int, operations []*chain.Operation, unsent int) {
+	batch := record.Batch{AtMS: d.stage.Now().Milliseconds(), Sent: len(operations), Unsent: unsent}
+	if len(operations) > 0 {
+		batch.Mark = record.MarkOf(operations[0].ID)
+		d.client.Submit(node, operations)
+	}
+	if batch.Sent+batch.Unsent > 0 {
+		d.run.Load = d.run.Load.With(batch)
+	}
+}
+
+// play performs the cues of one instant together, so that a node whose crash
+// ends just as another begins stays down.
+func (d *Director) play(due []cue) {
+	changed := false
+	for _, c := range due {
+		switch c.kind {
+		case probeCue:
+			d.probe(c.index)
+		case endCue:
+			d.active = slices.DeleteFunc(d.active, func(i int) bool { return i == c.index })
+		case beginCue:
+			d.begin(c.index)
+		case joinCue:
+			if c.index >= 0 {
+				d.roles[c.index].joined = true
+			}
+		}
+		changed = changed || c.kind != probeCue && c.kind != stakeCue
+	}
+	if changed {
+		d.reconcile()
+	}
+	for _, c := range due {
+		if c.kind != beginCue && c.kind != endCue && c.kind != stakeCue {
+			continue
+		}
+		f, applied := &d.plan.Faults[c.index], &d.run.Faults[c.index]
+		if f.Kind == faults.Stake && !d.stake(c.index) {
+			d.schedule(cue{c.at + d.plan.Params.Period, stakeCue, c.index})
+			continue
+		}
+		now := d.stage.Now().Milliseconds()
+		if c.kind != endCue && applied.AppliedMS == nil {
+			applied.AppliedMS = &now
+		}
+		if c.kind == endCue || f.Kind.Instant() {
+			applied.EndedMS = &now
+		}
+	}
+}
+
+func (d *Director) begin(index int) {
+	f := &d.plan.Faults[index]
+	if !f.Kind.Instant() {
+		d.active = append(d.active, index)
+	}
+	for _, n := range f.Nodes {
+		r := &d.roles[n]
+		if r.wipe = r.wipe || f.Wipe; f.Wipe && r.joined || f.Kind == faults.Restart && (r.running || f.Binary != "") {
+			d.hit(index, n)
+		}
+		if f.Kind == faults.Restart {
+			r.restart, r.binary = r.running, cmp.Or(f.Binary, r.binary)
+		}
+	}
+}
+
+// reconcile brings the stage in line with the faults in force. Nodes go down
+// before the links change and come up after, so none ever runs on old links.
+func (d *Director) reconcile() {
+	state := &faults.State{Network: &d.plan.Network, Faults: d.plan.Faults, Active: d.active}
+	conditions := make([]faults.Condition, len(d.roles))
+	led := false
+	for i := range d.roles {
+		r, n := &d.roles[i], &d.plan.Nodes[i]
+		c := state.Condition(i)
+		if len(n.Does) > 0 {
+			c.Orders = faults.Orders{}.With(n.Does, n.FloodSize).With(c.Orders.Does, c.Orders.FloodSize)
+		}
+		if !led && r.joined && !c.Crashed && slices.Contains(c.Orders.Does, faults.PrivateChain) {
+			c.Orders.Leads, led = true, true
+		}
+		if len(c.Orders.Does) > 0 && d.plan.Rules > 1 {
+			c.Orders.Rules = d.plan.Rules
+		}
+		conditions[i], r.maxSkew = c, max(r.maxSkew, c.Skew)
+		d.blame(i, &c)
+
+		switch {
+		case r.running && c.Crashed:
+			d.stage.Kill(i)
+			r.running, r.paused = false, false
+		case r.running && r.restart:
+			d.stage.Stop(i)
+			r.running, r.paused = false, false
+		}
+		r.restart = false
+	}
+	d.stage.Impose(state, conditions)
+	for i, c := range conditions {
+		r := &d.roles[i]
+		if r.joined && !r.running && !c.Crashed {
+			d.launch(i, c.Skew)
+		}
+		switch {
+		case !r.running || r.paused == c.Paused:
+			continue
+		case c.Paused:
+			d.stage.Pause(i)
+		default:
+			d.stage.Resume(i)
+		}
+		r.paused = c.Paused
+	}
+}
+
+func (d *Director) launch(node int, skew time.Duration) {
+	r := &d.roles[node]
+	d.stage.Launch(node, stage.Launch{Binary: r.binary, Wipe: r.wipe, Margin: d.plan.Params.Period/2 + r.maxSkew - skew})
+	r.running, r.wipe = true, false
+}
+
+// Available reports whether a node is meant to be running and not paused.
+func (d *Director) Available(node int) bool { return d.roles[node].running && !d.roles[node].paused }
+
+// entrance returns a node to hand operations to: an honest one if there is
+// one, and a different one for each turn.
+func (d *Director) entrance(turn int) (node int, ok bool) {
+	for _, honest := range []bool{true, false} {
+		for i := range d.roles {
+			if n := (turn + i) % len(d.roles); d.Available(n) && (!honest || d.plan.Honest(n)) {
+				return n, true
+			}
+		}
+	}
+	return 0, false
+}
+
+// Add plays one more fault, which begins at its At, and returns its index in the plan.
+func (d *Director) Add(f faults.Fault) int {
+	d.plan.Faults = append(d.plan.Faults, f)
+	d.enter(len(d.plan.Faults) - 1)
+	d.run.Faults[len(d.plan.Faults)-1].Live = true
+	d.Advance()
+	return len(d.plan.Faults) - 1
+}
+
+// Active returns the indexes of the faults in force.
+func (d *Director) Active() []int { return slices.Clone(d.active) }
+
+// Heal ends faults that are in force at a time not in the future, and shortens
+// them in the plan to match.
+func (d *Director) Heal(at time.Duration, indexes []int) {
+	for _, i := range indexes {
+		f := &d.plan.Faults[i]
+		f.For = max(at-f.At, time.Millisecond)
+		d.cues = slices.DeleteFunc(d.cues, func(c cue) bool { return c.kind == endCue && c.index == i })
+		d.schedule(cue{at, endCue, i})
+	}
+	d.Advance()
+}
+
+// Close takes the probes that are due at the end of the run, if that has come.
+func (d *Director) Close() {
+	if d.stage.Now() < d.plan.Duration {
+		return
+	}
+	for i, e := range d.plan.Expect {
+		pending := slices.Index(d.cues, cue{e.To, probeCue, i})
+		if pending >= 0 {
+			d.cues = slices.Delete(d.cues, pending, pending+1)
+		}
+		if probed(e.Kind) && e.To == 0 || pending >= 0 {
+			d.probe(i)
+		}
+	}
+}

@@ -1,0 +1,48 @@
+package timeline
+
+import (
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+// probed reports whether an expectation needs something read from the running devnet.
+func probed(kind scenario.ExpectKind) bool {
+	return kind == scenario.Balance || kind == scenario.Metric || kind == scenario.Exec
+}
+
+func (d *Director) probe(index int) {
+	if e := &d.plan.Expect[index]; e.Kind == scenario.Exec {
+		d.stage.Exec(index, e)
+	} else {
+		d.run.Probes = append(d.run.Probes, d.Read(index, e)...)
+	}
+}
+
+// Read returns the present values behind a balance or metric expectation.
+func (d *Director) Read(index int, e *scenario.Expectation) (probes []record.Probe) {
+	for i, n := range d.plan.Nodes {
+		p := record.Probe{Expectation: index, Node: n.Name, AtMS: d.stage.Now().Milliseconds()}
+		var err error
+		switch {
+		case e.Kind == scenario.Balance && d.Available(i) && d.plan.Honest(i):
+			var key chain.PublicKey
+			if key.UnmarshalText([]byte(e.Account)) != nil {
+				key = chain.SecretFor(d.plan.Seed, e.Account).Public()
+			}
+			account, failure := d.client.Account(i, key)
+			p.Value, err = float64(account.Balance), failure
+		case e.Kind != scenario.Metric || !e.Nodes.Has(i) || e.All && !d.plan.Honest(i):
+			continue
+		case !d.Available(i):
+			p.Error = "the node is not running"
+		default:
+			p.Value, err = d.client.Metric(i, e.Metric)
+		}
+		if err != nil {
+			p.Error = err.Error()
+		}
+		probes = append(probes, p)
+	}
+	return probes
+}

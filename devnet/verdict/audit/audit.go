@@ -1,0 +1,169 @@
+// Package audit holds the blocks that nodes admitted, and the certificates that
+// they counted, against the rules in node/README.md. It states every rule again,
+// and takes only encodings, the draw and the ledger from the nodes' code, so
+// that a check which a node lacks is not lacking here too.
+//
+// It is part of cliquenet's implementation and is not for import.
+package audit
+
+import (
+	"cmp"
+	"fmt"
+	"hash/maphash"
+	"time"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+// A Breach is a rule that an exhibit breaks.
+type Breach struct {
+	// Rule is the number of the admission rule, or 0 for a certificate by itself.
+	Rule int
+	Why  string
+}
+
+func breach(rule int, format string, args ...any) *Breach {
+	return &Breach{rule, fmt.Sprintf(format, args...)}
+}
+
+// An Auditor audits the nodes of one chain, one after the other. What several
+// nodes accepted is examined once. It is not safe for concurrent use.
+type Auditor struct {
+	params     *chain.Params
+	signatures signatures
+	tables     *tables
+	seed       maphash.Seed
+
+	blocks   map[chain.Ref]*block
+	findings map[content]*finding
+	ballots  map[ballotName]*ballot
+}
+
+// content tells blocks apart by all their bytes: the id leaves out the signature.
+type content struct {
+	header chain.Header
+	id     chain.ID
+	bytes  uint64
+}
+
+// A finding is what holds for a block whoever admitted it.
+type finding struct {
+	breach   *Breach
+	complete bool // its ancestors were at hand, or made no difference
+}
+
+// New returns an auditor for a chain. If it is simulated, the simulator's
+// stand-in counts as a signature.
+func New(g *chain.Genesis, simulated bool) *Auditor {
+	hash := g.Hash()
+	a := &Auditor{
+		params: &g.Params, signatures: newSignatures(hash, simulated), tables: newTables(g), seed: maphash.MakeSeed(),
+		blocks: map[chain.Ref]*block{}, findings: map[content]*finding{}, ballots: map[ballotName]*ballot{},
+	}
+	roots := make([]*block, g.Params.Threads)
+	for k := range roots {
+		roots[k] = &block{Ref: chain.GenesisBlock(hash, k), rooted: true, parents: roots}
+		a.blocks[roots[k].Ref] = roots[k]
+	}
+	return a
+}
+
+// Totals count what was audited, each thing once.
+type Totals struct {
+	Blocks, Certificates int
+	// Partly counts those whose draw or whose parents could not be checked,
+	// because their ancestors were not at hand.
+	Partly int
+}
+
+// Totals returns the counts so far.
+func (a *Auditor) Totals() Totals {
+	t := Totals{Blocks: len(a.findings), Certificates: len(a.ballots)}
+	for _, f := range a.findings {
+		if !f.complete {
+			t.Partly++
+		}
+	}
+	for _, b := range a.ballots {
+		if b.committee == nil {
+			t.Partly++
+		}
+	}
+	return t
+}
+
+// A Node audits the exhibits of one node.
+type Node struct {
+	*Auditor
+	admitted, certified map[chain.Ref]bool
+}
+
+// Node begins the audit of another node.
+func (a *Auditor) Node() *Node { return &Node{a, map[chain.Ref]bool{}, map[chain.Ref]bool{}} }
+
+// Feed takes the node's next exhibit, and returns a rule that it breaks, or nil.
+func (n *Node) Feed(x evidence.Exhibit) *Breach {
+	switch {
+	case x.Block != nil:
+		n.admitted[x.Block.Ref()] = true
+		if found := n.block(x.Block); found != nil || x.Restored {
+			return found
+		}
+		return cmp.Or(n.begun(x.Block.Slot, x.Now), n.parentsReady(x.Block))
+	case x.Certificate != nil:
+		c := x.Certificate
+		if c.Slot == c.Block.Slot {
+			n.certified[c.Block] = true
+		}
+		if why := n.certificate(c); why != "" {
+			return &Breach{Why: why}
+		}
+	}
+	return nil
+}
+
+// begun is rule 2.
+func (n *Node) begun(slot chain.Slot, now time.Duration) *Breach {
+	t0 := n.params.Period
+	period, offset := uint64(now/t0), time.Duration(slot.Thread())*t0/time.Duration(n.params.Threads)
+	if now < 0 || period < slot.Period() || period == slot.Period() && now%t0 < offset {
+		return breach(2, "its slot had not begun at %s by the node's clock", now)
+	}
+	return nil
+}
+
+// parentsReady is rule 5.
+func (n *Node) parentsReady(b *chain.Block) *Breach {
+	for _, p := range b.Parents {
+		switch {
+		case p.Slot.Period() == 0 && n.blocks[p] != nil:
+		case !n.admitted[p]:
+			return breach(5, "the node had not admitted its parent %s", p)
+		case n.params.Defence && n.params.Repairs.CertifiedParents && !n.certified[p]:
+			return breach(5, "the node had no certificate for its parent %s", p)
+		}
+	}
+	return nil
+}
+
+// block applies the rules that do not depend on the node: 1, 3, 4 and 6.
+func (a *Auditor) block(b *chain.Block) *Breach {
+	key := content{b.Header, b.ID, maphash.Bytes(a.seed, b.Encode())}
+	f := a.findings[key]
+	if f == nil {
+		f = &finding{breach: a.placement(b)}
+		if f.complete = f.breach != nil; !f.complete {
+			f.breach = a.contents(b)
+		}
+		a.findings[key] = f
+	}
+	// Another node may show the ancestors that the first to show the block did not.
+	if !f.complete {
+		linked := a.link(b)
+		table := a.tables.of(b.Slot, linked.parents)
+		f.complete = linked.rooted && table != nil
+		f.breach = cmp.Or(f.breach, producer(b, table), a.included(b), compatible(linked))
+	}
+	return f.breach
+}

@@ -1,0 +1,74 @@
+package playback
+
+import (
+	"bytes"
+	"io"
+	"reflect"
+	"strings"
+	"testing"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+// A smallDisk takes only so many bytes.
+type smallDisk struct {
+	data []byte
+	room int
+}
+
+func (d *smallDisk) Write(b []byte) (int, error) {
+	n := min(len(b), d.room-len(d.data))
+	if d.data = append(d.data, b[:n]...); n < len(b) {
+		return n, io.ErrShortWrite
+	}
+	return n, nil
+}
+
+func readExhibits(data []byte) (all []evidence.Exhibit, err error) {
+	err = ReadExhibits(bytes.NewReader(data), func(x evidence.Exhibit) { all = append(all, x) })
+	return all, err
+}
+
+func TestExhibitsSurviveAFullDiskAndACut(t *testing.T) {
+	b := chain.NewSigner(chain.Secret{}, chain.Domain{}).Block(chain.OnePeriod, chain.Body{Parents: []chain.Ref{{}}})
+	want := []evidence.Exhibit{
+		{AtMS: -3, Now: 7, Block: b},
+		{AtMS: 1, Restored: true, Certificate: &chain.Certificate{Slot: b.Slot, Block: b.Ref(), Votes: []chain.Vote{{Seats: 2}}}},
+		{Offers: []evidence.Offer{{ID: b.ID, Expiry: 1<<32 - 1}, {Refused: true}}},
+	}
+	disk := &smallDisk{room: 50}
+	w := NewExhibitWriter(disk)
+	if w.Write(want[:1]) == nil {
+		t.Error("a full disk went unreported")
+	}
+	disk.room = 1 << 20
+	if err := w.Write(want[1:]); err != nil {
+		t.Fatal(err)
+	}
+	if got, err := readExhibits(disk.data); err != nil || !reflect.DeepEqual(got, want) {
+		t.Fatalf("got %+v, %v", got, err)
+	}
+	for size := range len(disk.data) {
+		if got, err := readExhibits(disk.data[:size]); err != nil || len(got) == len(want) {
+			t.Fatalf("the first %d bytes give %d exhibits, %v", size, len(got), err)
+		}
+	}
+	disk.data[40] ^= 1
+	if _, err := readExhibits(disk.data); err == nil || !strings.Contains(err.Error(), "damaged") {
+		t.Errorf("a changed byte: %v", err)
+	}
+}
+
+func TestExhibitsOfAnotherVersionAreRefused(t *testing.T) {
+	var w Writer
+	w.frame(versionFrame, func(b []byte) []byte { return appendInts(b, ExhibitsVersion+1) })
+	if _, err := readExhibits(w.buf); err == nil || !strings.Contains(err.Error(), "newer cliquenet") {
+		t.Errorf("a newer version: %v", err)
+	}
+	w.buf = nil
+	w.frame(offersFrame, func(b []byte) []byte { return appendInts(b, 0, 0, 0) })
+	if _, err := readExhibits(w.buf); err == nil || !strings.Contains(err.Error(), "no version") {
+		t.Errorf("no version: %v", err)
+	}
+}
