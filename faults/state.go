@@ -63,7 +63,9 @@ func (s *State) Settings(node int) link.Settings {
 		if l := s.Link(node, other); l != (topology.Link{}) || settings.Causes[other] != nil {
 			settings.Out[other] = l
 		}
-		if s.Link(other, node).Cut {
+		in := s.Link(other, node)
+		settings.SlowestIn = max(settings.SlowestIn, link.Lag(in))
+		if in.Cut {
 			settings.Deaf = append(settings.Deaf, other)
 		}
 	}
