@@ -64,6 +64,10 @@ type Fault struct {
 	Kind Kind
 	At   time.Duration
 	For  time.Duration // 0 lasts to the end
+	// Instant is set if the fault takes no time, and so is never in force.
+	Instant bool
+	// Imposes is what the fault adds to each of its Nodes while it is in force.
+	Imposes Condition
 
 	Sides  []topology.Set  // Partition: disjoint, and together every node
 	Span   topology.Span   // Cut, Link

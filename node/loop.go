@@ -24,6 +24,9 @@ type Start struct {
 func (n *Node) elapsed() time.Duration { return time.Since(n.genesis) }
 
 func (n *Node) now() time.Duration {
+	if n.seams.Offset != nil {
+		return n.elapsed() + n.seams.Offset()
+	}
 	if n.seams.Skew == nil {
 		return n.elapsed()
 	}

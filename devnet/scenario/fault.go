@@ -38,6 +38,11 @@ func (r *resolver) fault(at path, in Fault) faults.Fault {
 		r.failf(at.key("wipe"), "only a crash can wipe; remove wipe, or use crash")
 	}
 	r.effect(at.key(string(f.Kind)), in, &f)
+	f.Instant = f.Kind.Instant()
+	f.Imposes = faults.Condition{
+		Crashed: f.Kind == faults.Crash, Paused: f.Kind == faults.Pause, Skew: f.By, DiskDelay: f.DiskDelay, DiskFail: f.DiskFail,
+		Orders: faults.Orders{Does: f.Does, FloodSize: f.FloodSize},
+	}
 	return f
 }
 
