@@ -57,9 +57,9 @@ const never = -1
 
 // A sighting is what one node made of one block.
 type sighting struct {
-	block                          *evidence.Block
-	admitted, final, stale, lapsed int64
-	certificates                   []*evidence.Event
+	block        *evidence.Block
+	at           [certified]int64 // by fate
+	certificates []*note
 }
 
 func (b *builder) dag(focusMS int64) dag {
@@ -113,11 +113,11 @@ func (b *builder) stretch(focusMS int64) (from, to int64) {
 func (b *builder) roots(d *dag, nodes []int) []*evidence.Block {
 	var roots []*evidence.Block
 	for _, n := range nodes {
-		for e := range b.events(n) {
-			if e.Kind != evidence.Admitted || e.Block == nil {
+		for _, e := range b.Draft.digests[n].notes {
+			if e.what != admitted {
 				continue
 			}
-			for thread, id := range e.Block.Parents {
+			for thread, id := range e.block.Parents {
 				if int64(thread) >= d.From {
 					roots = append(roots, &evidence.Block{Thread: thread, ID: id, Producer: "genesis"})
 				}
@@ -132,49 +132,43 @@ func (b *builder) roots(d *dag, nodes []int) []*evidence.Block {
 // and adds its proofs to the dag.
 func (b *builder) sightings(node int, d *dag, roots []*evidence.Block) []*sighting {
 	var all []*sighting
-	byID := make(map[chain.ID]*sighting, d.To-d.From)
-	of := func(id chain.ID) *sighting {
+	byID := make(map[blockKey]*sighting, d.To-d.From)
+	of := func(id blockKey) *sighting {
 		s := byID[id]
 		if s == nil {
-			s = &sighting{admitted: never, final: never, stale: never, lapsed: never}
+			s = &sighting{at: [...]int64{never, never, never, never}}
 			byID[id], all = s, append(all, s)
 		}
 		return s
 	}
 	inside := func(s chain.Slot) bool { n := b.number(s); return d.From <= n && n <= d.To }
 	// The first time counts: a wiped node goes through its blocks again.
-	note := func(when *int64, atMS int64, s chain.Slot) {
-		if *when == never {
-			*when = max(atMS-b.startMS(s), 0)
+	mark := func(s *sighting, block *evidence.Block, what fate, afterMS int64) {
+		if s.block = cmp.Or(block, s.block); s.at[what] == never {
+			s.at[what] = max(afterMS, 0)
 		}
 	}
 	for _, root := range roots {
-		*of(root.ID) = sighting{block: root, stale: never, lapsed: never}
+		*of(blockKey(root.ID[:])) = sighting{block: root, at: [...]int64{stale: never, lapsed: never}}
 	}
-	for e := range b.events(node) {
-		switch {
-		case !inside(e.Slot):
-		case e.Kind == evidence.Admitted:
-			s := of(e.ID)
-			s.block = e.Block
-			note(&s.admitted, e.AtMS, e.Slot)
-		case e.Kind == evidence.Stale:
-			note(&of(e.ID).stale, e.AtMS, e.Slot)
-		case e.Kind == evidence.Lapsed:
-			note(&of(e.ID).lapsed, e.AtMS, e.Slot)
-		case e.Kind == evidence.Certified:
-			s := of(e.ID)
+	digest := &b.Draft.digests[node]
+	for i := range digest.notes {
+		switch e := &digest.notes[i]; {
+		case !inside(e.slot):
+		case e.what < certified:
+			mark(of(e.id), e.block, e.what, e.atMS-b.startMS(e.slot))
+		case e.what == certified:
+			s := of(e.id)
 			s.certificates = append(s.certificates, e)
-		case e.Kind == evidence.Proven && e.What == "block":
-			d.Equivocations = append(d.Equivocations, b.number(e.Slot))
+		case e.what == signedTwice:
+			d.Equivocations = append(d.Equivocations, b.number(e.slot))
 		}
 	}
-	for f := range b.finals(node) {
+	for _, f := range slices.Concat(digest.finals...) {
 		if inside(f.Slot()) {
-			s := of(f.ID)
-			s.block = f.Block
-			note(&s.admitted, f.AtMS, f.Slot()) // a crash can lose the event
-			note(&s.final, f.AtMS, f.Slot())
+			s, after := of(blockKey(f.ID[:])), f.AtMS-b.startMS(f.Slot())
+			mark(s, f.Block, admitted, after) // a crash can lose the event
+			mark(s, f.Block, final, after)
 		}
 	}
 	all = slices.DeleteFunc(all, func(s *sighting) bool { return s.block == nil })

@@ -2,6 +2,7 @@ package report
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/json"
 	"maps"
 	"slices"
@@ -66,7 +67,7 @@ func (b *builder) logNodes() []int {
 		case b.Live:
 		case named || len(b.nodes[n].Exits) > 0:
 			need[n] = 2
-		case b.warned(n):
+		case b.Draft.digests[n].lines[hclog.Warn] > 0:
 			need[n] = 1
 		}
 	}
@@ -84,39 +85,13 @@ func (b *builder) logNodes() []int {
 		}
 		nodes = append(nodes, n)
 		if b.Run.Mode == record.Sim {
-			rendered += b.renderedLines(n)
+			for _, lines := range b.Draft.digests[n].lines[cmp.Or(hclog.LevelFromString(b.Plan.Nodes[n].LogLevel), hclog.Info):] {
+				rendered += lines
+			}
 		}
 	}
 	slices.Sort(nodes)
 	return nodes
-}
-
-func (b *builder) warned(node int) bool {
-	for e := range b.events(node) {
-		if e.Level() >= hclog.Warn {
-			return true
-		}
-	}
-	return false
-}
-
-func (b *builder) renderedLines(node int) int {
-	level := hclog.LevelFromString(b.Plan.Nodes[node].LogLevel)
-	if level == hclog.NoLevel {
-		level = hclog.Info
-	}
-	lines := 0
-	for e := range b.events(node) {
-		if e.Level() >= level {
-			lines++
-		}
-	}
-	for _, finals := range b.nodes[node].Finals {
-		if level <= hclog.Info {
-			lines += len(finals)
-		}
-	}
-	return lines
 }
 
 // logText turns a line of hclog's JSON into "message key=value …". Any other

@@ -81,13 +81,13 @@ func (b *builder) namedBlock() *evidence.Block {
 		return nil
 	}
 	own := map[chain.ID]bool{}
-	for f := range b.finals(b.witness()) {
+	for _, f := range slices.Concat(b.Draft.digests[b.witness()].finals...) {
 		own[f.ID] = true
 	}
 	var first *evidence.Block
 	best := math.MaxInt
 	for _, n := range b.ranked[:min(len(b.ranked), maxViews)] {
-		for f := range b.finals(n) {
+		for _, f := range slices.Concat(b.Draft.digests[n].finals...) {
 			order, ok := b.named[f.ID.Short()]
 			if own[f.ID] {
 				order += len(b.named)
@@ -103,24 +103,23 @@ func (b *builder) namedBlock() *evidence.Block {
 // firstFork finds the first block that the witness admitted beside an earlier
 // child of the same thread parent.
 func (b *builder) firstFork() []moment {
-	built := map[chain.ID]chain.ID{}
-	for e := range b.events(b.witness()) {
-		if e.Kind != evidence.Admitted || e.Block == nil || e.Block.Thread >= len(e.Block.Parents) {
+	built := map[chain.ID]blockKey{}
+	for _, e := range b.Draft.digests[b.witness()].notes {
+		if e.what != admitted || e.block.Thread >= len(e.block.Parents) {
 			continue
 		}
-		parent := e.Block.Parents[e.Block.Thread]
-		if child, ok := built[parent]; ok && child != e.ID {
-			return []moment{b.blockMoment("first fork", e.Block)}
+		parent := e.block.Parents[e.block.Thread]
+		if child, ok := built[parent]; ok && child != e.id {
+			return []moment{b.blockMoment("first fork", e.block)}
 		}
-		built[parent] = e.ID
+		built[parent] = e.id
 	}
 	return nil
 }
 
 func (b *builder) firstEquivocation() []moment {
-	for e := range b.events(b.witness()) {
-		if e.Kind == evidence.Proven {
-			at := b.startMS(e.Slot)
+	for _, e := range b.Draft.digests[b.witness()].notes {
+		if at := b.startMS(e.slot); e.what == signedTwice || e.what == endorsedTwice {
 			return []moment{{Label: "first equivocation", FromMS: at, ToMS: at}}
 		}
 	}

@@ -68,14 +68,14 @@ func (b *builder) packView(v *view, seen []*sighting, rows map[chain.ID]int64) {
 	var lastBlock, lastEndorsed int64
 	for i, s := range seen {
 		row := rows[s.block.ID]
-		times := []int64{row - lastBlock, s.admitted, s.final, s.stale, s.lapsed}
+		times := []int64{row - lastBlock, s.at[admitted], s.at[final], s.at[stale], s.at[lapsed]}
 		for len(times) > 2 && times[len(times)-1] == never {
 			times = times[:len(times)-1]
 		}
 		v.Blocks[i], lastBlock = times, row
 		for _, c := range s.certificates {
-			periods := int64(c.Slot.Period() - s.block.Period)
-			v.Certificates = append(v.Certificates, [4]int64{row - lastEndorsed, periods, c.Count, c.AtMS - b.startMS(c.Slot)})
+			periods := int64(c.slot.Period() - s.block.Period)
+			v.Certificates = append(v.Certificates, [4]int64{row - lastEndorsed, periods, int64(c.seats), c.atMS - b.startMS(c.slot)})
 			lastEndorsed = row
 		}
 	}

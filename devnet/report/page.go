@@ -8,7 +8,6 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A page is the data that the scripts in assets draw. Times are milliseconds
@@ -66,6 +65,12 @@ func newPage(in Input) *page {
 	b := &builder{Input: in, params: &in.Plan.Params, endMS: max(in.Run.EndMS, 1), leftOut: map[string][]string{}}
 	b.nodes = make([]record.Node, len(in.Plan.Nodes))
 	copy(b.nodes, in.Run.Nodes)
+	if b.Draft == nil {
+		b.Draft = Begin(in.Plan)
+		if err := in.Run.Stream(b.Draft); err != nil {
+			b.leaveOut("dag", "The record could not be read to its end: %v", err)
+		}
+	}
 	b.named = b.namedWords()
 	b.ranked = b.rank()
 
@@ -111,29 +116,4 @@ func (b *builder) startMS(s chain.Slot) int64 { return b.params.Start(s).Millise
 // number counts slots from 0.0, without the gaps that a chain.Slot has.
 func (b *builder) number(s chain.Slot) int64 {
 	return int64(s.Period())*int64(b.params.Threads) + int64(s.Thread())
-}
-
-// events yields a node's events in order, without copying them.
-func (b *builder) events(node int) func(yield func(*evidence.Event) bool) {
-	return func(yield func(*evidence.Event) bool) {
-		events := b.nodes[node].Events
-		for i := range events {
-			if !yield(&events[i]) {
-				return
-			}
-		}
-	}
-}
-
-// finals yields the final blocks of every database that a node has had.
-func (b *builder) finals(node int) func(yield func(evidence.Final) bool) {
-	return func(yield func(evidence.Final) bool) {
-		for _, database := range b.nodes[node].Finals {
-			for _, f := range database {
-				if !yield(f) {
-					return
-				}
-			}
-		}
-	}
 }

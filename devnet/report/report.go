@@ -19,6 +19,8 @@ type Input struct {
 	Plan    *scenario.Plan
 	Run     *record.Run
 	Summary *verdict.Summary
+	// Draft has been fed the run. If it is nil, HTML streams the run itself.
+	Draft *Draft
 	// FaultTexts has one line per fault of the plan, as the scenario writes it.
 	FaultTexts []string
 	// Repeat is the command that repeats the run.

@@ -1,8 +1,6 @@
 package report
 
-import (
-	"github.com/cliquenet/cliquenet/node/evidence"
-)
+import "slices"
 
 // The charts over time share one grid, which is coarser the more nodes there are.
 const (
@@ -48,26 +46,22 @@ func (b *builder) series() series {
 
 func (b *builder) finalSteps(node int, g grid) []int32 {
 	steps := make([]int32, g.steps)
-	databases := b.nodes[node].Finals
-	for i, finals := range databases {
+	digest := &b.Draft.digests[node]
+	// A database without a final block is in no stream, but the summary counts the last one.
+	emptied := node < len(b.Summary.Nodes) && b.Summary.Nodes[node].FinalBlocks == 0
+	for i, finals := range digest.finals {
 		for _, f := range finals {
 			steps[g.at(f.AtMS)]++
 		}
-		if i+1 < len(databases) && len(finals) > 0 {
-			steps[g.at(b.nextStart(node, finals[len(finals)-1].AtMS))] -= int32(len(finals))
+		if len(finals) > 0 && (emptied || i+1 < len(digest.finals)) {
+			wipedMS := b.endMS
+			if k := slices.IndexFunc(digest.blank, func(ms int64) bool { return ms >= finals[len(finals)-1].AtMS }); k >= 0 {
+				wipedMS = digest.blank[k]
+			}
+			steps[g.at(wipedMS)] -= int32(len(finals))
 		}
 	}
 	return steps
-}
-
-// nextStart returns when a node next started with an empty database.
-func (b *builder) nextStart(node int, afterMS int64) int64 {
-	for e := range b.events(node) {
-		if e.Kind == evidence.Started && e.AtMS >= afterMS && e.Start != nil && e.Start.Restored == 0 {
-			return e.AtMS
-		}
-	}
-	return b.endMS
 }
 
 func (b *builder) raiseCliques(most []int64, node int, g grid) {
@@ -78,15 +72,9 @@ func (b *builder) raiseCliques(most []int64, node int, g grid) {
 		}
 		most[step] = max(most[step], count)
 	}
-	for e := range b.events(node) {
-		switch e.Kind {
-		case evidence.Cliques:
-			holdUntil(g.at(e.AtMS))
-			count = e.Count
-		case evidence.Started:
-			holdUntil(g.at(e.AtMS))
-			count = 1
-		}
+	for _, c := range b.Draft.digests[node].cliques {
+		holdUntil(g.at(c.fromMS))
+		count = c.count
 	}
 	holdUntil(g.steps - 1)
 }
@@ -102,11 +90,11 @@ func (b *builder) latency() histogram {
 	h := histogram{BinMS: roundUp(b.Summary.Latency.Max/latencyBins + 1)}
 	g := grid{stepMS: h.BinMS, steps: int(max(b.Summary.Latency.Max, 0)/h.BinMS) + 1}
 	h.Counts = make([]int, g.steps)
-	for n := range b.nodes {
-		if !b.Plan.Honest(n) || len(b.nodes[n].Finals) == 0 {
+	for n, digest := range b.Draft.digests {
+		if !b.Plan.Honest(n) || len(digest.finals) == 0 {
 			continue
 		}
-		for _, f := range b.nodes[n].Finals[0] {
+		for _, f := range digest.finals[0] {
 			h.Counts[g.at(f.AtMS-b.startMS(f.Slot()))]++
 		}
 	}

@@ -25,11 +25,15 @@ type stake struct {
 
 type slash struct {
 	evidence.Penalty
-	AtMS    int64      `json:"at"`
-	Who     string     `json:"who"`
-	Offence string     `json:"offence"`
-	Slot    chain.Slot `json:"slot"`
-	coins   int64
+	AtMS int64 `json:"at"`
+	offence
+	coins int64
+}
+
+type offence struct {
+	Who  string     `json:"who"`
+	What string     `json:"offence"`
+	Slot chain.Slot `json:"slot"`
 }
 
 func (b *builder) stakes() stakes {
@@ -56,22 +60,11 @@ func (b *builder) stakes() stakes {
 
 // slashes lists each offence that an honest node punished, once.
 func (b *builder) slashes() []slash {
-	type offence struct {
-		who, what string
-		slot      chain.Slot
-	}
 	all, seen := []slash{}, map[offence]bool{}
-	for n := range b.nodes {
-		if !b.Plan.Honest(n) {
-			continue
-		}
-		for e := range b.events(n) {
-			if e.Kind != evidence.Slashed || e.Penalty == nil {
-				continue
-			}
-			if o := (offence{e.Who, e.What, e.Slot}); !seen[o] {
-				seen[o] = true
-				all = append(all, slash{Penalty: *e.Penalty, AtMS: e.AtMS, Who: e.Who, Offence: e.What, Slot: e.Slot, coins: e.Count})
+	for n, digest := range b.Draft.digests {
+		for _, s := range digest.slashes {
+			if !seen[s.offence] && b.Plan.Honest(n) {
+				all, seen[s.offence] = append(all, s), true
 			}
 		}
 	}

@@ -40,7 +40,7 @@ func worthKeeping(seen [][]*sighting) map[chain.ID]bool {
 	}
 	for _, sightings := range seen {
 		for _, s := range sightings {
-			if s.final != never || len(s.certificates) > 0 {
+			if s.at[final] != never || len(s.certificates) > 0 {
 				keep(s)
 			}
 		}
@@ -54,7 +54,7 @@ func worthKeeping(seen [][]*sighting) map[chain.ID]bool {
 			if first || built[s.block.ID] && perSlot[s.block.Slot()] < maxPerSlot {
 				keep(s)
 			}
-			if s.final == never && kept[s.block.ID] && s.block.Thread < len(s.block.Parents) {
+			if s.at[final] == never && kept[s.block.ID] && s.block.Thread < len(s.block.Parents) {
 				built[s.block.Parents[s.block.Thread]] = true
 			}
 		}
