@@ -79,7 +79,7 @@ func (f *Follower) update(n *followed, into *Node) error {
 	})
 	err = errors.Join(err, f.readFinals(dir, n))
 	into.Finals = append([][]evidence.Final(nil), n.finals...)
-	into.Events = n.events
+	into.Events, into.Wipes = n.events, len(n.finals)-1
 	into.Exhibits = func(each func(evidence.Exhibit)) error { return readExhibits(dir, each) }
 	into.Log = func(each func(line []byte)) error {
 		return new(cursor).readFile(filepath.Join(dir, LogFile), func(line []byte) error { each(line); return nil })

@@ -42,6 +42,9 @@ type Run struct {
 	Faults      []Applied `json:"faults"` // in step with the plan's faults
 	Probes      []Probe   `json:"probes"`
 	Nodes       []Node    `json:"nodes"` // in step with the plan's nodes
+
+	// Tape, if set, is what Stream reads in place of the directory.
+	Tape Tape `json:"-"`
 }
 
 // LatestMS returns the latest time that the evidence reaches: the run's end, or
@@ -95,6 +98,11 @@ type Node struct {
 	CPUMS        int64  `json:"cpu_ms"`
 	link.Tally
 	Exits []Exit `json:"exits,omitzero"` // those that nobody ordered
+
+	// What entries cannot tell is set once they have been fed.
+	Wipes       int   `json:"-"` // and so the number of its last database, which may be empty
+	ExhibitsErr error `json:"-"` // ErrNoExhibits, or why they could not be read to their end
+	LogErr      error `json:"-"` // why its log could not be read to its end
 
 	// Finals has one list per database that the node has had: a wipe begins a
 	// new one. The last is final.jsonl.

@@ -1,10 +1,6 @@
 package record
 
-import (
-	"errors"
-
-	"github.com/cliquenet/cliquenet/node/evidence"
-)
+import "github.com/cliquenet/cliquenet/node/evidence"
 
 // An Entry is one thing that a node wrote down. Exactly one of its last four fields is set.
 type Entry struct {
@@ -39,28 +35,60 @@ type Fold interface {
 	Feed(*Entry)
 }
 
-// Stream feeds all that the nodes wrote to some folds, in one pass.
-func (r *Run) Stream(folds ...Fold) (err error) {
+// Folds is several folds as one. Each is fed only the parts that it wants.
+type Folds struct {
+	folds []Fold
+	wants []Parts
+	all   Parts
+}
+
+// Join returns the folds as one.
+func Join(folds ...Fold) *Folds {
+	j := &Folds{folds: folds}
 	for _, f := range folds {
-		for i := range r.Nodes {
-			n, wants := &r.Nodes[i], f.Wants()
-			for db := 0; db < len(n.Finals) && wants&Finals != 0; db++ {
-				for k := range n.Finals[db] {
-					f.Feed(&Entry{Node: i, Database: db, Final: &n.Finals[db][k]})
-				}
+		j.wants, j.all = append(j.wants, f.Wants()), j.all|f.Wants()
+	}
+	return j
+}
+
+// Wants returns what any of the folds wants.
+func (j *Folds) Wants() Parts { return j.all }
+
+// Feed passes an entry on.
+func (j *Folds) Feed(e *Entry) {
+	part := LogLines
+	switch {
+	case e.Final != nil:
+		part = Finals
+	case e.Event != nil:
+		part = Events
+	case e.Exhibit != nil:
+		part = Exhibits
+	}
+	for i, f := range j.folds {
+		if j.wants[i]&part != 0 {
+			f.Feed(e)
+		}
+	}
+}
+
+// Stream feeds all that the nodes wrote to some folds, in one pass. Its error is
+// about final blocks or events; each Node tells of its exhibits and its log.
+func (r *Run) Stream(folds ...Fold) error {
+	tape := r.Tape
+	if tape == nil {
+		tape = NewTape(len(r.Nodes))
+		for i, n := range r.Nodes {
+			t := &tape[i]
+			t.Finals, t.Events, t.ExhibitsErr = n.Finals, n.Events, ErrNoExhibits
+			if n.Exhibits != nil && Join(folds...).all&Exhibits != 0 {
+				t.ExhibitsErr = n.Exhibits(func(x evidence.Exhibit) { t.Exhibits = append(t.Exhibits, x) })
 			}
-			for k := 0; k < len(n.Events) && wants&Events != 0; k++ {
-				f.Feed(&Entry{Node: i, Event: &n.Events[k]})
-			}
-			if n.Exhibits != nil && wants&Exhibits != 0 {
-				if failure := n.Exhibits(func(x evidence.Exhibit) { f.Feed(&Entry{Node: i, Exhibit: &x}) }); !errors.Is(failure, ErrNoExhibits) {
-					err = errors.Join(err, failure)
-				}
-			}
-			if n.Log != nil && wants&LogLines != 0 {
-				err = errors.Join(err, n.Log(func(line []byte) { f.Feed(&Entry{Node: i, Log: line}) }))
+			if n.Log != nil && Join(folds...).all&LogLines != 0 {
+				t.LogErr = n.Log(func(line []byte) { t.Log = append(t.Log, string(line)) })
 			}
 		}
 	}
-	return err
+	tape.play(r.Nodes, Join(folds...))
+	return nil
 }

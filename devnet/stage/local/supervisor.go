@@ -101,7 +101,7 @@ func (s *Supervisor) prepare(genesis *chain.Genesis, run *record.Run) (err error
 	for i, cfg := range validator.Configs(s.plan, genesis) {
 		past := run.Nodes[i]
 		m := &member{config: cfg, totals: past, lived: past.PID != 0}
-		m.start.Wipes = max(0, len(past.Finals)-1)
+		m.start.Wipes = past.Wipes
 		if m.sockets, err = bindSockets(s.plan.Nodes[i].APIPort); err != nil {
 			return fmt.Errorf("binding the sockets of %s: %w", cfg.Name(), err)
 		}

@@ -3,7 +3,9 @@ package sim
 import (
 	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
@@ -14,7 +16,6 @@ import (
 	"github.com/cliquenet/cliquenet/node"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
-	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/playback"
 )
 
@@ -28,7 +29,7 @@ type process struct {
 	config    *validator.Config
 	evidence  *record.Node
 	recorder  *playback.Writer
-	exhibits  []packedExhibit
+	witness   *witness
 	condition faults.Condition
 	suspect   bool        // it may send forgeries
 	restarts  bool        // at some time
@@ -39,6 +40,7 @@ type process struct {
 	journal []consensus.Record
 	signed  consensus.SigningRecord
 	lives   int
+	finals  int // in its present database
 
 	machine *consensus.Machine // nil while it is down
 	paused  bool
@@ -56,7 +58,8 @@ func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
 	p.restarts = slices.ContainsFunc(s.plan.Faults, func(f faults.Fault) bool {
 		return (f.Kind == faults.Crash || f.Kind == faults.Restart) && f.Nodes.Has(i)
 	})
-	*p.evidence = record.Node{Name: cfg.Name(), Finals: make([][]evidence.Final, 1), Log: p.log, Exhibits: p.eachExhibit}
+	*p.evidence = record.Node{Name: cfg.Name()}
+	p.witness = newWitness(i, &cfg.Config, s.folds)
 	for _, to := range cfg.Wiring.Neighbours {
 		p.pipes = append(p.pipes, link.NewPipe(s.plan.Seed, i, to))
 	}
@@ -82,8 +85,7 @@ func (p *process) boot(margin time.Duration) error {
 			return err
 		}
 	}
-	wipes := len(p.evidence.Finals) - 1
-	boot := consensus.Boot{Now: p.clock(), Signed: p.signed, Margin: margin, Wipes: wipes, Reported: len(p.evidence.Finals[wipes])}
+	boot := consensus.Boot{Now: p.clock(), Signed: p.signed, Margin: margin, Wipes: p.evidence.Wipes, Reported: p.finals}
 	if err := m.Start(boot); err != nil {
 		return err
 	}
@@ -131,8 +133,8 @@ func (p *process) step(inputs ...consensus.Input) {
 		p.fail(err)
 		return
 	}
-	for _, x := range out.Exhibits {
-		p.exhibits = append(p.exhibits, p.sim.pack(x))
+	for i := range out.Exhibits {
+		p.witness.feed(record.Entry{Exhibit: &out.Exhibits[i]})
 	}
 	if c := &p.condition; (c.DiskDelay > 0 || c.DiskFail > 0) && (out.Signed != nil || len(out.Records) > 0) {
 		held := out
@@ -209,11 +211,8 @@ func (p *process) proceed() {
 }
 
 func (p *process) release(out *consensus.Output) {
-	if len(out.Finals) > 0 {
-		finals := &p.evidence.Finals[len(p.evidence.Finals)-1]
-		*finals = append(*finals, out.Finals...)
-	}
-	p.evidence.Events = append(p.evidence.Events, out.Events...)
+	p.finals += len(out.Finals)
+	p.witness.tell(p.evidence.Wipes, out.Finals, out.Events)
 	for i := range out.Sends {
 		if err := p.transmit(&out.Sends[i]); err != nil {
 			p.fail(err)
@@ -243,4 +242,16 @@ func (p *process) alarm(at time.Duration) {
 func (p *process) pipe(to int) *link.Pipe {
 	i, _ := slices.BinarySearch(p.config.Wiring.Neighbours, to)
 	return &p.pipes[i]
+}
+
+// panicSite returns the function and line that panicked, from inside a deferred call.
+func panicSite() string {
+	callers := make([]uintptr, 16)
+	frames := runtime.CallersFrames(callers[:runtime.Callers(3, callers)])
+	for {
+		frame, more := frames.Next()
+		if !more || !strings.HasPrefix(frame.Function, "runtime.") {
+			return fmt.Sprintf("%s:%d", frame.Function, frame.Line)
+		}
+	}
 }

@@ -26,6 +26,9 @@ var ErrExec = errors.New("an exec expectation needs endpoints, and the simulator
 
 // Options are the ways to vary a simulation. The zero value is the usual one.
 type Options struct {
+	// Folds are fed what the nodes write down, as they do. Without any, all of it
+	// is kept, as the run's Tape.
+	Folds []record.Fold
 	// RealSignatures signs with Ed25519 in place of the stand-in, and verifies
 	// every message and not only those of Byzantine nodes.
 	RealSignatures bool
@@ -39,13 +42,13 @@ type simulation struct {
 	plan     *scenario.Plan
 	options  Options
 	run      *record.Run
+	folds    record.Fold
 	chain    *consensus.Chain
 	verifier *chain.Verifier
 
 	// Shared between the nodes.
 	blocks       map[chain.ID]*evidence.Block
 	certificates map[chain.Ref]*chain.Certificate // by their slot and their block's id
-	ballots      map[ballotName]*ballot
 
 	now   time.Duration
 	queue queue
@@ -61,8 +64,12 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 	genesis := p.Genesis()
 	s := &simulation{
 		plan: p, options: options, chain: consensus.NewChain(genesis),
-		blocks: map[chain.ID]*evidence.Block{}, certificates: map[chain.Ref]*chain.Certificate{}, ballots: map[ballotName]*ballot{},
+		blocks: map[chain.ID]*evidence.Block{}, certificates: map[chain.Ref]*chain.Certificate{},
 		run: &record.Run{Version: record.Version, Mode: record.Sim, Rules: p.Rules, Nodes: make([]record.Node, len(p.Nodes))},
+	}
+	if s.folds = record.Join(options.Folds...); len(options.Folds) == 0 {
+		s.run.Tape = record.NewTape(len(p.Nodes))
+		s.folds = s.run.Tape
 	}
 	domain := chain.Domain{Genesis: s.chain.Hash, StandIn: !options.RealSignatures}
 	s.verifier = chain.NewVerifier(domain)
@@ -78,7 +85,25 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 	s.run.EndMS = s.now.Milliseconds()
 	var err error
 	for _, n := range s.nodes {
+		n.witness.close()
 		err = errors.Join(err, n.recorder.Flush())
+	}
+	for i := range s.run.Tape {
+		t, n := &s.run.Tape[i], &s.run.Nodes[i]
+		t.Reach(n.Wipes)
+		n.Finals, n.Events = t.Finals, t.Events
+		n.Log = func(each func([]byte)) error {
+			for _, line := range t.Log {
+				each([]byte(line))
+			}
+			return nil
+		}
+		n.Exhibits = func(each func(evidence.Exhibit)) error {
+			for _, x := range t.Exhibits {
+				each(x)
+			}
+			return nil
+		}
 	}
 	return s.run, err
 }

@@ -41,8 +41,8 @@ func (s *simulation) Impose(links *faults.State, conditions []faults.Condition) 
 func (s *simulation) Launch(node int, l stage.Launch) {
 	p := s.nodes[node]
 	if l.Wipe {
-		p.journal, p.signed = nil, nil
-		p.evidence.Finals = append(p.evidence.Finals, nil)
+		p.journal, p.signed, p.finals = nil, nil, 0
+		p.evidence.Wipes++
 	}
 	p.evidence.Restarts = p.lives
 	p.lives++
