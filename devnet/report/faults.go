@@ -42,7 +42,7 @@ func (b *builder) faults() []fault {
 		switch {
 		case applied.EndedMS != nil:
 			f.ToMS = *applied.EndedMS
-		case applied.AppliedMS != nil && (f.Kind == faults.Restart || f.Kind == faults.Stake):
+		case applied.AppliedMS != nil && planned.Instant:
 			f.ToMS = *applied.AppliedMS
 		default:
 			f.Open = true

@@ -10,40 +10,22 @@ import (
 	"io"
 	"io/fs"
 	"strings"
-	"sync"
 )
 
 //go:embed assets
 var assets embed.FS
 
-// A shell is the part of the page that is the same for every run.
-type shell struct {
-	markup, style, script string
-	policy                string
-}
-
-var loadShell = sync.OnceValues(func() (shell, error) {
-	var s shell
-	for pattern, into := range map[string]*string{"assets/*.html": &s.markup, "assets/*.css": &s.style, "assets/*.js": &s.script} {
-		names, err := fs.Glob(assets, pattern)
-		if err != nil {
-			return s, err
-		}
-		for _, name := range names {
-			text, err := assets.ReadFile(name)
-			if err != nil {
-				return s, err
-			}
-			// A browser drops carriage returns before it checks a hash.
-			*into += strings.ReplaceAll(string(text), "\r", "")
-		}
+// join returns the assets of one kind as one text.
+func join(kind string) string {
+	var text strings.Builder
+	names, _ := fs.Glob(assets, "assets/*."+kind) // embedded files cannot fail to be read
+	for _, name := range names {
+		file, _ := assets.ReadFile(name)
+		text.Write(file)
 	}
-	s.script = "'use strict';\n" + s.script
-	// The only image is the empty icon, which keeps a browser from asking for one.
-	s.policy = fmt.Sprintf("default-src 'none'; script-src %s; style-src %s; img-src data:; base-uri 'none'; form-action 'none'",
-		hashSource(s.script), hashSource(s.style))
-	return s, nil
-})
+	// A browser drops carriage returns before it checks a hash.
+	return strings.ReplaceAll(text.String(), "\r", "")
+}
 
 func hashSource(text string) string {
 	sum := sha256.Sum256([]byte(text))
@@ -53,26 +35,26 @@ func hashSource(text string) string {
 // HTML writes report.html: one file that needs no network. It embeds a bounded
 // part of a large run, and says on the page what it left out.
 func HTML(w io.Writer, in Input) error {
-	s, err := loadShell()
-	if err != nil {
-		return err
-	}
 	// Marshal escapes "<", so no text can end the element that holds the data.
 	data, err := json.Marshal(newPage(in))
 	if err != nil {
 		return err
 	}
+	style, script := join("css"), "'use strict';\n"+join("js")
+	// The only image is the empty icon, which keeps a browser from asking for one.
+	policy := fmt.Sprintf("default-src 'none'; script-src %s; style-src %s; img-src data:; base-uri 'none'; form-action 'none'",
+		hashSource(script), hashSource(style))
 	status := in.Summary.Verdict
 	if in.Live {
 		status = "running"
-		s.policy += "; connect-src 'self'"
+		policy += "; connect-src 'self'"
 	}
 	// A Replacer makes one pass, so a placeholder in a user's text stays text.
-	_, err = io.WriteString(w, strings.NewReplacer(
-		"{{policy}}", s.policy, "{{style}}", s.style, "{{script}}", s.script, "{{data}}", string(data),
+	_, err = strings.NewReplacer(
+		"{{policy}}", policy, "{{style}}", style, "{{script}}", script, "{{data}}", string(data),
 		"{{title}}", html.EscapeString(oneLine(status+": "+in.Summary.Name)),
 		"{{checks}}", plainChecks(in),
-	).Replace(s.markup))
+	).WriteString(w, join("html"))
 	return err
 }
 

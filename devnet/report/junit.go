@@ -1,6 +1,7 @@
 package report
 
 import (
+	"cmp"
 	"encoding/xml"
 	"fmt"
 	"io"
@@ -84,11 +85,7 @@ func JUnit(w io.Writer, in Input) error {
 		suite.Cases = append(suite.Cases, c)
 	}
 	if s.Verdict != verdict.Pass && suite.Failures == 0 {
-		cause := s.Error
-		if cause == "" {
-			cause = s.Verdict
-		}
-		suite.Cases = append(suite.Cases, junitCase{Name: "run", Class: s.Name, Error: in.problem(cause)})
+		suite.Cases = append(suite.Cases, junitCase{Name: "run", Class: s.Name, Error: in.problem(cmp.Or(s.Error, s.Verdict))})
 		suite.Errors++
 	}
 	suite.Tests = len(suite.Cases)

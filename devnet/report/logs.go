@@ -36,7 +36,7 @@ func (b *builder) logs(focusMS int64) []nodeLog {
 	nodes := b.logNodes()
 	kept, total := 0, 0
 	for _, n := range nodes {
-		s := newSampler(maxLogLines/len(nodes), focusMS-2*b.params.Period.Milliseconds(), b.Run.GenesisUnixMS)
+		s := &sampler{quota: maxLogLines / len(nodes), focusMS: focusMS - 2*b.params.Period.Milliseconds(), genesisUnixMS: b.Run.GenesisUnixMS}
 		if err := b.nodes[n].Log(s.add); err != nil {
 			b.leaveOut("logs", "The log of %s could not be read to its end: %v", b.Plan.Nodes[n].Name, err)
 		}
@@ -60,20 +60,15 @@ func (b *builder) logs(focusMS int64) []nodeLog {
 // logNodes chooses the logs to read: of the nodes that a broken check names,
 // then of those that warned, then by rank.
 func (b *builder) logNodes() []int {
-	need := make([]int, len(b.nodes))
-	for n := range b.nodes {
-		_, named := b.named[b.Plan.Nodes[n].Name]
+	order := orderBy(b.ranked, func(n int) int {
 		switch {
-		case b.Live:
-		case named || len(b.nodes[n].Exits) > 0:
-			need[n] = 2
+		case b.Live || b.isNamed(n) || len(b.nodes[n].Exits) > 0:
+			return 0
 		case b.Draft.digests[n].lines[hclog.Warn] > 0:
-			need[n] = 1
+			return 1
 		}
-	}
-	order := slices.Clone(b.ranked)
-	slices.SortStableFunc(order, func(x, y int) int { return need[y] - need[x] })
-
+		return 2
+	})
 	var nodes []int
 	rendered := 0
 	for _, n := range order {

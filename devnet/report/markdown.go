@@ -91,16 +91,11 @@ func codeBlock(text string) string {
 
 // fenceFor returns a run of backticks longer than any in text.
 func fenceFor(text string, least int) string {
-	run := 0
-	for _, r := range text {
-		if r != '`' {
-			run = 0
-			continue
-		}
-		run++
-		least = max(least, run+1)
+	fence := strings.Repeat("`", least)
+	for strings.Contains(text, fence) {
+		fence += "`"
 	}
-	return strings.Repeat("`", least)
+	return fence
 }
 
 // clip cuts text to about limit bytes, between characters.

@@ -37,8 +37,7 @@ func (b *builder) moments(shown []fault) []moment {
 		}
 		story = append(story, m)
 	}
-	story = append(story, fork...)
-	story = append(story, b.firstEquivocation()...)
+	story = slices.Concat(story, fork, b.firstEquivocation())
 	slices.SortStableFunc(story, func(x, y moment) int { return cmp.Compare(x.FromMS, y.FromMS) })
 	story = append(story, moment{Label: "start"})
 	if b.Live {

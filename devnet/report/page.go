@@ -75,7 +75,7 @@ func newPage(in Input) *page {
 	b.ranked = b.rank()
 
 	p := &page{
-		Summary: in.Summary, Seed: strconv.FormatUint(in.Summary.Seed, 10), Live: in.Live, Repeat: in.Repeat, EndMS: b.endMS,
+		Summary: in.Summary, Seed: strconv.FormatUint(in.Summary.Seed, 10), Live: in.Live, Repeat: in.Repeat, EndMS: b.endMS, Broken: []int{},
 		Protocol: protocol{
 			Threads: b.params.Threads, PeriodMS: float64(b.params.Period) / float64(time.Millisecond),
 			Endorsers: b.params.Endorsers, Threshold: b.params.Threshold, Finality: b.params.Finality, Defence: b.params.Defence,
@@ -85,7 +85,6 @@ func newPage(in Input) *page {
 	for i, n := range in.Plan.Nodes {
 		p.Nodes = append(p.Nodes, pageNode{Name: n.Name, Role: b.role(i), Region: n.Region, Exits: b.nodes[i].Exits})
 	}
-	p.Broken = []int{}
 	for i := range in.Summary.Checks {
 		if b.broken(i) {
 			p.Broken = append(p.Broken, i)

@@ -35,7 +35,8 @@ func (b *builder) namedWords() map[string]int {
 		if !b.broken(i) {
 			continue
 		}
-		for _, word := range words(c) {
+		for word := range strings.FieldsFuncSeq(c.Detail, partsWords) {
+			word = strings.TrimRight(word, ".")
 			if _, seen := named[word]; !seen {
 				named[word] = len(named)
 			}
@@ -44,14 +45,8 @@ func (b *builder) namedWords() map[string]int {
 	return named
 }
 
-func words(c verdict.Check) []string {
-	all := strings.FieldsFunc(c.Detail, func(r rune) bool {
-		return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_.", r)
-	})
-	for i, word := range all {
-		all[i] = strings.TrimRight(word, ".")
-	}
-	return all
+func partsWords(r rune) bool {
+	return !unicode.IsLetter(r) && !unicode.IsDigit(r) && !strings.ContainsRune("-_.", r)
 }
 
 // rank orders the nodes by how much they tell, for the parts of the page that
@@ -74,7 +69,7 @@ func (b *builder) rank() []int {
 	}
 	every := func(int) bool { return true }
 
-	take(len(all), b.namedNodes(), every)
+	take(len(all), orderBy(all, func(n int) int { return b.named[b.Plan.Nodes[n].Name] }), b.isNamed)
 	if b.Live {
 		take(1, all, b.Plan.Honest)
 		take(2, all, func(n int) bool { return b.Plan.Nodes[n].Twin || len(b.Plan.Nodes[n].Does) > 0 })
@@ -88,28 +83,21 @@ func (b *builder) rank() []int {
 			take(1, f.Nodes, every)
 		}
 		take(2, all, func(n int) bool { return !b.Plan.Honest(n) })
-		take(1, b.slowestFirst(all), b.Plan.Honest)
+		slowestFirst := orderBy(all[:min(len(all), len(b.Summary.Nodes))], func(n int) int { return b.Summary.Nodes[n].FinalBlocks })
+		take(1, slowestFirst, b.Plan.Honest)
 	}
 	take(len(all), all, every)
 	return ranked
 }
 
-func (b *builder) namedNodes() []int {
-	var nodes []int
-	for i, n := range b.Plan.Nodes {
-		if _, ok := b.named[n.Name]; ok {
-			nodes = append(nodes, i)
-		}
-	}
-	slices.SortFunc(nodes, func(x, y int) int { return b.named[b.Plan.Nodes[x].Name] - b.named[b.Plan.Nodes[y].Name] })
-	return nodes
+// orderBy returns some nodes by a key, and in their own order where that ties.
+func orderBy(nodes []int, key func(node int) int) []int {
+	return slices.SortedStableFunc(slices.Values(nodes), func(x, y int) int { return key(x) - key(y) })
 }
 
-func (b *builder) slowestFirst(nodes []int) []int {
-	summaries := b.Summary.Nodes
-	nodes = slices.Clone(nodes[:min(len(nodes), len(summaries))])
-	slices.SortStableFunc(nodes, func(x, y int) int { return summaries[x].FinalBlocks - summaries[y].FinalBlocks })
-	return nodes
+func (b *builder) isNamed(node int) bool {
+	_, named := b.named[b.Plan.Nodes[node].Name]
+	return named
 }
 
 // witness returns the node whose view the page opens on.

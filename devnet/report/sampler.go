@@ -27,11 +27,7 @@ type sampler struct {
 	atMS              int64
 	errors, warnings  []logLine // the first ones
 	focus             []logLine // the first others from focusMS on
-	lastLoud, lastAny ring      // the last of those that did not fit
-}
-
-func newSampler(quota int, focusMS, genesisUnixMS int64) *sampler {
-	return &sampler{quota: quota, focusMS: focusMS, genesisUnixMS: genesisUnixMS, lastLoud: ring{size: quota}, lastAny: ring{size: quota}}
+	lastLoud, lastAny []logLine // the last of those that did not fit
 }
 
 func (s *sampler) add(raw []byte) {
@@ -42,56 +38,31 @@ func (s *sampler) add(raw []byte) {
 	if !at.IsZero() {
 		s.atMS = at.UnixMilli() - s.genesisUnixMS
 	}
-	line := logLine{number: s.read, atMS: s.atMS, level: level, raw: raw[:min(len(raw), maxRawLine)]}
-	s.read++
-	keep := func(share *[]logLine) bool {
-		if len(*share) >= s.quota/4 {
-			return false
-		}
-		line.raw = bytes.Clone(line.raw)
-		*share = append(*share, line)
-		return true
-	}
+	share := &s.lastAny
 	switch {
-	case level >= hclog.Error && keep(&s.errors):
-	case level == hclog.Warn && keep(&s.warnings):
+	case level >= hclog.Error && len(s.errors) < s.quota/4:
+		share = &s.errors
+	case level == hclog.Warn && len(s.warnings) < s.quota/4:
+		share = &s.warnings
 	case level >= hclog.Warn:
-		s.lastLoud.add(line)
-	case line.atMS >= s.focusMS && keep(&s.focus):
-	default:
-		s.lastAny.add(line)
+		share = &s.lastLoud
+	case s.atMS >= s.focusMS && len(s.focus) < s.quota/4:
+		share = &s.focus
 	}
+	var spare []byte // the oldest line makes room, and lends its memory
+	if len(*share) == s.quota {
+		spare, *share = (*share)[0].raw[:0], (*share)[1:]
+	}
+	*share = append(*share, logLine{s.read, s.atMS, level, append(spare, raw[:min(len(raw), maxRawLine)]...)})
+	s.read++
 }
 
 // lines returns at most quota lines, in the order of the log.
 func (s *sampler) lines() []logLine {
 	kept := slices.Concat(s.errors, s.warnings, s.focus)
-	forTheEnd := min(s.quota/8, len(s.lastAny.lines))
-	kept = append(kept, s.lastLoud.last(s.quota-len(kept)-forTheEnd)...)
-	kept = append(kept, s.lastAny.last(s.quota-len(kept))...)
+	fill := func(from []logLine, upTo int) { kept = append(kept, from[max(len(from)+len(kept)-upTo, 0):]...) }
+	fill(s.lastLoud, s.quota-min(s.quota/8, len(s.lastAny))) // with room left for the end
+	fill(s.lastAny, s.quota)
 	slices.SortFunc(kept, func(x, y logLine) int { return x.number - y.number })
 	return kept
-}
-
-// A ring holds the last lines added, and reuses their memory.
-type ring struct {
-	size   int
-	oldest int
-	lines  []logLine
-}
-
-func (r *ring) add(line logLine) {
-	if len(r.lines) < r.size {
-		line.raw = bytes.Clone(line.raw)
-		r.lines = append(r.lines, line)
-		return
-	}
-	line.raw = append(r.lines[r.oldest].raw[:0], line.raw...)
-	r.lines[r.oldest] = line
-	r.oldest = (r.oldest + 1) % r.size
-}
-
-func (r *ring) last(n int) []logLine {
-	ordered := slices.Concat(r.lines[r.oldest:], r.lines[:r.oldest])
-	return ordered[max(len(ordered)-n, 0):]
 }

@@ -66,17 +66,12 @@ func (b *builder) finalSteps(node int, g grid) []int32 {
 
 func (b *builder) raiseCliques(most []int64, node int, g grid) {
 	step, count := 0, int64(1)
-	holdUntil := func(last int) {
-		for ; step < last; step++ {
+	for _, c := range append(slices.Clip(b.Draft.digests[node].cliques), cliqueCount{fromMS: b.endMS}) {
+		for ; step < g.at(c.fromMS); step++ {
 			most[step] = max(most[step], count)
 		}
-		most[step] = max(most[step], count)
+		most[step], count = max(most[step], count), c.count
 	}
-	for _, c := range b.Draft.digests[node].cliques {
-		holdUntil(g.at(c.fromMS))
-		count = c.count
-	}
-	holdUntil(g.steps - 1)
 }
 
 type histogram struct {
