@@ -33,7 +33,7 @@ func textStaysText(browser context.Context, t *testing.T) {
 	in.Summary.Name, in.Summary.Error, in.Repeat, in.FaultTexts[0] = text, text, text, text
 	in.Summary.Seed = 1<<64 - 1
 	in.Summary.Checks[0] = verdict.Check{Name: text, Detail: text}
-	in.Run.Nodes[0].Log = func(each func([]byte)) error { each([]byte(text)); return nil }
+	in.Run.Tape[0].Log = []string{text}
 	p := openReport(browser, t, in)
 	for _, selector := range []string{"title", "#name", "#failures", "#repeat", "#faults", "#logs"} {
 		p.wantText(selector, text)

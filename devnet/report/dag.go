@@ -12,7 +12,7 @@ import (
 // What the block graph embeds, at most.
 const (
 	maxSlots     = 12_000
-	maxLiveSlots = 1_000
+	maxLiveSlots = 1_000   // few enough for maxViews, so that a live page never loses a view
 	maxParents   = 100_000 // slots times threads
 	maxSightings = 50_000  // slots times views
 	minViews     = 3
@@ -65,10 +65,7 @@ type sighting struct {
 func (b *builder) dag(focusMS int64) dag {
 	d := dag{Witness: b.witness(), Equivocations: []int64{}, Named: []string{}}
 	d.From, d.To = b.stretch(focusMS)
-	views := maxViews
-	if !b.Live {
-		views = min(max(int(maxSightings/(d.To-d.From+1)), minViews), maxViews)
-	}
+	views := min(max(int(maxSightings/(d.To-d.From+1)), minViews), maxViews)
 	nodes := slices.Sorted(slices.Values(b.ranked[:min(views, len(b.ranked))]))
 	if len(nodes) < len(b.nodes) {
 		b.leaveOut("dag", "The views of %d of %d nodes are here. Each node's is in nodes/NAME/events.jsonl and final.jsonl.", len(nodes), len(b.nodes))
@@ -113,19 +110,17 @@ func (b *builder) stretch(focusMS int64) (from, to int64) {
 func (b *builder) roots(d *dag, nodes []int) []*evidence.Block {
 	var roots []*evidence.Block
 	for _, n := range nodes {
-		for _, e := range b.Draft.digests[n].notes {
-			if e.what != admitted {
-				continue
-			}
-			for thread, id := range e.block.Parents {
+		notes := b.Draft.digests[n].notes
+		if first := slices.IndexFunc(notes, func(e note) bool { return e.what == admitted }); first >= 0 {
+			for thread, id := range notes[first].block.Parents {
 				if int64(thread) >= d.From {
 					roots = append(roots, &evidence.Block{Thread: thread, ID: id, Producer: "genesis"})
 				}
 			}
-			return roots
+			break
 		}
 	}
-	return nil
+	return roots
 }
 
 // sightings returns the blocks that a node held in the stretch, in slot order,

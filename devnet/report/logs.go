@@ -18,9 +18,9 @@ const (
 	maxLogNodes = 16
 	maxLogLines = 3000 // over all nodes
 	maxLogText  = 500
-	// A simulated node's log is rendered as it is read, which is slow. No further
-	// log is opened once about this many lines have been.
-	maxRenderedLines = 10_000
+	// Reading a simulation's logs is slow beside playing it. No further log is
+	// opened once about this many lines have been.
+	maxSimulatedLines = 10_000
 )
 
 // A nodeLog has the lines kept of one node, by column.
@@ -37,7 +37,7 @@ func (b *builder) logs(focusMS int64) []nodeLog {
 	kept, total := 0, 0
 	for _, n := range nodes {
 		s := &sampler{quota: maxLogLines / len(nodes), focusMS: focusMS - 2*b.params.Period.Milliseconds(), genesisUnixMS: b.Run.GenesisUnixMS}
-		if err := b.nodes[n].Log(s.add); err != nil {
+		if err := b.streamLog(n, s); err != nil {
 			b.leaveOut("logs", "The log of %s could not be read to its end: %v", b.Plan.Nodes[n].Name, err)
 		}
 		log := nodeLog{Node: n, AtMS: []int64{}}
@@ -57,6 +57,15 @@ func (b *builder) logs(focusMS int64) []nodeLog {
 	return logs
 }
 
+// streamLog reads one node's log, as a run of that node alone, so that the others' cost nothing.
+func (b *builder) streamLog(node int, into *sampler) error {
+	alone := *b.Run
+	alone.Nodes = []record.Node{b.nodes[node]}
+	alone.Tape = alone.Tape[min(node, len(alone.Tape)):]
+	err := alone.Stream(into)
+	return cmp.Or(err, alone.Nodes[0].LogErr)
+}
+
 // logNodes chooses the logs to read: of the nodes that a broken check names,
 // then of those that warned, then by rank.
 func (b *builder) logNodes() []int {
@@ -70,18 +79,18 @@ func (b *builder) logNodes() []int {
 		return 2
 	})
 	var nodes []int
-	rendered := 0
+	read := 0
 	for _, n := range order {
-		if len(nodes) == maxLogNodes || rendered >= maxRenderedLines {
+		if len(nodes) == maxLogNodes || read >= maxSimulatedLines {
 			break
 		}
-		if b.nodes[n].Log == nil {
+		if n >= len(b.Run.Nodes) {
 			continue
 		}
 		nodes = append(nodes, n)
 		if b.Run.Mode == record.Sim {
 			for _, lines := range b.Draft.digests[n].lines[cmp.Or(hclog.LevelFromString(b.Plan.Nodes[n].LogLevel), hclog.Info):] {
-				rendered += lines
+				read += lines
 			}
 		}
 	}

@@ -13,11 +13,9 @@ import (
 func (b *builder) packBlocks(d *dag, seen [][]*sighting) map[chain.ID]int64 {
 	var blocks []*evidence.Block
 	rows := make(map[chain.ID]int64, len(seen[0]))
-	for _, sightings := range seen {
-		for _, s := range sightings {
-			if _, ok := rows[s.block.ID]; !ok {
-				rows[s.block.ID], blocks = 0, append(blocks, s.block)
-			}
+	for _, s := range slices.Concat(seen...) {
+		if _, ok := rows[s.block.ID]; !ok {
+			rows[s.block.ID], blocks = 0, append(blocks, s.block)
 		}
 	}
 	slices.SortStableFunc(blocks, func(x, y *evidence.Block) int { return cmp.Compare(x.Slot(), y.Slot()) })

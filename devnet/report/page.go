@@ -63,14 +63,14 @@ type builder struct {
 
 func newPage(in Input) *page {
 	b := &builder{Input: in, params: &in.Plan.Params, endMS: max(in.Run.EndMS, 1), leftOut: map[string][]string{}}
-	b.nodes = make([]record.Node, len(in.Plan.Nodes))
-	copy(b.nodes, in.Run.Nodes)
 	if b.Draft == nil {
 		b.Draft = Begin(in.Plan)
 		if err := in.Run.Stream(b.Draft); err != nil {
 			b.leaveOut("dag", "The record could not be read to its end: %v", err)
 		}
 	}
+	b.nodes = make([]record.Node, len(in.Plan.Nodes))
+	copy(b.nodes, in.Run.Nodes)
 	b.named = b.namedWords()
 	b.ranked = b.rank()
 

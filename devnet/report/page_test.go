@@ -35,7 +35,7 @@ func TestOnlyALivePageMayConnect(t *testing.T) {
 }
 
 func TestChartsAgreeWithTheSummary(t *testing.T) {
-	in := simulate(t, flood+"\nfaults: [{at: 6s, for: 1s, crash: node-2, wipe: true}]")
+	in := simulate(t, eventful)
 	p := newPage(in)
 	samples := 0
 	for n, steps := range p.Series.Finals {
@@ -43,11 +43,11 @@ func TestChartsAgreeWithTheSummary(t *testing.T) {
 		for _, change := range steps {
 			total += int(change)
 		}
-		if want := in.Summary.Nodes[n].FinalBlocks; total != want || want == 0 {
+		if want := in.Summary.Nodes[n].FinalBlocks; total != want || (want == 0) != (n == 2) { // node-3 ends wiped
 			t.Errorf("the curve of node %d ends at %d, want %d", n, total, want)
 		}
 		if in.Plan.Honest(n) {
-			samples += len(in.Run.Nodes[n].Finals[0])
+			samples += len(in.Run.Tape[n].Finals[0])
 		}
 	}
 	for _, count := range p.Latency.Counts {
@@ -93,16 +93,14 @@ func TestALongRunKeepsTheSlotsAroundItsFault(t *testing.T) {
 
 func TestALongLogKeepsWhatExplainsAFailure(t *testing.T) {
 	in := simulate(t, "nodes: 1\nduration: 40s\nfaults: [{at: 30s, for: 1s, pause: all}]")
-	in.Run.Nodes[0].Log = func(each func([]byte)) error {
-		for ms := range 40_000 {
-			level := []string{"info", "warn"}[ms%2]
-			each(fmt.Appendf(nil, `{"@level":%q,"@message":"line","@timestamp":%q,"n":%d,"q":"a\"b"}`,
-				level, time.UnixMilli(int64(ms)).UTC().Format(time.RFC3339Nano), ms))
-			if ms == 20_000 {
-				each([]byte("panic: out of range"))
-			}
+	track := &in.Run.Tape[0]
+	track.Log, track.LogErr = nil, errors.New("disk gone")
+	for ms := range 40_000 {
+		track.Log = append(track.Log, fmt.Sprintf(`{"@level":%q,"@message":"line","@timestamp":%q,"n":%d,"q":"a\"b"}`,
+			[]string{"info", "warn"}[ms%2], time.UnixMilli(int64(ms)).UTC().Format(time.RFC3339Nano), ms))
+		if ms == 20_000 {
+			track.Log = append(track.Log, "panic: out of range")
 		}
-		return errors.New("disk gone")
 	}
 	p := newPage(in)
 	log := p.Logs[0]

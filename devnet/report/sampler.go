@@ -5,6 +5,8 @@ import (
 	"slices"
 
 	"github.com/hashicorp/go-hclog"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
 )
 
 const maxRawLine = 16 << 10
@@ -30,7 +32,10 @@ type sampler struct {
 	lastLoud, lastAny []logLine // the last of those that did not fit
 }
 
-func (s *sampler) add(raw []byte) {
+func (*sampler) Wants() record.Parts { return record.LogLines }
+
+func (s *sampler) Feed(e *record.Entry) {
+	raw := e.Log
 	if len(bytes.TrimSpace(raw)) == 0 {
 		return
 	}

@@ -47,13 +47,11 @@ func (b *builder) series() series {
 func (b *builder) finalSteps(node int, g grid) []int32 {
 	steps := make([]int32, g.steps)
 	digest := &b.Draft.digests[node]
-	// A database without a final block is in no stream, but the summary counts the last one.
-	emptied := node < len(b.Summary.Nodes) && b.Summary.Nodes[node].FinalBlocks == 0
 	for i, finals := range digest.finals {
 		for _, f := range finals {
 			steps[g.at(f.AtMS)]++
 		}
-		if len(finals) > 0 && (emptied || i+1 < len(digest.finals)) {
+		if len(finals) > 0 && i < b.nodes[node].Wipes {
 			wipedMS := b.endMS
 			if k := slices.IndexFunc(digest.blank, func(ms int64) bool { return ms >= finals[len(finals)-1].AtMS }); k >= 0 {
 				wipedMS = digest.blank[k]

@@ -14,17 +14,15 @@ const maxPerSlot = 4
 // that the node never admitted.
 func (b *builder) thin(views []view, seen [][]*sighting) {
 	kept := worthKeeping(seen)
-	crowded := false
 	for i := range seen {
 		seen[i] = slices.DeleteFunc(seen[i], func(s *sighting) bool {
 			if !kept[s.block.ID] {
 				views[i].Hidden[b.number(s.block.Slot())]++
-				crowded = true
 			}
 			return !kept[s.block.ID]
 		})
 	}
-	if crowded {
+	if slices.ContainsFunc(views, func(v view) bool { return len(v.Hidden) > 0 }) {
 		b.leaveOut("dag", "A crowded slot shows a few blocks, with any that is final or certified. “+N” counts the others, which are in nodes/NAME/events.jsonl.")
 	}
 }
@@ -38,11 +36,10 @@ func worthKeeping(seen [][]*sighting) map[chain.ID]bool {
 			perSlot[s.block.Slot()]++
 		}
 	}
-	for _, sightings := range seen {
-		for _, s := range sightings {
-			if s.at[final] != never || len(s.certificates) > 0 {
-				keep(s)
-			}
+	all := slices.Concat(seen...)
+	for _, s := range all {
+		if s.at[final] != never || len(s.certificates) > 0 {
+			keep(s)
 		}
 	}
 	for _, sightings := range seen {
@@ -59,11 +56,9 @@ func worthKeeping(seen [][]*sighting) map[chain.ID]bool {
 			}
 		}
 	}
-	for _, sightings := range seen {
-		for _, s := range sightings {
-			if perSlot[s.block.Slot()] < maxPerSlot {
-				keep(s)
-			}
+	for _, s := range all {
+		if perSlot[s.block.Slot()] < maxPerSlot {
+			keep(s)
 		}
 	}
 	return kept
