@@ -9,7 +9,11 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/record"
 )
 
-const eventful = flood + "\nfaults: [{at: 6s, for: 1s, crash: node-2, wipe: true}, {at: 9s, crash: node-3, wipe: true}]"
+const eventful = flood + `
+faults:
+  - {at: 6s, for: 1s, crash: node-2, wipe: true}
+  - {at: 9s, partition: [[node-3]]}
+  - {at: 10s, for: 1s, crash: node-3, wipe: true}`
 
 // shuffled returns a tape's final blocks and events, interleaved at random.
 func shuffled(tape record.Tape, seed uint64) (entries []record.Entry) {
