@@ -45,7 +45,7 @@ func newWorld(t testing.TB, edits ...func(*chain.Genesis)) *world {
 		edit(g)
 	}
 	w.chain = NewChain(g)
-	w.g0, w.g1, w.table = w.chain.Roots[0], w.chain.Roots[1], w.chain.ledger.Table(0)
+	w.g0, w.g1, w.table = w.chain.Roots[0], w.chain.Roots[g.Params.Threads-1], w.chain.ledger.Table(0)
 	return w
 }
 
