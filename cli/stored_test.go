@@ -45,7 +45,7 @@ func TestWhatEarlierReleasesStoredStillOpens(t *testing.T) {
 
 func reportsAndReplays(sh *shell) {
 	summary := sh.read("run/summary.json")
-	sh.must(os.Remove(sh.path("run/report.html")))
+	sh.must(os.RemoveAll(sh.path("run/report.html")))
 	sh.ok("report", "run")
 	if sh.contains(sh.read("run/report.html"), "no-honest-slashed"); sh.read("run/summary.json") != summary {
 		sh.Error("report changed the stored verdict")
