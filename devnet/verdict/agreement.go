@@ -3,15 +3,23 @@ package verdict
 import (
 	"fmt"
 	"slices"
+	"sort"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
+func init() {
+	invariants["agreement"] = func(j *judge) func() outcome {
+		j.followExecutions()
+		return j.agreement
+	}
+}
+
 // agreement pools the final blocks of every database of every honest node, so
 // a conflict within one node is found in the same way as one between two.
 func (j *judge) agreement() outcome {
-	h := j.finals()
+	h := j.history()
 	var f findings
 	// Each step relies on what the steps before it have shown.
 	for _, step := range []func(*history, *findings){j.malformed, j.threadForks, j.crossConflicts, j.holes, j.skipped} {
@@ -21,14 +29,14 @@ func (j *judge) agreement() outcome {
 			return o
 		}
 	}
-	if len(h.blocks) == 0 {
+	if len(h.ordered) == 0 {
 		return skip("no block became final")
 	}
-	return pass("no conflict among %s on %s", count(len(h.blocks), "final block"), count(len(j.honest), "honest node"))
+	return pass("no conflict among %s on %s", count(len(h.ordered), "final block"), count(len(j.honest), "honest node"))
 }
 
 func (j *judge) blame() string {
-	a, p := j.assess(), j.params
+	a, p := j.envelope(), j.params
 	switch {
 	case !a.Inside:
 		return fmt.Sprintf("The scenario is outside the safety envelope (chance of a split %.2g), so this is a finding about the protocol", a.Chance)
@@ -40,38 +48,34 @@ func (j *judge) blame() string {
 
 // malformed finds lines that describe no block of this chain, or one block in two ways.
 func (j *judge) malformed(h *history, f *findings) {
-	for _, db := range h.databases {
-		for i, final := range db.finals {
-			name, first := j.nodes[db.node].Name, db.blocks[i].Block
+	for node, db := range h.databases {
+		for atMS, n := range db.all {
+			name, final := j.nodes[node].Name, h.blocks[n]
 			switch {
 			case final.Period == 0 || final.Thread >= j.params.Threads || len(final.Parents) != j.params.Threads:
-				f.add(final.AtMS, "%s finalized %s with %s, which cannot be a block of %s",
-					name, ref(final.Block), count(len(final.Parents), "parent"), count(j.params.Threads, "thread"))
-			case final.Block != first && (final.Slot() != first.Slot() || !slices.Equal(final.Parents, first.Parents)):
-				f.add(final.AtMS, "%s gives %s another slot or other parents than an earlier record of it", name, ref(final.Block))
+				f.add(atMS, "%s finalized %s with %s, which cannot be a block of %s",
+					name, ref(final), count(len(final.Parents), "parent"), count(j.params.Threads, "thread"))
+			case !samePlace(final, h.byNumber[n].Block):
+				f.add(atMS, "%s gives %s another slot or other parents than an earlier record of it", name, ref(final))
 			}
 		}
 	}
 }
 
-func (j *judge) conflict(h *history, f *findings, a, b *finalBlock, why string) {
-	var onA, onB string
-	if !f.full() {
-		onA, onB = j.names(h.holders(a)), j.names(h.holders(b))
-	}
-	f.add(max(a.firstMS, b.firstMS), "block %s (final on %s) conflicts with block %s (final on %s): %s", ref(a.Block), onA, ref(b.Block), onB, why)
+func (j *judge) conflict(f *findings, a, b *finalBlock, why string) {
+	f.add(max(a.firstMS, b.firstMS), "block %s (final on %s) conflicts with block %s (final on %s): %s", ref(a.Block), holders{j, a}, ref(b.Block), holders{j, b}, why)
 }
 
 // threadForks checks that each thread's final blocks form one chain.
 func (j *judge) threadForks(h *history, f *findings) {
 	last := make([]*finalBlock, j.params.Threads)
-	for _, b := range h.blocks {
+	for _, b := range h.ordered {
 		switch a := last[b.Thread]; {
 		case a == nil:
 		case a.Period == b.Period:
-			j.conflict(h, f, a, b, "both fill slot "+a.Slot().String())
+			j.conflict(f, a, b, "both fill slot "+a.Slot().String())
 		case b.Parents[b.Thread] != a.ID:
-			j.conflict(h, f, a, b, "they share a thread and the second does not build on the first")
+			j.conflict(f, a, b, "they share a thread and the second does not build on the first")
 		}
 		last[b.Thread] = b
 	}
@@ -83,17 +87,17 @@ func (j *judge) threadForks(h *history, f *findings) {
 func (j *judge) crossConflicts(h *history, f *findings) {
 	threads := j.params.Threads
 	chains := make([][]*finalBlock, threads)
-	covered := make([]int32, len(h.blocks)*threads) // per block and thread: its ancestors, and itself
-	for i, b := range h.blocks {
+	covered := make([]int32, len(h.ordered)*threads) // per block and thread: its ancestors, and itself
+	for i, b := range h.ordered {
 		own := covered[i*threads:][:threads]
 		for k, id := range b.Parents {
 			parent := h.byID[id]
 			// The earliest final block can only stand on the genesis blocks.
-			if parent == nil && id == h.blocks[0].Parents[k] {
+			if parent == nil && id == h.ordered[0].Parents[k] {
 				continue
 			}
 			if parent == nil || parent.index >= i || parent.Thread != k {
-				f.add(b.firstMS, "block %s is final on %s, yet its parent %s is no earlier final block of thread %d", ref(b.Block), j.names(h.holders(b)), id.Short(), k)
+				f.add(b.firstMS, "block %s is final on %s, yet its parent %s is no earlier final block of thread %d", ref(b.Block), holders{j, b}, id.Short(), k)
 				return
 			}
 			for t, n := range covered[parent.index*threads:][:threads] {
@@ -102,7 +106,7 @@ func (j *judge) crossConflicts(h *history, f *findings) {
 		}
 		for t, n := range own {
 			if rest := chains[t][n:]; len(rest) > 0 && rest[0].Slot()+chain.OnePeriod <= b.Slot() {
-				j.conflict(h, f, rest[0], b, "they are at least a period apart and neither is the other's ancestor")
+				j.conflict(f, rest[0], b, "they are at least a period apart and neither is the other's ancestor")
 			}
 		}
 		chains[b.Thread] = append(chains[b.Thread], b)
@@ -113,19 +117,20 @@ func (j *judge) crossConflicts(h *history, f *findings) {
 // holes finds a database that settles a slot as empty, by holding a later block
 // of its thread, while a block in that slot is final elsewhere.
 func (j *judge) holes(h *history, f *findings) {
-	held := make([]bool, len(h.blocks))
-	for _, db := range h.databases {
+	held := make([]bool, len(h.ordered))
+	for node, db := range h.databases {
 		clear(held)
 		var latest [chain.MaxThreads]evidence.Final
-		for i, b := range db.blocks {
+		for atMS, n := range db.all {
+			b := h.byNumber[n]
 			held[b.index] = true
 			if l := &latest[b.Thread]; l.Block == nil || l.Period < b.Period {
-				*l = db.finals[i]
+				*l = evidence.Final{Block: b.Block, AtMS: atMS}
 			}
 		}
-		for i, b := range h.blocks {
+		for i, b := range h.ordered {
 			if l := latest[b.Thread]; !held[i] && l.Block != nil && l.Period > b.Period {
-				j.twoWays(h, f, l.AtMS, b, fmt.Sprintf("%s finalized %s without it", j.nodes[db.node].Name, ref(l.Block)))
+				j.twoWays(f, l.AtMS, b, fmt.Sprintf("%s finalized %s without it", j.nodes[node].Name, ref(l.Block)))
 				break
 			}
 		}
@@ -135,22 +140,37 @@ func (j *judge) holes(h *history, f *findings) {
 // skipped finds a node whose execution passed over a final block, or put another in its slot.
 func (j *judge) skipped(h *history, f *findings) {
 	for _, n := range j.honest {
-		for e := range j.events(n, evidence.Executed) {
-			if e.Ledger == nil {
+		for atMS, e := range j.executions(n) {
+			next := sort.Search(len(h.ordered), func(i int) bool { return h.ordered[i].Slot() > e.Previous })
+			if next == len(h.ordered) {
 				continue
 			}
-			if b := h.after(e.Ledger.Previous); b != nil && (b.Slot() < e.Slot || b.Slot() == e.Slot && b.ID != e.ID) {
-				j.twoWays(h, f, e.AtMS, b, fmt.Sprintf("%s executed %s straight after slot %s", j.nodes[n].Name, chain.Ref{Slot: e.Slot, ID: e.ID}, e.Ledger.Previous))
+			if b := h.ordered[next]; b.Slot() < e.Slot || b.Slot() == e.Slot && b.ID != e.ID {
+				j.twoWays(f, atMS, b, fmt.Sprintf("%s executed %s straight after slot %s", j.nodes[n].Name, e.Ref, e.Previous))
 				break
 			}
 		}
 	}
 }
 
-func (j *judge) twoWays(h *history, f *findings, atMS int64, b *finalBlock, otherwise string) {
-	var holders string
-	if !f.full() {
-		holders = j.names(h.holders(b))
-	}
-	f.add(max(atMS, b.firstMS), "slot %s is settled two ways: block %s is final on %s, and %s", b.Slot(), ref(b.Block), holders, otherwise)
+func (j *judge) twoWays(f *findings, atMS int64, b *finalBlock, otherwise string) {
+	f.add(max(atMS, b.firstMS), "slot %s is settled two ways: block %s is final on %s, and %s", b.Slot(), ref(b.Block), holders{j, b}, otherwise)
+}
+
+// holders names the honest nodes on which a block is, or once was, final. It
+// takes a search, which only the findings that are shown pay for.
+type holders struct {
+	judge *judge
+	block *finalBlock
+}
+
+func (h holders) String() string {
+	return h.judge.names(slices.DeleteFunc(slices.Clone(h.judge.honest), func(n int) bool {
+		for f := range h.judge.finality.of(n) {
+			if f.ID == h.block.ID {
+				return false
+			}
+		}
+		return true
+	}))
 }

@@ -11,7 +11,6 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -30,8 +29,8 @@ type gaps struct {
 }
 
 // gaps looks at every time in which the protocol owes an honest node progress.
-func (j *judge) gaps() *gaps {
-	g, promise := new(gaps), envelope.Owed(j.asPlayed())
+func (j *judge) gaps(played *scenario.Plan) *gaps {
+	g, promise := new(gaps), envelope.Owed(played)
 	for _, n := range j.honest {
 		times := j.finalTimes(n)
 		judged, failed := false, false
@@ -97,11 +96,9 @@ func (w window) between(times []int64) iter.Seq[window] {
 // finalTimes returns when a node finalized a block: in any thread, and then in each.
 func (j *judge) finalTimes(node int) [][]int64 {
 	times := make([][]int64, 1+j.params.Threads)
-	for _, db := range j.nodes[node].Finals {
-		for _, f := range db {
-			if times[0] = append(times[0], f.AtMS); 0 <= f.Thread && f.Thread < j.params.Threads {
-				times[1+f.Thread] = append(times[1+f.Thread], f.AtMS)
-			}
+	for f := range j.finality.of(node) {
+		if times[0] = append(times[0], f.AtMS); 0 <= f.Thread && f.Thread < j.params.Threads {
+			times[1+f.Thread] = append(times[1+f.Thread], f.AtMS)
 		}
 	}
 	for _, t := range times {
@@ -135,9 +132,9 @@ func (j *judge) owed(node int, terms []envelope.Term, finals []int64) (owed []wi
 // asPlayed returns the plan with its faults at the times at which they really
 // acted, and with a pause wherever a process was starting or was held up. It
 // ends with the run, or where finality split.
-func (j *judge) asPlayed() *scenario.Plan {
+func (j *judge) asPlayed(agreement outcome, holdups trail[holdup]) *scenario.Plan {
 	p := *j.plan
-	p.Duration, p.Faults = duration(slices.Min(append([]int64{j.end}, j.invariant("agreement").times...))), nil
+	p.Duration, p.Faults = duration(slices.Min(append([]int64{j.end}, agreement.times...))), nil
 	add := func(f faults.Fault, w window) {
 		f.At = duration(max(w.from, 0))
 		f.For = duration(max(min(w.to, j.end)-max(w.from, 0), 1))
@@ -156,13 +153,11 @@ func (j *judge) asPlayed() *scenario.Plan {
 		for _, sleep := range j.run.Sleeps {
 			add(pause, window{from: sleep.AtMS, to: sleep.AtMS + sleep.ForMS})
 		}
-		for i := range j.nodes[n].Events {
-			switch e := &j.nodes[n].Events[i]; {
-			case j.run.Mode != record.Real || duration(e.AtMS) < j.params.Period: // period 0 has no blocks
-			case e.Kind == evidence.Started:
-				add(pause, window{from: e.AtMS, to: e.AtMS})
-			case e.Kind == evidence.Late && duration(e.Count) > max(j.params.Period, hiccup/2):
-				add(pause, window{from: e.AtMS - e.Count, to: e.AtMS})
+		for atMS, h := range holdups(n) {
+			switch {
+			case j.run.Mode != record.Real || duration(atMS) < j.params.Period: // period 0 has no blocks
+			case h.start || duration(h.byMS) > max(j.params.Period, hiccup/2):
+				add(pause, window{from: atMS - h.byMS, to: atMS})
 			}
 		}
 	}

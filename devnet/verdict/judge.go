@@ -1,204 +1,147 @@
-// Package verdict judges a run from what its nodes recorded. It shares no
-// fork-choice code with them, and treats real and simulated runs alike.
-//
-// It is part of cliquenet's implementation and is not for import.
 package verdict
 
 import (
 	"cmp"
-	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
+	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
-// A judge holds a plan, its evidence, and what several checks derive from them.
+// A judge is the fold that all checks share. As a check begins, it subscribes to
+// the entries that it needs; it is asked for its outcome once the judge sits.
 type judge struct {
 	plan   *scenario.Plan
 	params *chain.Params
+
+	events   map[evidence.Kind][]func(node int, e *evidence.Event)
+	exhibits []func(node int, x *evidence.Exhibit)
+	lines    []func(node int, line []byte)
+
+	finality *finality
+	starts   trail[evidence.Start]
+	firstMS  []int64                   // of each node's first event, or never
+	begun    map[string]func() outcome // invariants
+
+	// What several checks need is begun by the first of them.
+	executions trail[execution]
+	showings   *showings
+	census     *census
+
+	sitting
+}
+
+// A sitting is a run as it stands, and what several checks derive from it.
+type sitting struct {
 	run    *record.Run
 	nodes  []record.Node // one per node of the plan, also if the run failed before it had any
 	honest topology.Set
 	end    int64
 
-	history    *history
-	census     *census
-	assessment *envelope.Assessment
-	invariants map[string]outcome
+	history  func() *history // of the honest nodes
+	envelope func() envelope.Assessment
+	outcomes map[string]outcome // of invariants
 }
 
-func newJudge(p *scenario.Plan, run *record.Run) *judge {
-	j := &judge{plan: p, params: &p.Params, run: run, end: max(run.EndMS, 0), invariants: map[string]outcome{}}
-	j.nodes = make([]record.Node, len(p.Nodes))
-	copy(j.nodes, run.Nodes)
-	for i := range p.Nodes {
-		j.nodes[i].Name = p.Nodes[i].Name
-		if p.Honest(i) {
-			j.honest = append(j.honest, i)
-		}
+func newJudge(p *scenario.Plan) *judge {
+	j := &judge{
+		plan: p, params: &p.Params, events: map[evidence.Kind][]func(int, *evidence.Event){}, begun: map[string]func() outcome{},
+		finality: &finality{numbers: map[chain.ID][]int{}, nodes: make([][]database, len(p.Nodes))},
+		firstMS:  slices.Repeat([]int64{never}, len(p.Nodes)),
 	}
+	j.starts = follow(j, func(e *evidence.Event) (evidence.Start, bool) {
+		return *cmp.Or(e.Start, &evidence.Start{}), e.Start != nil
+	}, evidence.Started)
 	return j
 }
 
-// Judge checks a run against the invariants and the plan's expectations.
-func Judge(p *scenario.Plan, run *record.Run) *Summary {
-	j := newJudge(p, run)
-	s := j.measure()
+func (j *judge) onEvent(take func(node int, e *evidence.Event), kinds ...evidence.Kind) {
+	for _, kind := range kinds {
+		j.events[kind] = append(j.events[kind], take)
+	}
+}
 
-	expected := make([]outcome, len(p.Expect))
-	excused := map[string]bool{}
-	for i := range p.Expect {
-		e := &p.Expect[i]
-		expected[i] = j.expectation(i, e)
-		if e.Kind == scenario.Violates && expected[i].ok {
-			excused[e.Invariant] = true
+// Wants returns the parts that some check reads.
+func (j *judge) Wants() record.Parts {
+	parts := record.Finals | record.Events
+	if j.exhibits != nil {
+		parts |= record.Exhibits
+	}
+	if j.lines != nil {
+		parts |= record.LogLines
+	}
+	return parts
+}
+
+// Feed hands an entry to the checks that read it.
+func (j *judge) Feed(e *record.Entry) {
+	switch {
+	case e.Final != nil:
+		j.finality.add(e.Node, e.Database, e.Final)
+	case e.Event != nil:
+		if j.firstMS[e.Node] == never {
+			j.firstMS[e.Node] = e.Event.AtMS
+		}
+		for _, take := range j.events[e.Event.Kind] {
+			take(e.Node, e.Event)
+		}
+	case e.Exhibit != nil:
+		for _, take := range j.exhibits {
+			take(e.Node, e.Exhibit)
+		}
+	default:
+		for _, take := range j.lines {
+			take(e.Node, e.Log)
 		}
 	}
+}
 
-	var failed, unsafe, slow bool
-	add := func(name string, o outcome) {
-		s.Checks = append(s.Checks, Check{Name: name, OK: o.ok, Skipped: o.skipped, Detail: o.detail})
-		failed = failed || !o.ok
-		slow = slow || !o.ok && o.slow
-	}
-	for _, name := range scenario.Invariants() {
-		o := excuse(name, j.invariant(name), excused)
-		unsafe = unsafe || !o.ok && name != "progress"
-		add(name, o)
-	}
-	for i, o := range expected {
-		if e := &p.Expect[i]; run.OpenEnded && cmp.Or(e.To, p.Duration).Milliseconds() > j.end {
-			s.Warnings = append(s.Warnings, fmt.Sprintf("%s is not judged: the devnet was stopped before its window ended", checkName(e)))
-			o = skip("the devnet was stopped before its window ended")
+// sit readies the judge for outcomes. Only now is it known who is honest, since
+// faults may be added while a devnet runs.
+func (j *judge) sit(run *record.Run) {
+	j.sitting = sitting{run: run, nodes: make([]record.Node, len(j.plan.Nodes)), end: max(run.EndMS, 0), outcomes: map[string]outcome{}}
+	copy(j.nodes, run.Nodes)
+	for i := range j.nodes {
+		if j.nodes[i].Name = j.plan.Nodes[i].Name; j.plan.Honest(i) {
+			j.honest = append(j.honest, i)
 		}
-		add(checkName(&p.Expect[i]), o)
 	}
-
-	if overload := j.overload(); overload != "" && slow && !unsafe && !run.Interrupted && run.Error == "" {
-		add("machine", outcome{detail: overload})
-		s.Error = overload
-	} else if overload != "" {
-		s.Warnings = append(s.Warnings, overload)
-	}
-	switch {
-	case s.Error != "":
-		s.Verdict = Error
-	case run.Interrupted:
-		s.Verdict = Interrupted
-	case failed:
-		s.Verdict = Fail
-	default:
-		s.Verdict = Pass
-	}
-	return s
-}
-
-// Holds judges one expectation on the evidence so far, up to run.EndMS. The
-// index selects its probes. One that cannot be judged does not hold.
-func Holds(p *scenario.Plan, run *record.Run, index int, e scenario.Expectation) Check {
-	o := newJudge(p, run).expectation(index, &e)
-	return Check{Name: checkName(&e), OK: o.ok && !o.skipped, Detail: o.detail}
-}
-
-func checkName(e *scenario.Expectation) string { return cmp.Or(e.Text, string(e.Kind)) }
-
-// excuse passes an invariant whose violation the scenario asked for.
-func excuse(name string, o outcome, excused map[string]bool) outcome {
-	switch {
-	case excused[name]:
-		return pass("violated, as expected: %s", o.detail)
-	case name == "ledger" && !o.ok && excused["agreement"]:
-		return pass("violated, as follows from the expected violation of agreement: %s", o.detail)
-	}
-	return o
-}
-
-func (j *judge) invariant(name string) outcome {
-	o, known := j.invariants[name]
-	if known {
-		return o
-	}
-	switch name {
-	case "agreement":
-		o = j.agreement()
-	case "ledger":
-		o = j.ledger()
-	case "durability":
-		o = j.durability()
-	case "no-honest-slashed":
-		o = j.noHonestSlashed()
-	case "supply":
-		o = j.supply()
-	case "no-crash":
-		o = j.noCrash()
-	case "progress":
-		o = j.progress()
-	case "validity":
-		o = j.validity()
-	default:
-		o = fail("%q is not an invariant", name)
-	}
-	if o.ok && len(j.honest) == 0 {
-		o = unproven("the scenario has no honest node")
-	}
-	j.invariants[name] = o
-	return o
-}
-
-// assess returns the scenario's envelope, over the time that a devnet left up really ran.
-func (j *judge) assess() *envelope.Assessment {
-	if j.assessment == nil {
+	j.history = sync.OnceValue(func() *history { return j.finality.pool(j.honest) })
+	j.envelope = sync.OnceValue(func() envelope.Assessment {
 		p := *j.plan
-		if ran := duration(j.end); ran > p.Duration+p.Params.Period {
+		if ran := duration(j.end); ran > p.Duration+p.Params.Period { // a devnet that was left up
 			p.Duration = ran
 		}
-		a := envelope.Assess(&p)
-		j.assessment = &a
-	}
-	return j.assessment
+		return envelope.Assess(&p)
+	})
 }
 
-// An outcome is a check without its name.
-type outcome struct {
-	ok      bool
-	skipped bool // it could not be judged, and does not fail the run
-	detail  string
-	slow    bool    // an overloaded machine could have caused the failure
-	times   []int64 // when an invariant was broken; empty if it failed only for lack of evidence
+// ranBy reports whether a node had left any trace by a time.
+func (j *judge) ranBy(node int, ms int64) bool {
+	return j.firstMS[node] <= ms || slices.ContainsFunc(j.finality.nodes[node], func(db database) bool { return db.length > 0 && db.firstMS <= ms })
 }
 
-func pass(format string, args ...any) outcome {
-	return outcome{ok: true, detail: fmt.Sprintf(format, args...)}
+// active reports whether any of some nodes had a process that could act at some time in a window.
+func (j *judge) active(nodes []int, w window) bool {
+	return slices.ContainsFunc(nodes, func(n int) bool {
+		for i := range j.plan.Faults {
+			if f := &j.plan.Faults[i]; halts(f, n) {
+				// A real fault lands a moment after its time.
+				if down, applied := j.inForce(i); applied && f.At.Milliseconds() <= w.from && down.to >= w.to {
+					return false
+				}
+			}
+		}
+		return j.ranBy(n, w.to)
+	})
 }
 
-func skip(format string, args ...any) outcome {
-	return outcome{ok: true, skipped: true, detail: fmt.Sprintf(format, args...)}
-}
-
-func fail(format string, args ...any) outcome {
-	return outcome{detail: fmt.Sprintf(format, args...)}
-}
-
-func unproven(format string, args ...any) outcome { return fail("no evidence: "+format, args...) }
-
-func (o outcome) blameSpeed() outcome {
-	o.slow = true
-	return o
-}
-
-func (j *judge) violates(e *scenario.Expectation, w window) outcome {
-	o := j.invariant(e.Invariant)
-	switch {
-	case o.ok && !o.skipped:
-		return fail("expected a violation of %s, but it held: %s", e.Invariant, o.detail)
-	case len(o.times) == 0:
-		return fail("expected a violation of %s, but it could not be judged: %s", e.Invariant, o.detail)
-	case !slices.ContainsFunc(o.times, w.hasOrTrails):
-		return fail("expected a violation of %s %s, but it came at %s: %s", e.Invariant, w, clock(slices.Min(o.times)), o.detail)
-	}
-	return pass("%s was violated: %s", e.Invariant, o.detail)
+func halts(f *faults.Fault, node int) bool {
+	return (f.Kind == faults.Crash || f.Kind == faults.Pause) && f.Nodes.Has(node)
 }

@@ -1,6 +1,7 @@
 package verdict
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -9,14 +10,36 @@ import (
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
+func init() {
+	invariants["ledger"] = func(j *judge) func() outcome {
+		j.followExecutions()
+		return j.ledger
+	}
+}
+
+// An execution is a block and the ledger after it.
 type execution struct {
-	*evidence.Event
+	chain.Ref
+	evidence.Ledger
+}
+
+type firstExecution struct {
+	*execution
 	node string
+	atMS int64
+}
+
+func (j *judge) followExecutions() {
+	if j.executions == nil {
+		j.executions = follow(j, func(e *evidence.Event) (execution, bool) {
+			return execution{chain.Ref{Slot: e.Slot, ID: e.ID}, *cmp.Or(e.Ledger, &evidence.Ledger{})}, e.Ledger != nil
+		}, evidence.Executed)
+	}
 }
 
 func (j *judge) ledger() outcome {
 	var f findings
-	first := map[chain.Slot]execution{}
+	first := map[chain.Slot]firstExecution{}
 	var silent []int
 	for _, n := range j.honest {
 		if !j.compareExecutions(n, first, &f) && j.mustHaveExecuted(n) {
@@ -27,8 +50,8 @@ func (j *judge) ledger() outcome {
 	// gaps between executed blocks must match too.
 	slots := slices.Sorted(maps.Keys(first))
 	for i := 1; i < len(slots); i++ {
-		if a, b := first[slots[i-1]], first[slots[i]]; b.Ledger.Previous < a.Slot {
-			f.add(max(a.AtMS, b.AtMS), "%s executed a block in slot %s, which %s passed over on its way to slot %s", a.node, a.Slot, b.node, b.Slot)
+		if a, b := first[slots[i-1]], first[slots[i]]; b.Previous < a.Slot {
+			f.add(max(a.atMS, b.atMS), "%s executed a block in slot %s, which %s passed over on its way to slot %s", a.node, a.Slot, b.node, b.Slot)
 		}
 	}
 	switch {
@@ -45,25 +68,22 @@ func (j *judge) ledger() outcome {
 // compareExecutions holds a node's executions against the first record of each
 // slot, and reports whether it had any. Only a node's first difference is a
 // finding: the later ones follow from it.
-func (j *judge) compareExecutions(node int, first map[chain.Slot]execution, f *findings) (executed bool) {
+func (j *judge) compareExecutions(node int, first map[chain.Slot]firstExecution, f *findings) (executed bool) {
 	name := j.nodes[node].Name
-	for e := range j.events(node, evidence.Executed) {
-		if e.Ledger == nil {
-			continue
-		}
+	for atMS, e := range j.executions(node) {
 		executed = true
 		other, seen := first[e.Slot]
 		if !seen {
-			first[e.Slot] = execution{e, name}
+			first[e.Slot] = firstExecution{e, name, atMS}
 			continue
 		}
-		switch at := max(e.AtMS, other.AtMS); {
+		switch at := max(atMS, other.atMS); {
 		case e.ID != other.ID:
 			f.add(at, "in slot %s %s executed block %s and %s block %s", e.Slot, other.node, other.ID.Short(), name, e.ID.Short())
-		case e.Ledger.Previous != other.Ledger.Previous:
-			f.add(at, "%s executed slot %s after slot %s, and %s after slot %s", other.node, e.Slot, other.Ledger.Previous, name, e.Ledger.Previous)
-		case e.Ledger.Digest != other.Ledger.Digest:
-			f.add(at, "after slot %s the digest is %s on %s and %s on %s", e.Slot, other.Ledger.Digest.Short(), other.node, e.Ledger.Digest.Short(), name)
+		case e.Previous != other.Previous:
+			f.add(at, "%s executed slot %s after slot %s, and %s after slot %s", other.node, e.Slot, other.Previous, name, e.Previous)
+		case e.Digest != other.Digest:
+			f.add(at, "after slot %s the digest is %s on %s and %s on %s", e.Slot, other.Digest.Short(), other.node, e.Digest.Short(), name)
 		default:
 			continue
 		}
@@ -75,41 +95,24 @@ func (j *judge) compareExecutions(node int, first map[chain.Slot]execution, f *f
 // mustHaveExecuted reports whether a node settled a block, and met nothing that
 // could have lost the record of its execution.
 func (j *judge) mustHaveExecuted(node int) bool {
-	for i := range j.plan.Faults {
-		if f := &j.plan.Faults[i]; (f.Kind == faults.Crash || f.Kind == faults.Pause) && f.Nodes.Has(node) {
-			return false
-		}
+	if len(j.nodes[node].Exits) > 0 || slices.ContainsFunc(j.plan.Faults, func(f faults.Fault) bool { return halts(&f, node) }) {
+		return false
 	}
-	finals := j.current(node)
-	upTo := settled(j.params, finals)
-	return len(j.nodes[node].Exits) == 0 && slices.ContainsFunc(finals, func(f evidence.Final) bool { return f.Slot() <= upTo })
+	db, upTo := j.settled(node)
+	return slices.ContainsFunc(slices.Collect(j.finality.in(db)), func(f evidence.Final) bool { return f.Slot() <= upTo })
 }
 
-func (j *judge) supply() outcome {
-	var genesis uint64
-	for _, a := range j.plan.Accounts {
-		genesis += a.Balance + a.Stake
+// settled returns the database that a node ended with, and the slot up to which it settles every slot.
+func (j *judge) settled(node int) (database, chain.Slot) {
+	db, threads := j.finality.database(node, j.nodes[node].Wipes), j.params.Threads
+	var latest [chain.MaxThreads]uint64
+	for f := range j.finality.in(db) {
+		latest[f.Thread] = max(latest[f.Thread], f.Period)
 	}
-	var f findings
-	states := 0
-	for _, n := range j.honest {
-		for e := range j.events(n, evidence.Executed) {
-			l := e.Ledger
-			if l == nil {
-				continue
-			}
-			states++
-			if total := genesis + l.Minted; l.Burned > total || l.Supply != total-l.Burned {
-				f.add(e.AtMS, "after slot %s %s holds %d coins, with %d minted and %d burned", e.Slot, j.nodes[n].Name, l.Supply, l.Minted, l.Burned)
-				break
-			}
-		}
+	period := slices.Min(latest[:threads])
+	thread := slices.Index(latest[:threads], period)
+	if thread == 0 {
+		return db, chain.SlotAt(period, threads-1)
 	}
-	if !f.none() {
-		return f.failure("the supply to be the %d coins of genesis + minted - burned", genesis)
-	}
-	if states == 0 {
-		return skip("no block was executed")
-	}
-	return pass("the supply is genesis + minted - burned in %s", count(states, "ledger state"))
+	return db, chain.SlotAt(period+1, thread-1)
 }

@@ -10,20 +10,48 @@ import (
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
-// measure fills in all of a summary but its checks and its verdict.
-func (j *judge) measure() *Summary {
-	whole, a := j.window(0, 0), j.assess()
+// A tally is what a summary takes from one node's events.
+type tally struct {
+	crowd  int              // the most blocks in one slot
+	ledger *evidence.Ledger // the latest
+	acts   map[string]int64 // by behaviour
+}
+
+func (t *tally) take(e *evidence.Event) {
+	switch {
+	case e.Kind == evidence.Crowded:
+		t.crowd = max(t.crowd, int(e.Count))
+	case e.Kind == evidence.Acted:
+		if t.acts == nil {
+			t.acts = map[string]int64{}
+		}
+		t.acts[e.What] += e.Count
+	case e.Ledger != nil, e.Start != nil && e.Start.Restored == 0: // earlier executions were on a database that is gone
+		t.ledger = e.Ledger
+	}
+}
+
+// beginMeasure returns what fills in all of a summary but its checks and its verdict.
+func beginMeasure(j *judge) func() *Summary {
+	tallies, cliques, slashings := make([]tally, len(j.plan.Nodes)), followCliques(j), followSlashings(j)
+	j.onEvent(func(node int, e *evidence.Event) { tallies[node].take(e) }, evidence.Crowded, evidence.Acted, evidence.Executed, evidence.Started)
+	j.beginCensus()
+	return func() *Summary { return j.measure(tallies, cliques, slashings) }
+}
+
+func (j *judge) measure(tallies []tally, cliques trail[change], slashings trail[string]) *Summary {
+	whole, a := j.window(0, 0), j.envelope()
 	s := &Summary{
 		Version: Version, Build: j.run.Build, Name: j.plan.Name, Seed: j.plan.Seed, SeedText: strconv.FormatUint(j.plan.Seed, 10), Mode: j.run.Mode, Error: j.run.Error,
 		Warnings: append([]string{}, a.Warnings...),
 		Envelope: Envelope{Inside: a.Inside, Chance: a.Chance},
 		ReadyMS:  j.run.ReadyMS, DurationMS: j.end,
-		Slashed: append([]string{}, j.slashedKeys(whole)...),
-		Attacks: j.attacks(),
+		Slashed: append([]string{}, j.slashedKeys(slashings, whole)...),
+		Attacks: j.attacks(tallies),
 		Faults:  j.faults(),
 		Nodes:   make([]NodeSummary, len(j.nodes)),
 	}
-	for _, b := range j.finals().blocks {
+	for _, b := range j.history().ordered {
 		s.FinalBlocks++
 		s.FinalOperations += b.Operations
 	}
@@ -31,16 +59,14 @@ func (j *judge) measure() *Summary {
 		s.Slots, s.Liveness = slots, float64(filled)/float64(slots)
 	}
 	s.Latency, _ = j.latency(whole)
-	top := j.peakCliques(whole)
+	top := j.peakCliques(cliques, whole)
 	s.MaxCliques, s.CliquesCapped = top.cliques, top.capped
 	s.MaxBlocksPerSlot = min(s.FinalBlocks, 1)
 	for _, n := range j.honest {
-		for e := range j.events(n, evidence.Crowded) {
-			s.MaxBlocksPerSlot = max(s.MaxBlocksPerSlot, int(e.Count))
-		}
+		s.MaxBlocksPerSlot = max(s.MaxBlocksPerSlot, tallies[n].crowd)
 	}
 	for n := range j.nodes {
-		s.Nodes[n] = j.summarize(n)
+		s.Nodes[n] = j.summarize(n, tallies[n].ledger)
 	}
 	var lost []string
 	s.Operations, lost = j.operations()
@@ -48,30 +74,23 @@ func (j *judge) measure() *Summary {
 	return s
 }
 
-func (j *judge) summarize(node int) NodeSummary {
-	n, finals := &j.nodes[node], j.current(node)
-	upTo := settled(j.params, finals)
+func (j *judge) summarize(node int, ledger *evidence.Ledger) NodeSummary {
+	n := &j.nodes[node]
+	db, upTo := j.settled(node)
 	s := NodeSummary{
 		Name: n.Name, Honest: j.honest.Has(node), PID: n.PID,
-		FinalBlocks: len(finals), Settled: Slot{upTo.Period(), upTo.Thread()},
+		FinalBlocks: db.length, Settled: Slot{upTo.Period(), upTo.Thread()},
 		Restarts: n.Restarts, PeakRSSBytes: n.PeakRSSBytes, CPUMS: n.CPUMS,
 		BytesSent: n.BytesSent, BytesDelivered: n.BytesDelivered, MessagesDropped: n.MessagesDropped,
 	}
-	for i := len(n.Events) - 1; i >= 0 && len(finals) > 0; i-- {
-		e := &n.Events[i]
-		if e.Kind == evidence.Executed && e.Ledger != nil {
-			s.LedgerDigest = e.Ledger.Digest.String()
-			break
-		}
-		if e.Kind == evidence.Started && e.Start != nil && e.Start.Restored == 0 {
-			break // earlier executions were on a database that is gone
-		}
+	if ledger != nil && db.length > 0 {
+		s.LedgerDigest = ledger.Digest.String()
 	}
 	return s
 }
 
 // attacks lists every behaviour that a node was given or acted on.
-func (j *judge) attacks() []Attack {
+func (j *judge) attacks(tallies []tally) []Attack {
 	attacks := []Attack{}
 	counts := map[string]int64{}
 	for n := range j.nodes {
@@ -85,9 +104,7 @@ func (j *judge) attacks() []Attack {
 		for _, b := range does {
 			counts[string(b)] = 0
 		}
-		for e := range j.events(n, evidence.Acted) {
-			counts[e.What] += e.Count
-		}
+		maps.Copy(counts, tallies[n].acts)
 		for _, b := range slices.Sorted(maps.Keys(counts)) {
 			attacks = append(attacks, Attack{Node: j.nodes[n].Name, Behaviour: b, Count: counts[b]})
 		}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
@@ -18,16 +19,32 @@ const (
 	gracePeriods = 2
 )
 
-// overload says how the machine failed the devnet, or nothing if it did not.
-func (j *judge) overload() string {
-	if j.run.Mode != record.Real {
-		return ""
+// A holdup is a node's start, or a slot that it came late to.
+type holdup struct {
+	start bool
+	slot  chain.Slot
+	byMS  int64
+}
+
+func followHoldups(j *judge) trail[holdup] {
+	return follow(j, func(e *evidence.Event) (holdup, bool) {
+		return holdup{e.Kind == evidence.Started, e.Slot, e.Count}, true
+	}, evidence.Started, evidence.Late)
+}
+
+// beginOverload returns what says how the machine failed the devnet, or nothing if it did not.
+func beginOverload(j *judge) func() string {
+	holdups := followHoldups(j)
+	return func() string {
+		if j.run.Mode != record.Real {
+			return ""
+		}
+		sleep, late := j.sleep(), j.lateNodes(holdups)
+		if sleep != "" && late != "" {
+			return sleep + "; at other times " + late
+		}
+		return sleep + late
 	}
-	sleep, late := j.sleep(), j.lateNodes()
-	if sleep != "" && late != "" {
-		return sleep + "; at other times " + late
-	}
-	return sleep + late
 }
 
 // sleep tells of the times in which the supervisor did not run at all.
@@ -44,27 +61,26 @@ func (j *judge) sleep() string {
 }
 
 // asleep returns the times at which a sleep makes everything late.
-func (j *judge) asleep() []window {
-	windows := []window{}
+func (j *judge) asleep() (windows []window) {
 	for _, gap := range j.run.Sleeps {
 		windows = append(windows, window{from: gap.AtMS, to: gap.AtMS + gap.ForMS + max(gracePeriods*j.params.Period, time.Second).Milliseconds()})
 	}
 	return windows
 }
 
-func (j *judge) lateNodes() string {
+func (j *judge) lateNodes(holdups trail[holdup]) string {
 	slots := slotsBefore(j.params, duration(j.end))
 	var nodes []int
 	var most int
-	var worst *evidence.Event
+	var worst *holdup
 	var worstNode string
 	for _, n := range j.honest {
-		late, e := j.lateness(n)
+		late, e := j.lateness(n, holdups)
 		if late < 2 || float64(late) < overloadShare*float64(slots) {
 			continue
 		}
 		nodes, most = append(nodes, n), max(most, late)
-		if worst == nil || e.Count > worst.Count {
+		if worst == nil || e.byMS > worst.byMS {
 			worst, worstNode = e, j.nodes[n].Name
 		}
 	}
@@ -73,7 +89,7 @@ func (j *judge) lateNodes() string {
 	}
 	return fmt.Sprintf("the machine was overloaded and nodes missed their slots: %s came late to as many as %d of %d slots with no fault to explain it, "+
 		"at worst %s by %s in slot %s; use a longer period or fewer nodes, or run with --sim",
-		j.names(nodes), min(most, slots), slots, worstNode, clock(worst.Count), worst.Slot)
+		j.names(nodes), min(most, slots), slots, worstNode, clock(worst.byMS), worst.slot)
 }
 
 // lateTimeline notices an overload that the nodes' own faults would hide: the
@@ -93,22 +109,19 @@ func (j *judge) lateTimeline() string {
 }
 
 // lateness returns how many slots a node was late for without a reason, and the worst case.
-func (j *judge) lateness(node int) (slots int, worst *evidence.Event) {
-	var excuses []window
+func (j *judge) lateness(node int, holdups trail[holdup]) (slots int, worst *holdup) {
+	excuses := j.excuses(node)
 	next := 0 // the first slot not counted yet
-	for e := range j.events(node, evidence.Late) {
-		if excuses == nil {
-			excuses = j.excuses(node)
-		}
-		if slices.ContainsFunc(excuses, func(w window) bool { return w.has(e.AtMS) }) {
+	for atMS, e := range holdups(node) {
+		if e.start || slices.ContainsFunc(excuses, func(w window) bool { return w.has(atMS) }) {
 			continue
 		}
-		if worst == nil || e.Count > worst.Count {
+		if worst == nil || e.byMS > worst.byMS {
 			worst = e
 		}
 		// A node that was held up for long was late for the slots after this one too.
-		first := ordinal(j.params, e.Slot)
-		end := max(first+1, slotsBefore(j.params, j.params.Start(e.Slot)+duration(e.Count)-j.params.Period/4))
+		first := ordinal(j.params, e.slot)
+		end := max(first+1, slotsBefore(j.params, j.params.Start(e.slot)+duration(e.byMS)-j.params.Period/4))
 		slots += max(end-max(first, next), 0)
 		next = max(next, end)
 	}
@@ -122,9 +135,9 @@ func (j *judge) excuses(node int) []window {
 	if start := j.plan.Nodes[node].Start.Milliseconds(); start > 0 {
 		excuses = append(excuses, window{to: start + grace})
 	}
-	for e := range j.events(node, evidence.Started) {
-		if e.AtMS > 0 {
-			excuses = append(excuses, window{from: e.AtMS, to: e.AtMS + grace})
+	for atMS := range j.starts(node) {
+		if atMS > 0 {
+			excuses = append(excuses, window{from: atMS, to: atMS + grace})
 		}
 	}
 	for i := range j.plan.Faults {

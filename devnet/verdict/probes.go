@@ -4,45 +4,29 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
-	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
-// probed judges a balance, metric or exec expectation by each node's latest probe.
-func (j *judge) probed(index int, e *scenario.Expectation) outcome {
-	latest := map[string]*record.Probe{}
-	var last *record.Probe
-	for i := range j.run.Probes {
-		if p := &j.run.Probes[i]; p.Expectation == index {
-			latest[p.Node], last = p, p
+// probes is the latest probe of each node, by its name.
+type probes map[string]*record.Probe
+
+// probed makes a rule of one that reads an expectation's probes, and the last of them.
+func (j *judge) probed(r func(q question, latest probes, last *record.Probe) outcome) rule {
+	return func(q question) outcome {
+		latest := probes{}
+		var last *record.Probe
+		for i := range j.run.Probes {
+			if p := &j.run.Probes[i]; p.Expectation == q.index {
+				latest[p.Node], last = p, p
+			}
 		}
+		if last == nil {
+			return unproven("it had not been probed by %s", clock(j.end))
+		}
+		return r(q, latest, last)
 	}
-	switch {
-	case last == nil:
-		return unproven("it had not been probed by %s", clock(j.end))
-	case e.Kind == scenario.Exec:
-		return executed(last)
-	case e.Kind == scenario.Metric:
-		return j.compare("metric "+quote(e.Metric), boundsOf(e), j.selected(e), latest)
-	}
-	// A balance is read on the honest nodes that are running.
-	running := slices.DeleteFunc(slices.Clone(j.honest), func(n int) bool { return latest[j.nodes[n].Name] == nil })
-	if len(running) == 0 && last.Error != "" {
-		return unproven("%s", quote(last.Error))
-	}
-	return j.compare("the balance of "+e.Account, boundsOf(e), running, latest)
 }
 
-func executed(p *record.Probe) outcome {
-	switch {
-	case p.Error != "":
-		return unproven("the program did not run to its end at %s: %s", clock(p.AtMS), quote(p.Error))
-	case p.Value != 0:
-		return fail("expected the program to exit with 0 at %s, but it exited with %s and printed %s", clock(p.AtMS), number(p.Value), quote(p.Output))
-	}
-	return pass("the program exited with 0 at %s", clock(p.AtMS))
-}
-
-func (j *judge) compare(what string, b bounds, nodes []int, probes map[string]*record.Probe) outcome {
+func (j *judge) compare(what string, b bounds, nodes []int, latest probes) outcome {
 	if len(nodes) == 0 {
 		return unproven("%s was read on no honest node", what)
 	}
@@ -50,7 +34,7 @@ func (j *judge) compare(what string, b bounds, nodes []int, probes map[string]*r
 	var values []float64
 	for _, n := range nodes {
 		name := j.nodes[n].Name
-		switch p := probes[name]; {
+		switch p := latest[name]; {
 		case p == nil:
 			f.add(j.end, "it was not read on %s", name)
 		case p.Error != "":

@@ -2,17 +2,23 @@ package verdict
 
 import (
 	"cmp"
-	"math"
 	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
+func init() {
+	invariants["progress"] = func(j *judge) func() outcome {
+		agreement, holdups := j.invariant("agreement"), followHoldups(j)
+		return func() outcome { return j.progress(j.gaps(j.asPlayed(agreement(), holdups))) }
+	}
+}
+
 const neverOwed = "enough honest stake was never in touch for long enough to tell a stall from bad luck"
 
 // progress applies three rules: something becomes final, every node finalizes
 // at the end of a run that was left alone, and no gap is longer than chance allows.
-func (j *judge) progress() outcome {
+func (j *judge) progress(gaps *gaps) outcome {
 	nodes := slices.DeleteFunc(slices.Clone(j.honest), j.stallsToTheEnd)
 	var idle []int
 	var last int64 = -1 // the latest finality on an idle node
@@ -23,7 +29,7 @@ func (j *judge) progress() outcome {
 		}
 	}
 	recovery := j.plan.Recovery().Milliseconds()
-	calm, gaps := !j.faultSince(j.end-recovery), j.gaps()
+	calm := !j.faultSince(j.end - recovery)
 	nothing := len(nodes) > 0 && len(idle) == len(nodes) && last < 0
 	switch {
 	case nothing && j.run.OpenEnded && (j.end < recovery || !calm) && gaps.late.none():
@@ -56,7 +62,7 @@ func (j *judge) stuck(o outcome, g *gaps) outcome {
 			o.times = append(o.times, j.end)
 		}
 	}
-	return o.blameSpeed()
+	return o.blameSpeed(true)
 }
 
 // expectedStalls returns the windows in which a node is expected to stall. Those
@@ -83,9 +89,9 @@ func (j *judge) stallsToTheEnd(node int) bool {
 // lastFinal returns when a node last finalized a block, or -1.
 func (j *judge) lastFinal(node int) int64 {
 	var last int64 = -1
-	for _, db := range j.nodes[node].Finals {
-		if len(db) > 0 {
-			last = max(last, db[len(db)-1].AtMS)
+	for _, db := range j.finality.nodes[node] {
+		if db.length > 0 {
+			last = max(last, db.lastMS)
 		}
 	}
 	return last
@@ -108,7 +114,6 @@ func (j *judge) faultSince(ms int64) bool {
 
 // inForce returns when a fault really acted, or else when it was planned to.
 func (j *judge) inForce(fault int) (w window, applied bool) {
-	const never = math.MaxInt64 / 2
 	f := &j.plan.Faults[fault]
 	w = window{from: f.At.Milliseconds(), to: never}
 	if fault < len(j.run.Faults) {
@@ -123,7 +128,7 @@ func (j *judge) inForce(fault int) (w window, applied bool) {
 	} else if f.For > 0 {
 		w.to = (f.At + f.For).Milliseconds()
 	}
-	if f.Kind.Instant() && w.to == never {
+	if f.Instant && w.to == never {
 		w.to = w.from
 	}
 	return w, w.from <= j.end

@@ -1,81 +1,140 @@
+// Package verdict judges a run from what its nodes recorded, in one pass. It shares
+// no fork-choice code with them, and treats real and simulated runs alike.
+//
+// It is part of cliquenet's implementation and is not for import.
 package verdict
 
 import (
+	"cmp"
+	"fmt"
+
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A Trial is a record.Fold that judges a whole run.
 type Trial struct {
-	plan  *scenario.Plan
-	nodes []heard
-}
-
-type heard struct {
-	finals   [][]evidence.Final
-	events   []evidence.Event
-	exhibits []evidence.Exhibit
-	log      []string
+	*judge
+	measure      func() *Summary
+	overload     func() string
+	expectations []func(int, *scenario.Expectation) outcome
 }
 
 // Begin returns a trial that has seen nothing yet.
-func Begin(p *scenario.Plan) *Trial { return &Trial{p, make([]heard, len(p.Nodes))} }
-
-// Wants returns the parts that the checks read.
-func (t *Trial) Wants() record.Parts {
-	return record.Finals | record.Events | record.Exhibits | record.LogLines
+func Begin(p *scenario.Plan) *Trial {
+	j := newJudge(p)
+	t := &Trial{judge: j, measure: beginMeasure(j), overload: beginOverload(j)}
+	for _, name := range scenario.Invariants() {
+		j.invariant(name)
+	}
+	for i := range p.Expect {
+		t.expectations = append(t.expectations, j.expectation(&p.Expect[i]))
+	}
+	return t
 }
 
-// Feed takes the next entry.
-func (t *Trial) Feed(e *record.Entry) {
-	switch n := &t.nodes[e.Node]; {
-	case e.Final != nil:
-		for len(n.finals) <= e.Database {
-			n.finals = append(n.finals, nil)
+// Judge streams a run through a trial. If it cannot be read, the verdict is an error.
+func Judge(p *scenario.Plan, run *record.Run) *Summary {
+	t := Begin(p)
+	if err := run.Stream(t); err != nil {
+		run = new(*run)
+		run.Error = cmp.Or(run.Error, "the record cannot be read: "+err.Error())
+	}
+	return t.Summary(run)
+}
+
+// Summary checks what was fed against the invariants and the plan's expectations.
+func (t *Trial) Summary(run *record.Run) *Summary {
+	j, p := t.judge, t.plan
+	j.sit(run)
+	s := t.measure()
+
+	expected := make([]outcome, len(p.Expect))
+	excused := map[string]bool{}
+	for i := range p.Expect {
+		e := &p.Expect[i]
+		expected[i] = t.expectations[i](i, e)
+		if e.Kind == scenario.Violates && expected[i].ok {
+			excused[e.Invariant] = true
 		}
-		n.finals[e.Database] = append(n.finals[e.Database], *e.Final)
-	case e.Event != nil:
-		n.events = append(n.events, *e.Event)
-	case e.Exhibit != nil:
-		n.exhibits = append(n.exhibits, *e.Exhibit)
+	}
+
+	var failed, unsafe, slow bool
+	add := func(name string, o outcome) {
+		s.Checks = append(s.Checks, Check{Name: name, OK: o.ok, Skipped: o.skipped, Detail: o.detail})
+		failed = failed || !o.ok
+		slow = slow || !o.ok && o.slow
+	}
+	for _, name := range scenario.Invariants() {
+		o := excuse(name, j.invariant(name)(), excused)
+		unsafe = unsafe || !o.ok && name != "progress"
+		add(name, o)
+	}
+	for i, o := range expected {
+		if e := &p.Expect[i]; run.OpenEnded && cmp.Or(e.To, p.Duration).Milliseconds() > j.end {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("%s is not judged: the devnet was stopped before its window ended", checkName(e)))
+			o = skip("the devnet was stopped before its window ended")
+		}
+		add(checkName(&p.Expect[i]), o)
+	}
+
+	if overload := t.overload(); overload != "" && slow && !unsafe && !run.Interrupted && run.Error == "" {
+		add("machine", outcome{detail: overload})
+		s.Error = overload
+	} else if overload != "" {
+		s.Warnings = append(s.Warnings, overload)
+	}
+	switch {
+	case s.Error != "":
+		s.Verdict = Error
+	case run.Interrupted:
+		s.Verdict = Interrupted
+	case failed:
+		s.Verdict = Fail
 	default:
-		n.log = append(n.log, string(e.Log))
+		s.Verdict = Pass
 	}
+	return s
 }
 
-func (t *Trial) fill(run record.Run) *record.Run {
-	nodes := make([]record.Node, len(t.nodes))
-	copy(nodes, run.Nodes)
-	for i, n := range t.nodes {
-		nodes[i].Finals, nodes[i].Events = n.finals, n.events
-		nodes[i].Exhibits = func(each func(evidence.Exhibit)) error {
-			for _, x := range n.exhibits {
-				each(x)
-			}
-			return nil
-		}
-		nodes[i].Log = func(each func([]byte)) error {
-			for _, line := range n.log {
-				each([]byte(line))
-			}
-			return nil
-		}
+// excuse passes an invariant whose violation the scenario asked for.
+func excuse(name string, o outcome, excused map[string]bool) outcome {
+	switch {
+	case excused[name]:
+		return pass("violated, as expected: %s", o.detail)
+	case name == "ledger" && !o.ok && excused["agreement"]:
+		return pass("violated, as follows from the expected violation of agreement: %s", o.detail)
 	}
-	run.Nodes = nodes
-	return &run
+	return o
 }
 
-// Summary judges the run by what was fed.
-func (t *Trial) Summary(run *record.Run) *Summary { return Judge(t.plan, t.fill(*run)) }
+func checkName(e *scenario.Expectation) string { return cmp.Or(e.Text, string(e.Kind)) }
 
 // A Watcher is a record.Fold that judges one expectation while a run goes on.
-type Watcher struct{ *Trial }
+type Watcher struct {
+	*judge
+	check func(int, *scenario.Expectation) outcome
+}
 
 // Watch returns a watcher that has seen nothing yet.
-func Watch(p *scenario.Plan, _ scenario.Expectation) *Watcher { return &Watcher{Begin(p)} }
+func Watch(p *scenario.Plan, e scenario.Expectation) *Watcher {
+	j := newJudge(p)
+	return &Watcher{j, j.expectation(&e)}
+}
 
-// Holds judges the expectation by what was fed, up to run.EndMS.
+// Holds judges the watched expectation, in any window, by what was fed up to
+// run.EndMS. The index selects its probes. One that cannot be judged does not hold.
 func (w *Watcher) Holds(run *record.Run, index int, e scenario.Expectation) Check {
-	return Holds(w.plan, w.fill(*run), index, e)
+	w.sit(run)
+	o := w.check(index, &e)
+	return Check{Name: checkName(&e), OK: o.ok && !o.skipped, Detail: o.detail}
+}
+
+// Holds streams a run through a watcher.
+func Holds(p *scenario.Plan, run *record.Run, index int, e scenario.Expectation) Check {
+	w := Watch(p, e)
+	if err := run.Stream(w); err != nil {
+		return Check{Name: checkName(&e), Detail: unproven("%v", err).detail}
+	}
+	return w.Holds(run, index, e)
 }

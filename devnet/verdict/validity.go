@@ -3,6 +3,7 @@ package verdict
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/verdict/audit"
@@ -10,23 +11,48 @@ import (
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
-func (j *judge) validity() outcome {
-	auditor := audit.New(j.plan.Genesis(), j.run.Mode == record.Sim)
+func init() { invariants["validity"] = beginValidity }
+
+func beginValidity(j *judge) func() outcome {
+	j.beginShowings()
+	auditor := audit.New(j.plan.Genesis())
+	audits, breaches := make([]*audit.Node, len(j.plan.Nodes)), make([]findings, len(j.plan.Nodes))
+	for n := range audits {
+		if j.plan.Honest(n) {
+			audits[n] = auditor.Node()
+		}
+	}
+	j.exhibits = append(j.exhibits, func(n int, x *evidence.Exhibit) {
+		if audits[n] == nil {
+			return
+		}
+		switch b, c, name := audits[n].Feed(*x), x.Certificate, j.plan.Nodes[n].Name; {
+		case b == nil:
+		case c != nil:
+			breaches[n].add(x.AtMS, "%s counted a certificate of slot %s for block %s in slot %s, though %s", name, c.Slot, c.Block.ID.Short(), c.Block.Slot, b.Why)
+		default:
+			breaches[n].add(x.AtMS, "%s admitted block %s in slot %s against rule %d: %s", name, x.Block.ID.Short(), x.Block.Slot, b.Rule, b.Why)
+		}
+	})
+	return func() outcome { return j.validity(auditor.Totals(), breaches) }
+}
+
+func (j *judge) validity(totals audit.Totals, breaches []findings) outcome {
 	var f findings
 	var unreadable error
 	var silent, partial []int
 	for _, n := range j.honest {
-		switch whole, err := j.audit(n, auditor.Node(), &f); {
-		case errors.Is(err, record.ErrNoExhibits):
+		f.join(breaches[n])
+		switch err := j.nodes[n].ExhibitsErr; {
+		case errors.Is(err, record.ErrNoExhibits), n >= len(j.run.Nodes):
 			silent = append(silent, n)
 		case err != nil:
 			unreadable = fmt.Errorf("the exhibits of %s cannot be read: %w", j.nodes[n].Name, err)
-		case !whole:
+		case !j.showings.whole(n):
 			partial = append(partial, n)
 		}
 	}
 
-	totals := auditor.Totals()
 	var gaps string
 	if len(silent) > 0 {
 		gaps += fmt.Sprintf("; not audited, for lack of exhibits: %s", j.names(silent))
@@ -40,6 +66,9 @@ func (j *judge) validity() outcome {
 	switch {
 	case !f.none():
 		return f.failure("every admitted block and counted certificate to keep the rules")
+	case totals.StandIns > 0 && j.run.Mode != record.Sim:
+		f.add(j.end, "%s passed with the simulator's stand-in", count(totals.StandIns, "signature"))
+		return f.failure("real processes to accept only real signatures")
 	case unreadable != nil:
 		return unproven("%v", unreadable)
 	case len(silent) > 0 && len(silent) == len(j.honest):
@@ -51,28 +80,28 @@ func (j *judge) validity() outcome {
 		count(totals.Blocks, "block"), count(totals.Certificates, "certificate"), count(len(j.honest)-len(silent), "honest node"), gaps)
 }
 
-// audit adds the breaches among a node's exhibits to the findings, and reports
-// whether the node showed every block that its events say it admitted.
-func (j *judge) audit(node int, auditor *audit.Node, f *findings) (whole bool, err error) {
-	n := &j.nodes[node]
-	if n.Exhibits == nil {
-		return false, record.ErrNoExhibits
+// showings holds the blocks that nodes' events say they admitted against those in their exhibits.
+type showings struct {
+	blocks numbering[chain.ID]
+	nodes  [][]showing // by block
+}
+
+type showing struct{ admitted, shown bool }
+
+func (j *judge) beginShowings() {
+	if j.showings != nil {
+		return
 	}
-	unshown := map[chain.ID]bool{}
-	for e := range j.events(node, evidence.Admitted) {
-		unshown[e.ID] = true
-	}
-	err = n.Exhibits(func(x evidence.Exhibit) {
+	s := &showings{numbering[chain.ID]{}, make([][]showing, len(j.plan.Nodes))}
+	j.onEvent(func(n int, e *evidence.Event) { reach(&s.nodes[n], s.blocks.of(e.ID)).admitted = true }, evidence.Admitted)
+	j.showings, j.exhibits = s, append(j.exhibits, func(n int, x *evidence.Exhibit) {
 		if x.Block != nil {
-			delete(unshown, x.Block.ID)
-		}
-		switch b, c := auditor.Feed(x), x.Certificate; {
-		case b == nil:
-		case c != nil:
-			f.add(x.AtMS, "%s counted a certificate of slot %s for block %s in slot %s, though %s", n.Name, c.Slot, c.Block.ID.Short(), c.Block.Slot, b.Why)
-		default:
-			f.add(x.AtMS, "%s admitted block %s in slot %s against rule %d: %s", n.Name, x.Block.ID.Short(), x.Block.Slot, b.Rule, b.Why)
+			reach(&s.nodes[n], s.blocks.of(x.Block.ID)).shown = true
 		}
 	})
-	return len(unshown) == 0, err
+}
+
+// whole reports whether a node showed every block that it admitted.
+func (s *showings) whole(node int) bool {
+	return !slices.Contains(s.nodes[node], showing{admitted: true})
 }

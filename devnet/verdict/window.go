@@ -1,10 +1,14 @@
 package verdict
 
 import (
+	"math"
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 )
+
+// never is later than any time of a run.
+const never = math.MaxInt64 / 2
 
 // A window is the time that a check looks at, both ends included. One that
 // begins at genesis also holds what nodes recorded while they waited for it.

@@ -9,6 +9,35 @@ import (
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
+// An outcome is a check without its name.
+type outcome struct {
+	ok      bool
+	skipped bool // it could not be judged, and does not fail the run
+	detail  string
+	slow    bool    // an overloaded machine could have caused the failure
+	times   []int64 // when an invariant was broken; empty if it failed only for lack of evidence
+}
+
+func pass(format string, args ...any) outcome {
+	return outcome{ok: true, detail: fmt.Sprintf(format, args...)}
+}
+
+func skip(format string, args ...any) outcome {
+	return outcome{ok: true, skipped: true, detail: fmt.Sprintf(format, args...)}
+}
+
+func fail(format string, args ...any) outcome {
+	return outcome{detail: fmt.Sprintf(format, args...)}
+}
+
+func unproven(format string, args ...any) outcome { return fail("no evidence: "+format, args...) }
+
+// blameSpeed marks a failure that a slow machine could have caused, if it could.
+func (o outcome) blameSpeed(could bool) outcome {
+	o.slow = could
+	return o
+}
+
 // A detail stays readable with a thousand nodes by naming only the first few.
 const (
 	shownFindings = 3
@@ -24,13 +53,14 @@ type findings struct {
 
 func (f *findings) add(atMS int64, format string, args ...any) {
 	f.times = append(f.times, atMS)
-	if !f.full() {
+	if len(f.shown) < shownFindings {
 		f.shown = append(f.shown, fmt.Sprintf(format, args...))
 	}
 }
 
-// full reports whether further findings are only counted.
-func (f *findings) full() bool { return len(f.shown) == shownFindings }
+func (f *findings) join(more findings) {
+	f.times, f.shown = append(f.times, more.times...), append(f.shown, more.shown[:min(len(more.shown), shownFindings-len(f.shown))]...)
+}
 
 func (f *findings) none() bool { return len(f.times) == 0 }
 

@@ -27,7 +27,7 @@ func breach(rule int, format string, args ...any) *Breach {
 	return &Breach{rule, fmt.Sprintf(format, args...)}
 }
 
-// An Auditor audits the nodes of one chain, one after the other. What several
+// An Auditor audits the nodes of one chain, side by side. What several
 // nodes accepted is examined once. It is not safe for concurrent use.
 type Auditor struct {
 	params     *chain.Params
@@ -38,6 +38,7 @@ type Auditor struct {
 	blocks   map[chain.Ref]*block
 	findings map[content]*finding
 	ballots  map[ballotName]*ballot
+	numbers  map[chain.Ref]int // for the nodes' marks
 }
 
 // content tells blocks apart by all their bytes: the id leaves out the signature.
@@ -53,13 +54,12 @@ type finding struct {
 	complete bool // its ancestors were at hand, or made no difference
 }
 
-// New returns an auditor for a chain. If it is simulated, the simulator's
-// stand-in counts as a signature.
-func New(g *chain.Genesis, simulated bool) *Auditor {
+// New returns an auditor for a chain.
+func New(g *chain.Genesis) *Auditor {
 	hash := g.Hash()
 	a := &Auditor{
-		params: &g.Params, signatures: newSignatures(hash, simulated), tables: newTables(g), seed: maphash.MakeSeed(),
-		blocks: map[chain.Ref]*block{}, findings: map[content]*finding{}, ballots: map[ballotName]*ballot{},
+		params: &g.Params, signatures: newSignatures(hash), tables: newTables(g), seed: maphash.MakeSeed(),
+		blocks: map[chain.Ref]*block{}, findings: map[content]*finding{}, ballots: map[ballotName]*ballot{}, numbers: map[chain.Ref]int{},
 	}
 	roots := make([]*block, g.Params.Threads)
 	for k := range roots {
@@ -75,11 +75,13 @@ type Totals struct {
 	// Partly counts those whose draw or whose parents could not be checked,
 	// because their ancestors were not at hand.
 	Partly int
+	// StandIns counts the signatures that held only as the simulator's stand-in.
+	StandIns int
 }
 
 // Totals returns the counts so far.
 func (a *Auditor) Totals() Totals {
-	t := Totals{Blocks: len(a.findings), Certificates: len(a.ballots)}
+	t := Totals{Blocks: len(a.findings), Certificates: len(a.ballots), StandIns: a.signatures.standIns}
 	for _, f := range a.findings {
 		if !f.complete {
 			t.Partly++
@@ -96,17 +98,29 @@ func (a *Auditor) Totals() Totals {
 // A Node audits the exhibits of one node.
 type Node struct {
 	*Auditor
-	admitted, certified map[chain.Ref]bool
+	marks []mark // by the block's number
 }
 
+type mark struct{ admitted, certified bool }
+
 // Node begins the audit of another node.
-func (a *Auditor) Node() *Node { return &Node{a, map[chain.Ref]bool{}, map[chain.Ref]bool{}} }
+func (a *Auditor) Node() *Node { return &Node{Auditor: a} }
+
+func (n *Node) mark(b chain.Ref) *mark {
+	i, known := n.numbers[b]
+	if !known {
+		i = len(n.numbers)
+		n.numbers[b] = i
+	}
+	n.marks = append(n.marks, make([]mark, len(n.numbers)-len(n.marks))...)
+	return &n.marks[i]
+}
 
 // Feed takes the node's next exhibit, and returns a rule that it breaks, or nil.
 func (n *Node) Feed(x evidence.Exhibit) *Breach {
 	switch {
 	case x.Block != nil:
-		n.admitted[x.Block.Ref()] = true
+		n.mark(x.Block.Ref()).admitted = true
 		if found := n.block(x.Block); found != nil || x.Restored {
 			return found
 		}
@@ -114,7 +128,7 @@ func (n *Node) Feed(x evidence.Exhibit) *Breach {
 	case x.Certificate != nil:
 		c := x.Certificate
 		if c.Slot == c.Block.Slot {
-			n.certified[c.Block] = true
+			n.mark(c.Block).certified = true
 		}
 		if why := n.certificate(c); why != "" {
 			return &Breach{Why: why}
@@ -136,11 +150,11 @@ func (n *Node) begun(slot chain.Slot, now time.Duration) *Breach {
 // parentsReady is rule 5.
 func (n *Node) parentsReady(b *chain.Block) *Breach {
 	for _, p := range b.Parents {
-		switch {
+		switch m := n.mark(p); {
 		case p.Slot.Period() == 0 && n.blocks[p] != nil:
-		case !n.admitted[p]:
+		case !m.admitted:
 			return breach(5, "the node had not admitted its parent %s", p)
-		case n.params.Defence && n.params.Repairs.CertifiedParents && !n.certified[p]:
+		case n.params.Defence && n.params.Repairs.CertifiedParents && !m.certified:
 			return breach(5, "the node had no certificate for its parent %s", p)
 		}
 	}

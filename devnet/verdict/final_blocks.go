@@ -1,0 +1,23 @@
+package verdict
+
+import "github.com/cliquenet/cliquenet/devnet/scenario"
+
+func init() {
+	expectations[scenario.FinalBlocks] = func(j *judge, _ *scenario.Expectation) rule { return j.onChain(j.finalBlocks) }
+}
+
+func (j *judge) finalBlocks(q question) outcome {
+	blocks := 0
+	for _, b := range j.history().ordered {
+		if q.window.hasOrTrails(b.firstMS) {
+			blocks++
+		}
+	}
+	if b := q.bounds; !b.admit(float64(blocks)) {
+		return fail("expected %s blocks to become final %s, but %d did", b, q.window, blocks).blameSpeed(b.below(float64(blocks)))
+	}
+	if blocks == 0 && j.tooEarly(q.window) {
+		return j.early(q.window)
+	}
+	return pass("%s became final %s", count(blocks, "block"), q.window)
+}

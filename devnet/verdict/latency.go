@@ -1,0 +1,48 @@
+package verdict
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+)
+
+func init() {
+	expectations[scenario.LatencyP95] = func(j *judge, _ *scenario.Expectation) rule { return j.onChain(j.expectLatency) }
+}
+
+// latency takes a sample for each block that an honest node finalized in a
+// window. What a wiped node finalizes for the second time is left out.
+func (j *judge) latency(w window) (l Latency, samples int) {
+	often := map[int64]int{}
+	for _, n := range j.honest {
+		for f := range j.finality.in(j.finality.database(n, 0)) {
+			if w.hasOrTrails(f.AtMS) {
+				often[f.AtMS-j.params.Start(f.Slot()).Milliseconds()]++
+				samples++
+			}
+		}
+	}
+	below := 0
+	for _, ms := range slices.Sorted(maps.Keys(often)) {
+		if below*100 < samples*50 {
+			l.P50 = ms
+		}
+		if below*100 < samples*95 {
+			l.P95 = ms
+		}
+		l.Max, below = ms, below+often[ms]
+	}
+	return l, samples
+}
+
+func (j *judge) expectLatency(q question) outcome {
+	l, samples := j.latency(q.window)
+	if samples == 0 {
+		return unproven("no honest node finalized a block %s", q.window).blameSpeed(true)
+	}
+	if b := q.bounds; !b.admit(float64(l.P95)) {
+		return fail("expected a 95th percentile of latency of %s ms %s, but it is %d ms (median %d ms, %s)", b, q.window, l.P95, l.P50, count(samples, "sample")).blameSpeed(b.above(float64(l.P95)))
+	}
+	return pass("the 95th percentile of latency is %d ms, over %s", l.P95, count(samples, "sample"))
+}

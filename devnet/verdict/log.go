@@ -1,0 +1,88 @@
+package verdict
+
+import (
+	"encoding/json"
+	"regexp"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/go-hclog"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+func init() {
+	expectations[scenario.Log] = func(j *judge, e *scenario.Expectation) rule {
+		logs := slices.Repeat([]matches{{unixMS: -never}}, len(j.plan.Nodes))
+		j.lines = append(j.lines, func(node int, line []byte) {
+			if e.All || e.Nodes.Has(node) {
+				logs[node].take(line, e.Matches)
+			}
+		})
+		return j.onStarted(func(q question) outcome { return j.logged(q, logs) })
+	}
+}
+
+// matches is when a node logged the lines whose JSON text or decoded message matches.
+type matches struct {
+	times  series
+	lines  int   // matching or not
+	unixMS int64 // a line without a time stamp, such as a panic's, takes that of the line before
+}
+
+func (m *matches) take(line []byte, pattern *regexp.Regexp) {
+	var entry struct {
+		Message string    `json:"@message"`
+		Time    time.Time `json:"@timestamp"`
+	}
+	decoded := json.Unmarshal(line, &entry) == nil
+	if m.lines++; decoded && !entry.Time.IsZero() {
+		m.unixMS = entry.Time.UnixMilli()
+	}
+	if decoded && pattern.MatchString(entry.Message) || pattern.Match(line) {
+		m.times.add(m.unixMS, 0)
+	}
+}
+
+func (j *judge) logged(q question, logs []matches) outcome {
+	b := q.bounds
+	if b.min == nil && b.max == nil {
+		b.min = new(1.0)
+	}
+	if err := j.plan.Silenced(q.Expectation); err != nil {
+		return unproven("%v", err)
+	}
+	known := q.Messages()
+	if j.run.Mode == record.Sim && b.admit(0) && len(known) > 0 && !slices.ContainsFunc(known, func(m evidence.Message) bool { return !m.Process }) {
+		return skip("only a real process logs %q; run without --sim", known[0].Text)
+	}
+	if !j.active(q.nodes, q.window) {
+		return unproven("none of its nodes was running %s", q.window)
+	}
+	var f findings
+	total := 0
+	for _, n := range q.nodes {
+		name := j.nodes[n].Name
+		if err := j.nodes[n].LogErr; err != nil {
+			return unproven("the log of %s cannot be read: %v", name, err)
+		}
+		if logs[n].lines == 0 && hclog.LevelFromString(j.plan.Nodes[n].LogLevel) <= hclog.Info { // it logs its start
+			return unproven("the log of %s was not kept", name)
+		}
+		lines := 0
+		for unixMS := range logs[n].times.all {
+			if q.window.hasOrTrails(unixMS - j.run.GenesisUnixMS) {
+				lines++
+			}
+		}
+		if total += lines; !b.admit(float64(lines)) {
+			f.add(q.window.to, "%s has %d", name, lines)
+		}
+	}
+	if !f.none() {
+		return f.failure("%s of each node's log lines to match %s %s", b, quote(q.Matches.String()), q.window)
+	}
+	return pass("%s matched on %s", count(total, "log line"), count(len(q.nodes), "node"))
+}
