@@ -1,6 +1,7 @@
 package verdict
 
 import (
+	"errors"
 	"regexp"
 	"slices"
 	"testing"
@@ -22,18 +23,17 @@ func TestExpectations(t *testing.T) {
 	stuckRogue := func(x example) { stuck(x); x.plan.Nodes[1].Does = []faults.Behaviour{faults.Censor} }
 	allStuck := func(x example) { x.stop(9000, 0, 1, 2, 3) }
 	interrupted := func(x example) { allStuck(x); x.run.EndMS, x.run.Interrupted = 11000, true }
-	absent := func(x example) { x.run.Nodes[1] = record.Node{} }
+	absent := func(x example) { x.run.Tape[1] = record.Track{} }
 	slash := func(x example) { x.record(0, evidence.Event{Kind: evidence.Slashed, AtMS: 5000, Who: "n1"}) }
 	cliques := func(x example) {
 		x.record(0, evidence.Event{Kind: evidence.Cliques, AtMS: 5000, Count: 9, What: "cap"}, evidence.Event{Kind: evidence.Cliques, AtMS: 6000, Count: 3}, evidence.Event{Kind: evidence.Cliques, AtMS: 9000, Count: 1})
 	}
 	probes := func(p ...record.Probe) func(example) { return func(x example) { x.run.Probes = p } }
 	log := func(x example) {
-		x.run.Nodes[1].Log = func(each func([]byte)) error {
-			each([]byte(`{"@message":"peer \"a\" up","@timestamp":"1970-01-01T00:16:39.000000Z"}`))
-			each([]byte(`{"@message":"peer \"a\" down","@timestamp":"1970-01-01T01:16:45.000000+01:00"}`))
-			each([]byte(`panic: peer`))
-			return nil
+		x.run.Tape[1].Log = []string{
+			`{"@message":"peer \"a\" up","@timestamp":"1970-01-01T00:16:39.000000Z"}`,
+			`{"@message":"peer \"a\" down","@timestamp":"1970-01-01T01:16:45.000000+01:00"}`,
+			`panic: peer`,
 		}
 	}
 	for _, c := range []struct {
@@ -61,7 +61,7 @@ func TestExpectations(t *testing.T) {
 		{"another chain", expect{Kind: scenario.Converges, All: true}, func(x example) { x.fork(1) }, false, "not in the chain"},
 		{"nothing final", expect{Kind: scenario.Converges, All: true, To: 2 * s}, asIs, false, "nothing was final"},
 		{"wiped", expect{Kind: scenario.Converges, All: true}, func(x example) {
-			x.run.Nodes[1].Finals = append(x.run.Nodes[1].Finals, nil)
+			x.run.Tape[1].Finals = append(x.run.Tape[1].Finals, nil)
 			x.record(1, evidence.Event{Kind: evidence.Started, AtMS: 29900, Start: &evidence.Start{Wipes: 1}})
 		}, false, "nothing was final on n1"},
 
@@ -72,7 +72,7 @@ func TestExpectations(t *testing.T) {
 		{"distinct", expect{Kind: scenario.FinalBlocks, From: 10 * s, To: 12 * s, Min: new(8.0), Max: new(8.0)}, asIs, true, "8 blocks"},
 		{"too few", expect{Kind: scenario.FinalBlocks, Min: new(108.0)}, asIs, false, "107 did"},
 		{"too many", expect{Kind: scenario.FinalBlocks, Max: new(106.0)}, asIs, false, "107 did"},
-		{"nobody ran", expect{Kind: scenario.FinalBlocks, Max: new(5.0)}, func(x example) { x.run.Nodes = nil }, false, "no evidence"},
+		{"nobody ran", expect{Kind: scenario.FinalBlocks, Max: new(5.0)}, func(x example) { x.run.Nodes, x.run.Tape = nil, nil }, false, "no evidence"},
 
 		{"quick", expect{Kind: scenario.LatencyP95, Max: new(2300.0)}, asIs, true, "428 samples"},
 		{"slow", expect{Kind: scenario.LatencyP95, Max: new(2299.0)}, asIs, false, "2300 ms"},
@@ -106,6 +106,8 @@ func TestExpectations(t *testing.T) {
 		{"before genesis", expect{Kind: scenario.Log, Nodes: one, Matches: regexp.MustCompile(`^peer "a" up$`)}, log, true, "1 log line"},
 		{"in a window", expect{Kind: scenario.Log, Nodes: one, From: 5 * s, To: 6 * s, Matches: regexp.MustCompile(`peer`), Max: new(1.0)}, log, false, "n1 has 2"},
 		{"none", expect{Kind: scenario.Log, Nodes: one, From: 6 * s, Matches: regexp.MustCompile(`peer`)}, log, false, "at least 1"},
+		{"unreadable", expect{Kind: scenario.Log, Nodes: one, Matches: regexp.MustCompile(`x`), Max: new(0.0)}, func(x example) { log(x); x.run.Tape[1].LogErr = errors.New("damaged") }, false, "cannot be read: damaged"},
+		{"a quiet node", expect{Kind: scenario.Log, Nodes: one, Matches: regexp.MustCompile(`block rejected`), Max: new(0.0)}, func(x example) { x.plan.Nodes[1].LogLevel = "warn" }, true, "0 log lines"},
 		{"no log", expect{Kind: scenario.Log, Nodes: one, Matches: regexp.MustCompile(`x`), Max: new(0.0)}, asIs, false, "no evidence"},
 	} {
 		t.Run(string(c.e.Kind)+"/"+c.name, func(t *testing.T) {
@@ -113,9 +115,16 @@ func TestExpectations(t *testing.T) {
 			c.spoil(x)
 			c.e.Text = "as written"
 			x.plan.Expect = []expect{c.e}
-			summary := x.judge()
+			summary := x.inAnyOrder(t)
 			wantCheck(t, summary, c.e.Text, c.ok, c.detail)
-			if held := Holds(x.plan, x.run, 0, c.e); !slices.Contains(summary.Checks, held) {
+			// A watcher is asked about other windows, before and after it is fed.
+			other := c.e
+			other.From, other.To = s, 5*s
+			w := Watch(x.plan, other)
+			w.Holds(x.run, 0, other)
+			x.shuffle(w, 0)
+			w.Holds(x.run, 0, other)
+			if held := w.Holds(x.run, 0, c.e); !slices.Contains(summary.Checks, held) {
 				t.Errorf("Holds differs from Judge: %+v", held)
 			}
 		})

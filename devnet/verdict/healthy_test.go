@@ -58,7 +58,8 @@ func healthy(nodes, threads, seconds int) example {
 			}
 		}
 		p.Network.Neighbours = append(p.Network.Neighbours, others)
-		run.Nodes = append(run.Nodes, record.Node{Name: name, Finals: [][]evidence.Final{slices.Clone(finals)}, Events: slices.Clone(events)})
+		run.Nodes = append(run.Nodes, record.Node{Name: name})
+		run.Tape = append(run.Tape, record.Track{Finals: [][]evidence.Final{slices.Clone(finals)}, Events: slices.Clone(events)})
 	}
 	return example{p, run}
 }
@@ -66,7 +67,7 @@ func healthy(nodes, threads, seconds int) example {
 // drop takes from some nodes what they finalized and executed in a time.
 func (x example) drop(fromMS, toMS int64, nodes ...int) {
 	for _, i := range nodes {
-		n := &x.run.Nodes[i]
+		n := &x.run.Tape[i]
 		n.Finals[0] = slices.DeleteFunc(n.Finals[0], func(f evidence.Final) bool { return fromMS <= f.AtMS && f.AtMS < toMS })
 		n.Events = slices.DeleteFunc(n.Events, func(e evidence.Event) bool { return e.Kind == evidence.Executed && fromMS <= e.AtMS && e.AtMS < toMS })
 	}
@@ -75,12 +76,12 @@ func (x example) drop(fromMS, toMS int64, nodes ...int) {
 func (x example) stop(atMS int64, nodes ...int) { x.drop(atMS, 1<<40, nodes...) }
 
 func (x example) record(node int, events ...evidence.Event) {
-	x.run.Nodes[node].Events = append(x.run.Nodes[node].Events, events...)
+	x.run.Tape[node].Events = append(x.run.Tape[node].Events, events...)
 }
 
 // edit changes one node's own copy of its last final block.
 func (x example) edit(node int, change func(*evidence.Block)) {
-	finals := x.run.Nodes[node].Finals[0]
+	finals := x.run.Tape[node].Finals[0]
 	b := *finals[len(finals)-1].Block
 	b.Parents = slices.Clone(b.Parents)
 	change(&b)
@@ -89,7 +90,7 @@ func (x example) edit(node int, change func(*evidence.Block)) {
 
 // editLedger changes one node's own copy of its last execution.
 func (x example) editLedger(node int, change func(*evidence.Event)) {
-	events := x.run.Nodes[node].Events
+	events := x.run.Tape[node].Events
 	e := &events[len(events)-1]
 	e.Ledger = new(*e.Ledger)
 	change(e)
@@ -101,6 +102,18 @@ func (x example) fork(node int) {
 }
 
 func (x example) judge() *Summary { return Judge(x.plan, x.run) }
+
+// invariant judges one invariant by itself.
+func (x example) invariant(t *testing.T, name string) outcome {
+	t.Helper()
+	j := newJudge(x.plan)
+	check := j.invariant(name)
+	if err := x.run.Stream(j); err != nil {
+		t.Fatal(err)
+	}
+	j.sit(x.run)
+	return check()
+}
 
 func wantCheck(t *testing.T, s *Summary, name string, ok bool, detail string) {
 	t.Helper()

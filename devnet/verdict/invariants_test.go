@@ -18,7 +18,7 @@ func TestInvariants(t *testing.T) {
 	rogue := func(x example) { x.plan.Nodes[3].Does = []faults.Behaviour{faults.Equivocate} }
 	restart := func(x example, change func(*evidence.Start)) {
 		start := &evidence.Start{Reported: 5, Restored: 6}
-		for _, f := range x.run.Nodes[1].Finals[0][:6] {
+		for _, f := range x.run.Tape[1].Finals[0][:6] {
 			start.History = evidence.Extend(start.History, f.ID)
 		}
 		change(start)
@@ -41,11 +41,11 @@ func TestInvariants(t *testing.T) {
 		}},
 		{"agreement", "a Byzantine node forks", true, "3 honest nodes", func(x example) { x.fork(3); rogue(x) }},
 		{"agreement", "across a wipe", false, "both fill slot 27.2", func(x example) {
-			old := slices.Clone(x.run.Nodes[0].Finals[0])
+			old := slices.Clone(x.run.Tape[0].Finals[0])
 			x.stop(29800, 1, 2, 3)
 			x.fork(0)
-			x.run.Nodes[0].Finals = append([][]evidence.Final{old}, x.run.Nodes[0].Finals...)
-			x.run.Nodes[0].Events = nil
+			x.run.Tape[0].Finals = append([][]evidence.Final{old}, x.run.Tape[0].Finals...)
+			x.run.Tape[0].Events = nil
 		}},
 		{"agreement", "one id, two blocks", false, "other parents", func(x example) { x.edit(1, func(b *evidence.Block) { b.Parents[0] = hash("x") }) }},
 		{"agreement", "too few parents", false, "cannot be a block", func(x example) { x.edit(1, func(b *evidence.Block) { b.Parents = nil }) }},
@@ -53,24 +53,24 @@ func TestInvariants(t *testing.T) {
 			x.stop(9000, 1, 2, 3)
 			x.edit(0, func(b *evidence.Block) { b.Parents[0] = hash("x") })
 		}},
-		{"agreement", "a hole", false, "slot 3.0 is settled two ways", func(x example) { x.run.Nodes[1].Finals[0] = slices.Delete(x.run.Nodes[1].Finals[0], 8, 9) }},
+		{"agreement", "a hole", false, "slot 3.0 is settled two ways", func(x example) { x.run.Tape[1].Finals[0] = slices.Delete(x.run.Tape[1].Finals[0], 8, 9) }},
 		{"agreement", "executed as empty", false, "slot 27.1 is settled two ways", func(x example) { x.editLedger(1, func(e *evidence.Event) { e.Ledger.Previous-- }) }},
 
-		{"ledger", "a crash lost events", true, "107 executed", func(x example) { x.run.Nodes[1].Events = slices.Delete(x.run.Nodes[1].Events, 5, 15) }},
+		{"ledger", "a crash lost events", true, "107 executed", func(x example) { x.run.Tape[1].Events = slices.Delete(x.run.Tape[1].Events, 5, 15) }},
 		{"ledger", "digest", false, "after slot 27.2 the digest", func(x example) { x.editLedger(1, func(e *evidence.Event) { e.Ledger.Digest = hash("x") }) }},
 		{"ledger", "block", false, "in slot 27.2", func(x example) { x.fork(1) }},
 		{"ledger", "no slot in common", false, "n1 passed over", func(x example) { x.editLedger(1, func(e *evidence.Event) { e.Slot++ }) }},
-		{"ledger", "nothing recorded", false, "no evidence: n1", func(x example) { x.run.Nodes[1].Events = nil }},
+		{"ledger", "nothing recorded", false, "no evidence: n1", func(x example) { x.run.Tape[1].Events = nil }},
 
 		{"durability", "restart", true, "1 restart", func(x example) { restart(x, func(*evidence.Start) {}) }},
 		{"durability", "wipe", true, "1 restart", func(x example) {
-			x.run.Nodes[1].Finals = append(x.run.Nodes[1].Finals, x.run.Nodes[1].Finals[0])
+			x.run.Tape[1].Finals = append(x.run.Tape[1].Finals, x.run.Tape[1].Finals[0])
 			restart(x, func(s *evidence.Start) { *s = evidence.Start{Wipes: 1} })
 		}},
 		{"durability", "lost", false, "with 6 of its 7", func(x example) { restart(x, func(s *evidence.Start) { s.Reported = 7 }) }},
 		{"durability", "changed", false, "differ", func(x example) { restart(x, func(s *evidence.Start) { s.History[0]++ }) }},
 		{"durability", "unreported", false, "reported only 0", func(x example) { restart(x, func(s *evidence.Start) { s.Wipes = 4 }) }},
-		{"durability", "twice", false, "twice", func(x example) { f := &x.run.Nodes[1].Finals[0]; *f = append(*f, (*f)[3]) }},
+		{"durability", "twice", false, "twice", func(x example) { f := &x.run.Tape[1].Finals[0]; *f = append(*f, (*f)[3]) }},
 
 		{"no-honest-slashed", "a rogue", true, "", func(x example) { rogue(x); x.record(0, evidence.Event{Kind: evidence.Slashed, Who: "n3"}) }},
 		{"no-honest-slashed", "slashed", false, "n0 saw n3 slashed", func(x example) { x.record(0, evidence.Event{Kind: evidence.Slashed, Who: "n3", What: "block"}) }},
@@ -78,7 +78,7 @@ func TestInvariants(t *testing.T) {
 			rogue(x)
 			x.record(3, evidence.Event{Kind: evidence.Proven, Who: "n1", What: "block"})
 		}},
-		{"no-honest-slashed", "endorsed again", true, "", func(x example) { x.record(0, x.run.Nodes[0].Events[1]) }},
+		{"no-honest-slashed", "endorsed again", true, "", func(x example) { x.record(0, x.run.Tape[0].Events[1]) }},
 		{"no-honest-slashed", "endorsed two", false, "n0 endorsed both", func(x example) { x.record(0, evidence.Event{Kind: evidence.Endorsed, Slot: chain.OnePeriod}) }},
 		{"no-honest-slashed", "produced two", false, "n0 produced both", func(x example) {
 			x.record(0, evidence.Event{Kind: evidence.Produced, ID: hash("a")}, evidence.Event{Kind: evidence.Produced, ID: hash("b")})
@@ -90,7 +90,7 @@ func TestInvariants(t *testing.T) {
 		t.Run(c.check+"/"+c.name, func(t *testing.T) {
 			x := healthy(4, 4, 30)
 			c.spoil(x)
-			wantCheck(t, x.judge(), c.check, c.ok, c.detail)
+			wantCheck(t, x.inAnyOrder(t), c.check, c.ok, c.detail)
 		})
 	}
 }
@@ -140,7 +140,7 @@ func TestAgreementMatchesTheDefinition(t *testing.T) {
 	for round := range 2000 {
 		x := healthy(1, 1+round%4, 1)
 		finals := randomGraph(random, &x.plan.Params)
-		x.run.Nodes[0].Finals[0] = finals
+		x.run.Tape[0].Finals[0] = finals
 		agree := true
 		ancestors := map[chain.ID][]chain.ID{}
 		for i, b := range finals {
@@ -158,7 +158,7 @@ func TestAgreementMatchesTheDefinition(t *testing.T) {
 			}
 			ancestors[b.ID] = all
 		}
-		if o := newJudge(x.plan, x.run).agreement(); o.ok != agree {
+		if o := x.invariant(t, "agreement"); o.ok != agree {
 			t.Fatalf("round %d: the definition says %v, the check %+v", round, agree, o)
 		}
 		outcomes[agree]++

@@ -87,7 +87,7 @@ func TestVerdicts(t *testing.T) {
 			for _, spoil := range c.spoil {
 				spoil(x)
 			}
-			s, machine := x.judge(), ""
+			s, machine := x.inAnyOrder(t), ""
 			if s.Checks[len(s.Checks)-1].Name == "machine" {
 				machine = "check"
 				wantCheck(t, s, "machine", false, "n1 came late to as many as 11 of 120 slots")

@@ -9,7 +9,6 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // loaded offers its last operations at 19.9s: 2547 in all.
@@ -70,8 +69,8 @@ func TestOperationsAreNotCountedWithoutEvidence(t *testing.T) {
 		"an older run":     func(r *record.Run) { r.Load = nil },
 		"a newer record":   func(r *record.Run) { r.Load.Version++ },
 		"a cut record":     func(r *record.Run) { r.Load.Packed = r.Load.Packed[:len(r.Load.Packed)-1] },
-		"an older node":    func(r *record.Run) { r.Nodes[1].Exhibits = nil },
-		"emptied exhibits": func(r *record.Run) { r.Nodes[1].Exhibits = func(func(evidence.Exhibit)) error { return nil } },
+		"an older node":    func(r *record.Run) { r.Tape[1].Exhibits, r.Tape[1].ExhibitsErr = nil, record.ErrNoExhibits },
+		"emptied exhibits": func(r *record.Run) { r.Tape[1].Exhibits = nil },
 	} {
 		run, err := sim.Run(t.Context(), plan, sim.Options{})
 		if err != nil {

@@ -16,7 +16,7 @@ import (
 
 func wantProgress(t *testing.T, p *scenario.Plan, run *record.Run, want, detail string) {
 	t.Helper()
-	o, got := newJudge(p, run).progress(), "failed"
+	o, got := example{p, run}.invariant(t, "progress"), "failed"
 	if o.skipped {
 		got = "skipped"
 	} else if o.ok {
@@ -30,9 +30,9 @@ func wantProgress(t *testing.T, p *scenario.Plan, run *record.Run, want, detail 
 // hold makes some nodes finalize at the end of a time what they finalized in it.
 func (x example) hold(fromMS, toMS int64, nodes ...int) {
 	for _, n := range nodes {
-		for i, f := range x.run.Nodes[n].Finals[0] {
+		for i, f := range x.run.Tape[n].Finals[0] {
 			if fromMS <= f.AtMS && f.AtMS < toMS {
-				x.run.Nodes[n].Finals[0][i].AtMS = toMS
+				x.run.Tape[n].Finals[0][i].AtMS = toMS
 			}
 		}
 	}
@@ -72,9 +72,9 @@ func TestProgress(t *testing.T) {
 		{"a gap in the middle", "failed", "from 19.8s to 26s", func(x example) { x.hold(20000, 26000, 3) }},
 		{"the same gap with less honest stake", "ok", "the longest gap was 6.2s", func(x example) { rogue(x); x.hold(20000, 26000, 3) }},
 		{"one thread stuck", "failed", "n2 finalized nothing in thread 0", func(x example) {
-			for i, f := range x.run.Nodes[2].Finals[0] {
+			for i, f := range x.run.Tape[2].Finals[0] {
 				if f.Thread == 0 && f.AtMS > 20000 {
-					x.run.Nodes[2].Finals[0][i].AtMS = 60000
+					x.run.Tape[2].Finals[0][i].AtMS = 60000
 				}
 			}
 		}},

@@ -35,14 +35,17 @@ func simulateForAudit(t *testing.T, text string) example {
 
 // tamper changes a node's exhibits, and drops those for which it gets false.
 func (x example) tamper(node int, change func(*evidence.Exhibit) bool) {
-	kept := x.run.Nodes[node].Exhibits
-	x.run.Nodes[node].Exhibits = func(each func(evidence.Exhibit)) error {
-		return kept(func(e evidence.Exhibit) {
-			if change(&e) {
-				each(e)
-			}
-		})
+	var kept []evidence.Exhibit
+	for _, e := range x.run.Tape[node].Exhibits {
+		if change(&e) {
+			kept = append(kept, e)
+		}
 	}
+	x.run.Tape[node].Exhibits = kept
+}
+
+func (x example) loseExhibits(node int, why error) {
+	x.run.Tape[node].Exhibits, x.run.Tape[node].ExhibitsErr = nil, why
 }
 
 func TestValidityNamesTheBreach(t *testing.T) {
@@ -57,30 +60,37 @@ func TestValidityNamesTheBreach(t *testing.T) {
 		}
 		return true
 	})
-	s := x.judge()
+	s := x.inAnyOrder(t)
 	wantCheck(t, s, "validity", true, "violated, as expected: expected every admitted block and counted certificate to keep the rules, but node-2 admitted block "+id.Short()+" in slot 2.1 against rule 2")
 
 	x = simulateForAudit(t, "{nodes: 3, duration: 8s}")
 	x.tamper(2, func(e *evidence.Exhibit) bool {
 		if c := e.Certificate; c != nil && c.Slot == chain.SlotAt(3, 0) {
-			c.Votes[0].Signature[0] ^= 1
+			e.Certificate = &chain.Certificate{Slot: c.Slot, Block: c.Block, Votes: slices.Clone(c.Votes)}
+			e.Certificate.Votes[0].Signature[0] ^= 1
 		}
 		return true
 	})
-	wantCheck(t, x.judge(), "validity", false, "node-3 counted a certificate of slot 3.0 for block")
+	wantCheck(t, x.inAnyOrder(t), "validity", false, "node-3 counted a certificate of slot 3.0 for block")
+}
+
+func TestTheStandInHoldsOnlyInASimulation(t *testing.T) {
+	x := simulateForAudit(t, "{nodes: 3, duration: 3s}")
+	x.run.Mode = record.Real
+	wantCheck(t, x.judge(), "validity", false, "stand-in")
 }
 
 func TestValiditySaysWhatItDidNotSee(t *testing.T) {
 	x := simulateForAudit(t, "{nodes: 3, duration: 8s}")
-	x.run.Nodes[0].Exhibits = nil
+	x.loseExhibits(0, record.ErrNoExhibits)
 	x.tamper(1, func(e *evidence.Exhibit) bool { return e.AtMS < 4000 })
 	wantCheck(t, x.judge(), "validity", true, "on 2 honest nodes; not audited, for lack of exhibits: node-1; audited for only part of the run: node-2")
 
-	x.run.Nodes[1].Exhibits = func(func(evidence.Exhibit)) error { return errors.New("damaged") }
+	x.loseExhibits(1, errors.New("damaged"))
 	wantCheck(t, x.judge(), "validity", false, "the exhibits of node-2 cannot be read: damaged")
 
-	x.run.Nodes[1].Exhibits = func(func(evidence.Exhibit)) error { return record.ErrNoExhibits }
-	x.run.Nodes[2].Exhibits = nil
+	x.loseExhibits(1, record.ErrNoExhibits)
+	x.loseExhibits(2, record.ErrNoExhibits)
 	if !slices.ContainsFunc(x.judge().Checks, func(c Check) bool { return c.Name == "validity" && c.Skipped }) {
 		t.Error("validity is not skipped without any exhibits")
 	}
@@ -117,7 +127,7 @@ func TestValidityRaisesNoFalseAlarm(t *testing.T) {
 		text := fmt.Sprintf("{seed: %d, nodes: 6, duration: 26s, protocol: {epoch: %d, threads: %d, finality: %d, %s}, faults: [%s]}",
 			seed, 1+r.IntN(3), 1+r.IntN(4), 2+r.IntN(15), pick("threshold: 67", "threshold: 40", "defence: off", "repairs: []"), strings.Join(list, ", "))
 		x := simulateForAudit(t, text)
-		if o := newJudge(x.plan, x.run).validity(); !o.ok || !strings.HasSuffix(o.detail, "on 5 honest nodes") {
+		if o := x.invariant(t, "validity"); !o.ok || !strings.HasSuffix(o.detail, "on 5 honest nodes") {
 			t.Errorf("%s\n%s", text, o.detail)
 		}
 	}

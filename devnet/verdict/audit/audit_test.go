@@ -46,7 +46,7 @@ func newWorld(t *testing.T, standIn bool, tune func(*chain.Params)) *world {
 		g.Accounts = append(g.Accounts, chain.Allocation{Key: secrets[i].Public(), Balance: 1e6, Stake: uint64(1000 * max(0, 4-i))})
 	}
 	w := &world{
-		Node: New(g, standIn).Node(), t: t, genesis: g, domain: chain.Domain{Genesis: g.Hash(), StandIn: standIn}, ledger: ledger.New(g),
+		Node: New(g).Node(), t: t, genesis: g, domain: chain.Domain{Genesis: g.Hash(), StandIn: standIn}, ledger: ledger.New(g),
 		signers: map[chain.PublicKey]*chain.Signer{}, own: map[chain.Ref]*chain.Certificate{},
 		heads: []chain.Ref{chain.GenesisBlock(g.Hash(), 0), chain.GenesisBlock(g.Hash(), 1)},
 	}
@@ -311,10 +311,14 @@ func TestEachClauseOfACertificate(t *testing.T) {
 	})
 }
 
-func TestTheStandInHoldsOnlyInASimulation(t *testing.T) {
-	w := newWorld(t, true, nil)
-	w.Node = New(w.genesis, false).Node()
-	w.expect(w.admitted(w.sign(at(1, 0), w.body(at(1, 0), w.heads...))), 1, "forged")
+func TestStandInsAreCounted(t *testing.T) {
+	for standIn, want := range map[bool]int{true: 1, false: 0} {
+		w := newWorld(t, standIn, nil)
+		w.expect(w.admitted(w.sign(at(1, 0), w.body(at(1, 0), w.heads...))), 0, "")
+		if got := w.Totals().StandIns; got != want {
+			t.Errorf("got %d stand-ins, want %d", got, want)
+		}
+	}
 }
 
 func TestRulesThatAreSwitchedOff(t *testing.T) {
@@ -368,7 +372,7 @@ func TestAnotherNodeMaySupplyMissingAncestors(t *testing.T) {
 	w := newWorld(t, true, func(p *chain.Params) { p.Epoch = 1 })
 	w.grow(1, 4)
 	usurper := w.outsider(0).Block(at(5, 0), w.body(at(5, 0), w.heads...))
-	w.Node = New(w.genesis, true).Node()
+	w.Node = New(w.genesis).Node()
 	w.expect(evidence.Exhibit{Block: usurper, Restored: true}, 0, "")
 	if got := w.Totals(); got.Partly != 2 {
 		t.Errorf("a block and its certificate lack their ancestors, and the totals are %+v", got)
@@ -378,7 +382,7 @@ func TestAnotherNodeMaySupplyMissingAncestors(t *testing.T) {
 		w.expect(x, 0, "")
 	}
 	w.expect(w.admitted(usurper), 1, "producer")
-	if got := w.Totals(); got != (Totals{Blocks: 9, Certificates: 8}) {
+	if got := w.Totals(); got.Blocks != 9 || got.Certificates != 8 || got.Partly != 0 {
 		t.Errorf("the totals are %+v", got)
 	}
 }
