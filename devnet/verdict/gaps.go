@@ -11,7 +11,6 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/topology"
 )
 
 // hiccup is a gap that a real machine may cause without any node noticing.
@@ -143,26 +142,29 @@ func (j *judge) asPlayed(agreement outcome, holdups trail[holdup]) *scenario.Pla
 	for i, f := range j.plan.Faults {
 		if w, applied := j.inForce(i); applied {
 			if f.Kind == faults.Restart {
-				f.Kind, w.from = faults.Pause, min(w.from, f.At.Milliseconds())
+				f, w.from = pause(f.Nodes...), min(w.from, f.At.Milliseconds())
 			}
 			add(f, w)
 		}
 	}
 	for n := range j.nodes {
-		pause := faults.Fault{Kind: faults.Pause, Nodes: topology.Set{n}}
 		for _, sleep := range j.run.Sleeps {
-			add(pause, window{from: sleep.AtMS, to: sleep.AtMS + sleep.ForMS})
+			add(pause(n), window{from: sleep.AtMS, to: sleep.AtMS + sleep.ForMS})
 		}
 		for atMS, h := range holdups(n) {
 			switch {
 			case j.run.Mode != record.Real || duration(atMS) < j.params.Period: // period 0 has no blocks
 			case h.start || duration(h.byMS) > max(j.params.Period, hiccup/2):
-				add(pause, window{from: atMS - h.byMS, to: atMS})
+				add(pause(n), window{from: atMS - h.byMS, to: atMS})
 			}
 		}
 	}
 	slices.SortStableFunc(p.Faults, func(a, b faults.Fault) int { return cmp.Compare(a.At, b.At) })
 	return &p
+}
+
+func pause(nodes ...int) faults.Fault {
+	return faults.Fault{Kind: faults.Pause, Nodes: nodes, Imposes: faults.Condition{Paused: true}}
 }
 
 // describeGaps says what was judged.

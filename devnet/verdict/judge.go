@@ -143,5 +143,5 @@ func (j *judge) active(nodes []int, w window) bool {
 }
 
 func halts(f *faults.Fault, node int) bool {
-	return (f.Kind == faults.Crash || f.Kind == faults.Pause) && f.Nodes.Has(node)
+	return (f.Imposes.Crashed || f.Imposes.Paused) && f.Nodes.Has(node)
 }

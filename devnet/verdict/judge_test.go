@@ -36,7 +36,7 @@ func TestSummaryJSON(t *testing.T) {
 func TestAttacksAreListedAlsoIfTheyNeverFired(t *testing.T) {
 	x := healthy(4, 4, 30)
 	x.plan.Nodes[1].Does = []faults.Behaviour{faults.Fork}
-	x.plan.Faults = []faults.Fault{{Kind: faults.Byzantine, Nodes: topology.Set{1}, Does: []faults.Behaviour{faults.Censor}}}
+	x.plan.Faults = []faults.Fault{{Kind: faults.Byzantine, Nodes: topology.Set{1}, Imposes: faults.Condition{Orders: faults.Orders{Does: []faults.Behaviour{faults.Censor}}}}}
 	x.record(1, evidence.Event{Kind: evidence.Acted, What: "fork", Count: 2}, evidence.Event{Kind: evidence.Acted, What: "fork", Count: 3})
 	s := x.judge()
 	if !slices.Equal(s.Attacks, []Attack{{"n1", "censor", 0}, {"n1", "fork", 5}}) || len(s.Warnings) != 1 || !strings.Contains(s.Warnings[0], "censor never acted on n1") {
@@ -55,7 +55,7 @@ func TestVerdicts(t *testing.T) {
 	}
 	pause := func(node int) func(example) {
 		return func(x example) {
-			x.plan.Faults = []faults.Fault{{Kind: faults.Pause, At: 9 * time.Second, For: 2 * time.Second, Nodes: topology.Set{node}}}
+			x.plan.Faults = []faults.Fault{{Kind: faults.Pause, Imposes: faults.Condition{Paused: true}, At: 9 * time.Second, For: 2 * time.Second, Nodes: topology.Set{node}}}
 		}
 	}
 	type steps = []func(example)
@@ -105,7 +105,7 @@ func TestATimelineThatFallsBehindIsOverload(t *testing.T) {
 	for appliedMS, want := range map[int64]string{1500: Fail, 4000: Error} {
 		x := healthy(4, 4, 30)
 		x.run.Mode = record.Real
-		x.plan.Faults = []faults.Fault{{Kind: faults.Restart, At: time.Second}}
+		x.plan.Faults = []faults.Fault{{Kind: faults.Restart, Instant: true, At: time.Second}}
 		x.run.Faults = []record.Applied{{Kind: "restart", PlannedMS: 1000, AppliedMS: &appliedMS}}
 		x.stop(5000, 0, 1, 2, 3)
 		if s := x.judge(); s.Verdict != want {

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
@@ -97,8 +96,8 @@ func (j *judge) attacks(tallies []tally) []Attack {
 		clear(counts)
 		does := slices.Clone(j.plan.Nodes[n].Does)
 		for i := range j.plan.Faults {
-			if f := &j.plan.Faults[i]; f.Kind == faults.Byzantine && f.Nodes.Has(n) {
-				does = append(does, f.Does...)
+			if f := &j.plan.Faults[i]; f.Nodes.Has(n) {
+				does = append(does, f.Imposes.Orders.Does...)
 			}
 		}
 		for _, b := range does {

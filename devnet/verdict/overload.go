@@ -141,12 +141,11 @@ func (j *judge) excuses(node int) []window {
 		}
 	}
 	for i := range j.plan.Faults {
-		switch f := &j.plan.Faults[i]; f.Kind {
-		case faults.Pause, faults.Skew, faults.Disk, faults.Crash, faults.Restart:
-			if w, applied := j.inForce(i); applied && f.Nodes.Has(node) {
-				w.to += grace + f.DiskDelay.Milliseconds()
-				excuses = append(excuses, w)
-			}
+		// Of the faults on a node itself, only those on its stake or its conduct cannot hold it up.
+		f := &j.plan.Faults[i]
+		if w, applied := j.inForce(i); applied && f.Nodes.Has(node) && f.Kind != faults.Stake && len(f.Imposes.Orders.Does) == 0 {
+			w.to += grace + f.Imposes.DiskDelay.Milliseconds()
+			excuses = append(excuses, w)
 		}
 	}
 	return excuses

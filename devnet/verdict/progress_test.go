@@ -60,7 +60,7 @@ func TestProgress(t *testing.T) {
 		{"stuck beside a twin", "failed", "n1", func(x example) { x.plan.Nodes[6].Twin = true; x.stop(9000, 1) }},
 		{"stuck before a late start", "failed", "n1", func(x example) { x.plan.Nodes[2].Start = 55 * s; x.stop(9000, 1) }},
 		{"stuck before a restart", "failed", "n1", func(x example) {
-			with(x, faults.Fault{Kind: faults.Restart, At: 58 * s, Nodes: topology.Set{1}})
+			with(x, faults.Fault{Kind: faults.Restart, Instant: true, At: 58 * s, Nodes: topology.Set{1}})
 			x.stop(9000, 1)
 		}},
 		{"stuck before a split", "failed", "n0", func(x example) { with(x, split(40*s, 0)); x.stop(9000, all...) }},
@@ -83,7 +83,7 @@ func TestProgress(t *testing.T) {
 		{"a split to the end", "skipped", "nothing became final after 19.8s", func(x example) { with(x, split(20*s, 0)); x.stop(20000, all...) }},
 		{"never in touch", "skipped", "blocks became final", func(x example) { with(x, split(0, 0)) }},
 		{"a node that is down", "ok", "6 of 7", func(x example) {
-			with(x, faults.Fault{Kind: faults.Crash, Nodes: topology.Set{1}})
+			with(x, faults.Fault{Kind: faults.Crash, Imposes: faults.Condition{Crashed: true}, Nodes: topology.Set{1}})
 			x.stop(0, 1)
 		}},
 		{"a node that was held up", "ok", "", func(x example) {

@@ -68,7 +68,7 @@ func TestASimulatedRunInAnyOrder(t *testing.T) {
 		faults: [{at: 1s, for: 6s, byzantine: {node: node-6, does: equivocate}}, {at: 2s, stake: {node: node-2, amount: 150}},
 			{at: 6s, for: 2s, crash: node-1, wipe: true}, {at: 9s, restart: node-3}, {at: 11s, for: 6s, partition: [[node-1, node-2, node-3]]}],
 		expect: [{advances: all}, {stalls: all, from: 13s, to: 17s}, {converges: node-1}, {slashed: node-6}, {max_cliques: {max: 9}},
-			{operations: {min: 10%}}, {log: {matches: block final}}, {latency_p95: {max: 20s}}]}`).inAnyOrder(t)
+			{operations: {min: 10%}}, {log: {matches: block final, min: 1}}, {latency_p95: {max: 20s}}]}`).inAnyOrder(t)
 	if o := s.Operations; o.Final == 0 || o.Expired == 0 || len(s.Slashed) == 0 {
 		t.Errorf("too little happened: %+v", s)
 	}
