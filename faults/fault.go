@@ -78,7 +78,8 @@ type Fault struct {
 	Binary    string        // Restart: an absolute path, or empty for the same build
 	DiskDelay time.Duration // Disk: added to each write
 	DiskFail  float64       // Disk: the chance that a write fails
-	Amount    uint64        // Stake
+	Restakes  bool          // it brings the stakes of Nodes to Amount
+	Amount    uint64
 	By        time.Duration // Skew; may be negative
 	Does      []Behaviour   // Byzantine
 	FloodSize int           // Byzantine
@@ -86,22 +87,22 @@ type Fault struct {
 
 // Covers reports whether the fault is in force at t.
 func (f *Fault) Covers(t time.Duration) bool {
-	return !f.Kind.Instant() && f.At <= t && (f.For == 0 || t < f.At+f.For)
+	return !f.Instant && f.At <= t && (f.For == 0 || t < f.At+f.For)
 }
+
+// Misbehaves reports whether the fault makes its nodes Byzantine.
+func (f *Fault) Misbehaves() bool { return len(f.Imposes.Orders.Does) > 0 }
+
+// ShapesLinks reports whether the fault acts on links.
+func (f *Fault) ShapesLinks() bool { return f.Sides != nil || f.Span.From != nil }
 
 // Shape returns a link as the fault leaves it.
 func (f *Fault) Shape(l topology.Link, from, to int) topology.Link {
-	switch f.Kind {
-	case Partition:
-		for _, side := range f.Sides {
-			l.Cut = l.Cut || side.Has(from) != side.Has(to)
-		}
-	case Cut:
-		l.Cut = l.Cut || f.Span.Covers(from, to)
-	case Link:
-		if f.Span.Covers(from, to) {
-			l = f.Change.Apply(l)
-		}
+	for _, side := range f.Sides {
+		l.Cut = l.Cut || side.Has(from) != side.Has(to)
+	}
+	if f.Span.Covers(from, to) {
+		l = f.Change.Apply(l)
 	}
 	return l
 }

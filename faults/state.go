@@ -110,23 +110,16 @@ func (o Orders) With(does []Behaviour, floodSize int) Orders {
 // Condition returns what the faults do to a node. Skews and disk delays add up.
 func (s *State) Condition(node int) (c Condition) {
 	for _, i := range s.Active {
-		f := &s.Faults[i]
-		if !f.Nodes.Has(node) {
+		if !s.Faults[i].Nodes.Has(node) {
 			continue
 		}
-		switch f.Kind {
-		case Crash:
-			c.Crashed = true
-		case Pause:
-			c.Paused = true
-		case Skew:
-			c.Skew += f.By
-		case Disk:
-			c.DiskDelay, c.DiskFail = c.DiskDelay+f.DiskDelay, max(c.DiskFail, f.DiskFail)
-			c.DiskCauses = append(c.DiskCauses, link.Cause{Fault: i, Of: link.Difference(topology.Link{}, topology.Link{Delay: f.DiskDelay, Loss: f.DiskFail})})
-		case Byzantine:
-			c.Orders = c.Orders.With(f.Does, f.FloodSize)
+		more := &s.Faults[i].Imposes
+		c.Crashed, c.Paused, c.Skew = c.Crashed || more.Crashed, c.Paused || more.Paused, c.Skew+more.Skew
+		c.DiskDelay, c.DiskFail = c.DiskDelay+more.DiskDelay, max(c.DiskFail, more.DiskFail)
+		if harm := link.Difference(topology.Link{}, topology.Link{Delay: more.DiskDelay, Loss: more.DiskFail}); harm != 0 {
+			c.DiskCauses = append(c.DiskCauses, link.Cause{Fault: i, Of: harm})
 		}
+		c.Orders = c.Orders.With(more.Orders.Does, more.Orders.FloodSize)
 	}
 	return c
 }

@@ -21,6 +21,7 @@ type Change struct {
 	Delay, Jitter                     *time.Duration
 	Loss, Duplicate, Reorder, Corrupt *float64
 	Bandwidth                         *int64
+	Cut                               bool // no later change undoes it
 }
 
 // Apply returns the link with the change made.
@@ -32,6 +33,7 @@ func (c Change) Apply(l Link) Link {
 	set(&l.Reorder, c.Reorder)
 	set(&l.Corrupt, c.Corrupt)
 	set(&l.Bandwidth, c.Bandwidth)
+	l.Cut = l.Cut || c.Cut
 	return l
 }
 

@@ -3,12 +3,10 @@ package explore
 import (
 	"errors"
 	"math/rand/v2"
-	"slices"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
-	"github.com/cliquenet/cliquenet/faults"
 )
 
 // maxDraws is how often a schedule is drawn again for being outside the envelope.
@@ -39,7 +37,7 @@ func newBase(from *scenario.Scenario, outside bool) (*base, error) {
 			next += max(g.Twins, 1)
 		}
 	}
-	for _, selector := range selectors(s) {
+	for _, selector := range scenario.Selectors(s) {
 		var spelt scenario.Selector
 		for _, word := range *selector {
 			if members[word] == nil {
@@ -50,51 +48,6 @@ func newBase(from *scenario.Scenario, outside bool) (*base, error) {
 		*selector = spelt
 	}
 	return &base{s, plan, outside}, nil
-}
-
-// selectors returns every selector in a scenario's topology and faults.
-func selectors(s *scenario.Scenario) (all []*scenario.Selector) {
-	for i := range s.Topology.Links {
-		all = append(all, linkSelectors(&s.Topology.Links[i])...)
-	}
-	for _, edge := range s.Topology.Edges {
-		all = append(all, pointers(edge)...)
-	}
-	for i := range s.Faults {
-		all = append(all, faultSelectors(&s.Faults[i])...)
-	}
-	return all
-}
-
-func pointers(list []scenario.Selector) (all []*scenario.Selector) {
-	for i := range list {
-		all = append(all, &list[i])
-	}
-	return all
-}
-
-func linkSelectors(l *scenario.Link) []*scenario.Selector {
-	return append(pointers(l.Between), &l.From, &l.To)
-}
-
-func faultSelectors(f *scenario.Fault) []*scenario.Selector {
-	switch {
-	case f.Cut != nil:
-		return []*scenario.Selector{&f.Cut.From, &f.Cut.To}
-	case f.Link != nil:
-		return linkSelectors(f.Link)
-	case f.Restart != nil:
-		return []*scenario.Selector{&f.Restart.Node}
-	case f.Disk != nil:
-		return []*scenario.Selector{&f.Disk.Node}
-	case f.Stake != nil:
-		return []*scenario.Selector{&f.Stake.Node}
-	case f.Skew != nil:
-		return []*scenario.Selector{&f.Skew.Node}
-	case f.Byzantine != nil:
-		return []*scenario.Selector{&f.Byzantine.Node}
-	}
-	return append(pointers(f.Partition), &f.Crash, &f.Pause)
 }
 
 // schedule returns schedule n.
@@ -123,28 +76,25 @@ func (b *base) finish(s *scenario.Scenario) (*scenario.Plan, error) {
 		return nil, err
 	}
 	var last time.Duration
-	lasting := false
+	lasting, window := false, plan.Recovery()
+	attacked := 4 * window // an attacker that never stops leaves long gaps by chance
 	for _, f := range plan.Faults {
-		last, lasting = max(last, f.At+f.For), lasting || f.For == 0 && !f.Kind.Instant() && f.Kind != faults.Byzantine
-	}
-	window := plan.Recovery()
-	for _, n := range plan.Nodes {
-		last = max(last, n.Start)
-		if len(n.Does) > 0 {
-			window = 4 * plan.Recovery() // an attacker that never stops leaves long gaps by chance
+		switch last = max(last, f.At+f.For); {
+		case f.For > 0 || f.Instant:
+		case f.Misbehaves():
+			window = attacked
+		default:
+			lasting = true
 		}
 	}
-	if slices.ContainsFunc(plan.Faults, func(f faults.Fault) bool { return f.Kind == faults.Byzantine && f.For == 0 }) {
-		window = 4 * plan.Recovery()
+	for _, n := range plan.Nodes {
+		if last = max(last, n.Start); len(n.Does) > 0 {
+			window = attacked
+		}
 	}
 	from := (last + plan.Recovery()/2).Truncate(plan.Params.Period) + plan.Params.Period
-	if s.Duration = b.time(from + window); !lasting {
-		s.Expect = []scenario.Expect{{Advances: scenario.Selector{"all"}, From: b.time(from)}}
+	if s.Duration = b.plan.Rounded(from + window); !lasting {
+		s.Expect = []scenario.Expect{{Advances: scenario.Selector{"all"}, From: b.plan.Rounded(from)}}
 	}
 	return scenario.Resolve(s)
-}
-
-// time writes a time, to a thousandth of a period.
-func (b *base) time(d time.Duration) scenario.Time {
-	return scenario.TimeOf(d.Truncate(b.plan.Params.Period / 1000).Truncate(time.Microsecond))
 }

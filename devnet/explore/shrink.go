@@ -91,7 +91,7 @@ func removals(from *scenario.Scenario) (edits []edit) {
 func untwin(s *scenario.Scenario, group int) {
 	name := s.Nodes[group].Name
 	s.Nodes[group].Twins = 0
-	for _, selector := range selectors(s) {
+	for _, selector := range scenario.Selectors(s) {
 		if i := slices.Index(*selector, name+".1"); i >= 0 {
 			(*selector)[i] = name
 		}
@@ -116,24 +116,8 @@ func (b *base) reductions(from *scenario.Scenario) (edits []edit) {
 	period := b.plan.Params.Period
 	for i := range from.Faults {
 		f := &from.Faults[i]
-		for j, selector := range faultSelectors(f) {
-			for k := 0; len(*selector) > 1 && k < len(*selector); k++ {
-				edits = append(edits, func(s *scenario.Scenario) {
-					selector := faultSelectors(&s.Faults[i])[j]
-					*selector = slices.Delete(*selector, k, k+1)
-				})
-			}
-		}
-		for k := 0; f.Byzantine != nil && len(f.Byzantine.Does) > 1 && k < len(f.Byzantine.Does); k++ {
-			edits = append(edits, func(s *scenario.Scenario) {
-				b := s.Faults[i].Byzantine
-				if b.Does = slices.Delete(b.Does, k, k+1); !slices.Contains(b.Does, "flood") {
-					b.FloodSize = 0
-				}
-			})
-		}
-		if f.Wipe {
-			edits = append(edits, func(s *scenario.Scenario) { s.Faults[i].Wipe = false })
+		for _, simplify := range scenario.Simplifications(*f) {
+			edits = append(edits, func(s *scenario.Scenario) { simplify(&s.Faults[i]) })
 		}
 		for _, field := range []func(*scenario.Fault) *scenario.Time{
 			func(f *scenario.Fault) *scenario.Time { return &f.For },
@@ -142,7 +126,7 @@ func (b *base) reductions(from *scenario.Scenario) (edits []edit) {
 			was, _ := scenario.ParseTime(*field(f), period) // an empty one is 0, and stays
 			for _, less := range []time.Duration{(was / 2).Truncate(period), was.Truncate(period), was.Truncate(period / 10)} {
 				if less > 0 && less < was {
-					edits = append(edits, func(s *scenario.Scenario) { *field(&s.Faults[i]) = b.time(less) })
+					edits = append(edits, func(s *scenario.Scenario) { *field(&s.Faults[i]) = b.plan.Rounded(less) })
 				}
 			}
 		}

@@ -3,6 +3,7 @@ package scenario
 import (
 	"errors"
 	"math"
+	"reflect"
 	"regexp"
 	"regexp/syntax"
 	"slices"
@@ -15,65 +16,58 @@ import (
 	"github.com/cliquenet/cliquenet/topology"
 )
 
-// stallPeriods is the shortest window in which a stall can be told from the
-// blocks that still trickle in after a split.
-const stallPeriods = 3
-
-func expectKinds(e Expect) []kind {
-	return []kind{
-		{string(Advances), e.Advances != nil},
-		{string(Stalls), e.Stalls != nil},
-		{string(Converges), e.Converges != nil},
-		{string(Slashed), e.Slashed != nil},
-		{string(FinalBlocks), e.FinalBlocks != nil},
-		{string(LatencyP95), e.LatencyP95 != nil},
-		{string(MaxCliques), e.MaxCliques != nil},
-		{string(Liveness), e.Liveness != nil},
-		{string(Operations), e.Operations != nil},
-		{string(Violates), e.Violates != ""},
-		{string(Balance), e.Balance != nil},
-		{string(Log), e.Log != nil},
-		{string(Metric), e.Metric != nil},
-		{string(Exec), e.Exec != nil},
-	}
-}
-
+// expectation resolves an entry by the type of its kind's value, and by the tags
+// of its field: role, periods (the shortest window that can show anything), and
+// least (the least that a count can be).
 func (r *resolver) expectation(at path, in Expect) Expectation {
-	e := Expectation{Kind: ExpectKind(r.kind(at, "expectation", expectKinds(in))), Text: ExpectText(in)}
-	r.window(at, in, &e)
-	at = at.key(string(e.Kind))
-	switch e.Kind {
-	case Advances, Stalls, Converges, Slashed:
-		r.subjects(at, slices.Concat(in.Advances, in.Stalls, in.Converges, in.Slashed), &e)
-	case FinalBlocks:
-		r.counts(at, in.FinalBlocks.Min, in.FinalBlocks.Max, &e)
-	case MaxCliques:
-		r.counts(at, in.MaxCliques.Min, in.MaxCliques.Max, &e)
-	case LatencyP95:
-		if in.LatencyP95.Max == "" {
+	kind, ok := r.kind(at, "expectation", reflect.ValueOf(in))
+	if !ok {
+		return Expectation{}
+	}
+	e := Expectation{Kind: ExpectKind(kind.Key), Text: ExpectText(in)}
+	r.window(at, in, kind.Tag.Get("role") == probed, &e)
+	at = at.key(kind.Key)
+	switch v := reflect.ValueOf(in).Field(kind.Index).Interface().(type) {
+	case Selector:
+		r.subjects(at, v, &e)
+	case *Bounds:
+		r.counts(at, v.Min, v.Max, &e)
+	case *LatencyBounds:
+		if v.Max == "" {
 			r.failf(at, "there is no bound; add one, such as max: 5s")
 		}
-		e.Max = new(float64(r.time(at.key("max"), in.LatencyP95.Max)) / float64(time.Millisecond))
-	case Liveness:
-		r.bounds(at, r.share(at.key("min"), in.Liveness.Min), r.share(at.key("max"), in.Liveness.Max), &e)
-	case Operations:
-		r.bounds(at, r.share(at.key("min"), in.Operations.Min), r.share(at.key("max"), in.Operations.Max), &e)
-	case Violates:
-		e.Invariant = in.Violates
-		r.oneOf(at, "invariant", in.Violates, Invariants())
-	case Balance:
-		e.Account = r.account(at.key("account"), in.Balance.Account)
-		r.counts(at, in.Balance.Min, in.Balance.Max, &e)
-	case Log:
-		r.subjects(at.key("node"), orAll(in.Log.Node), &e)
-		e.Matches = r.pattern(at.key("matches"), in.Log.Matches)
-		r.counts(at, in.Log.Min, in.Log.Max, &e)
-	case Metric:
-		r.metric(at, in.Metric, &e)
-	case Exec:
-		r.exec(at, in.Exec, &e)
+		e.Max = new(float64(r.time(at.key("max"), v.Max)) / float64(time.Millisecond))
+	case *RateBounds:
+		r.bounds(at, r.rate(at.key("min"), v.Min, parseShare), r.rate(at.key("max"), v.Max, parseShare), &e)
+		e.Vacuous = e.admits(0, 1)
+	case string:
+		e.Invariant = v
+		r.oneOf(at, "invariant", v, Invariants())
+	case *BalanceCheck:
+		e.Account = r.account(at.key("account"), v.Account)
+		r.counts(at, v.Min, v.Max, &e)
+	case *LogCheck:
+		r.subjects(at.key("node"), orAll(v.Node), &e)
+		e.Matches = r.pattern(at.key("matches"), v.Matches)
+		r.counts(at, v.Min, v.Max, &e)
+	case *MetricCheck:
+		r.metric(at, v, &e)
+	case []string:
+		r.exec(at, v, &e)
 	}
 	return e
+}
+
+// tagged returns the number in a tag of the kind's field, or 0.
+func (k ExpectKind) tagged(tag string) int {
+	field, _ := strictyaml.Lookup(strictyaml.Fields(reflect.TypeFor[Expect]()), string(k))
+	n, _ := strconv.Atoi(field.Tag.Get(tag))
+	return n
+}
+
+// admits reports whether the bounds pass every value from low to high.
+func (e *Expectation) admits(low, high float64) bool {
+	return (e.Min == nil || *e.Min <= low) && (e.Max == nil || *e.Max >= high)
 }
 
 // endOf returns the key that ends an expectation's window, and its value.
@@ -84,11 +78,11 @@ func endOf(at path, in Expect) (path, Time) {
 	return at.key("to"), in.To
 }
 
-func (r *resolver) window(at path, in Expect, e *Expectation) {
+func (r *resolver) window(at path, in Expect, instant bool, e *Expectation) {
 	end, to := endOf(at, in)
 	e.From, e.To = r.time(at.key("from"), in.From), r.time(end, to)
 	switch {
-	case in.At != "" && e.Kind != Exec && e.Kind != Balance && e.Kind != Metric:
+	case in.At != "" && !instant:
 		r.failf(end, "%s is judged over a window, not at an instant; use from and to", e.Kind)
 	case in.At != "" && in.To != "":
 		r.failf(end, "the entry has both at and to; keep one")
@@ -110,8 +104,9 @@ func (r *resolver) insideRun(at path, in Expect, e *Expectation) {
 }
 
 func (r *resolver) longEnough(at path, e *Expectation, end time.Duration) {
-	if least := stallPeriods * r.plan.Params.Period; e.Kind == Stalls && end-e.From < least {
-		r.failf(at, "a window of %s is too short to show a stall; make it at least %d periods (%s)", TimeOf(end-e.From), stallPeriods, TimeOf(least))
+	periods := e.Kind.tagged("periods")
+	if least := time.Duration(periods) * r.plan.Params.Period; periods > 0 && end-e.From < least {
+		r.failf(at, "a window of %s is too short to show a stall; make it at least %d periods (%s)", TimeOf(end-e.From), periods, TimeOf(least))
 	}
 }
 
@@ -127,15 +122,7 @@ func (r *resolver) counts(at path, low, high *int, e *Expectation) {
 		return new(float64(r.within(at.key(key), *v, 0, maxCount)))
 	}
 	r.bounds(at, bound("min", low), bound("max", high), e)
-}
-
-func (r *resolver) share(at path, rate Rate) *float64 {
-	if rate == "" {
-		return nil
-	}
-	f, err := parseShare(rate)
-	r.check(at, err)
-	return &f
+	e.Vacuous = e.admits(float64(e.Kind.tagged("least")), math.Inf(1))
 }
 
 func (r *resolver) bounds(at path, low, high *float64, e *Expectation) {

@@ -1,122 +1,86 @@
 package scenario
 
 import (
-	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
+	"reflect"
+	"slices"
+
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/topology"
 )
 
-func faultKinds(f Fault) []kind {
-	return []kind{
-		{string(faults.Partition), f.Partition != nil},
-		{string(faults.Cut), f.Cut != nil},
-		{string(faults.Link), f.Link != nil},
-		{string(faults.Crash), f.Crash != nil},
-		{string(faults.Restart), f.Restart != nil},
-		{string(faults.Pause), f.Pause != nil},
-		{string(faults.Disk), f.Disk != nil},
-		{string(faults.Stake), f.Stake != nil},
-		{string(faults.Skew), f.Skew != nil},
-		{string(faults.Byzantine), f.Byzantine != nil},
-	}
+// A faultKind is all that is known of one kind of fault. Each is in a file of
+// its own, and has a field in Fault.
+type faultKind struct {
+	instant bool           // it takes no time
+	option  string         // a second key in Fault, which only this kind may set
+	keys    map[string]key // its entries of keyTable
+	// resolve checks the kind's value, and says in f what it does.
+	resolve func(r *resolver, at path, in Fault, f *faults.Fault)
+
+	// The search draws the kind with a chance in proportion to its weight. The
+	// kinds take their shares in turn, so that a schedule keeps its number.
+	turn, weight int
+	// draw reports false if the scenario has no room for the fault.
+	draw func(d *Dice, f *Fault) bool
+
+	// The rest may be nil.
+	defaults func(f *Fault)                        // spells them out
+	shrink   func(f Fault) []func(*Fault)          // see Simplifications
+	vain     func(p *Plan, f *faults.Fault) string // see Plan.Vain
 }
 
+// faultKinds is by a kind's key in the file.
+var faultKinds = map[faults.Kind]*faultKind{}
+
+func register(name faults.Kind, k faultKind) { faultKinds[name] = &k }
+
 func (r *resolver) fault(at path, in Fault) faults.Fault {
-	f := faults.Fault{
-		Kind: faults.Kind(r.kind(at, "fault", faultKinds(in))),
-		At:   r.time(at.key("at"), in.At),
-		For:  r.time(at.key("for"), in.For),
-		Wipe: in.Wipe,
+	entry := reflect.ValueOf(in)
+	field, ok := r.kind(at, "fault", entry)
+	if !ok {
+		return faults.Fault{}
 	}
+	k := faultKinds[faults.Kind(field.Key)]
+	f := faults.Fault{Kind: faults.Kind(field.Key), At: r.time(at.key("at"), in.At), For: r.time(at.key("for"), in.For), Instant: k.instant}
 	switch {
-	case in.For != "" && f.Kind.Instant():
+	case in.For != "" && f.Instant:
 		r.failf(at.key("for"), "a %s happens at an instant; remove for", f.Kind)
 	case in.For != "" && f.For == 0:
 		r.failf(at.key("for"), "the fault would last no time; write a longer time, or remove for to last to the end")
-	case in.Wipe && f.Kind != faults.Crash:
-		r.failf(at.key("wipe"), "only a crash can wipe; remove wipe, or use crash")
 	}
-	r.effect(at.key(string(f.Kind)), in, &f)
-	f.Instant = f.Kind.Instant()
-	f.Imposes = faults.Condition{
-		Crashed: f.Kind == faults.Crash, Paused: f.Kind == faults.Pause, Skew: f.By, DiskDelay: f.DiskDelay, DiskFail: f.DiskFail,
-		Orders: faults.Orders{Does: f.Does, FloodSize: f.FloodSize},
+	for _, set := range written(entry) {
+		for name, other := range faultKinds {
+			if other != k && other.option == set.Key {
+				r.failf(at.key(set.Key), "only a %s can %s; remove %[2]s, or use %[1]s", name, set.Key)
+			}
+		}
 	}
+	k.resolve(r, at.key(field.Key), in, &f)
+	f.By, f.DiskDelay, f.DiskFail, f.Does, f.FloodSize = f.Imposes.Skew, f.Imposes.DiskDelay, f.Imposes.DiskFail, f.Imposes.Orders.Does, f.Imposes.Orders.FloodSize
 	return f
 }
 
-func (r *resolver) effect(at path, in Fault, f *faults.Fault) {
-	node := at.key("node")
-	switch f.Kind {
-	case faults.Partition:
-		f.Sides = r.sides(at, in.Partition)
-	case faults.Cut:
-		f.Span = topology.Span{From: r.nodes(at.key("from"), in.Cut.From), To: r.nodes(at.key("to"), in.Cut.To)}
-		r.joinsTwo(at, f.Span)
-	case faults.Link:
-		rule := r.link(at, *in.Link)
-		f.Span, f.Change = rule.Span, rule.Change
-	case faults.Crash:
-		f.Nodes = r.nodes(at, in.Crash)
-	case faults.Restart:
-		f.Nodes, f.Binary = r.nodes(node, in.Restart.Node), r.binary(at.key("binary"), in.Restart.Binary)
-	case faults.Pause:
-		f.Nodes = r.nodes(at, in.Pause)
-	case faults.Disk:
-		r.disk(at, in.Disk, f)
-	case faults.Stake:
-		f.Nodes, f.Amount = r.nodes(node, in.Stake.Node), r.amount(at.key("amount"), &in.Stake.Amount, 0, chain.MaxAmount)
-	case faults.Skew:
-		by, err := ParseTime(in.Skew.By, r.plan.Params.Period)
-		r.check(at.key("by"), err)
-		f.Nodes, f.By = r.nodes(node, in.Skew.Node), by
-	case faults.Byzantine:
-		b := in.Byzantine
-		f.Nodes, f.Does, f.FloodSize = r.nodes(node, b.Node), r.behaviours(at.key("does"), b.Does), r.floodSize(at, b.FloodSize)
-		if len(f.Does) == 0 {
-			r.failf(at.key("does"), "no behaviour is named; write one, such as does: [equivocate]")
-		}
+// Vain says why a fault's own values leave it nothing to do, or nothing if they do not.
+func (p *Plan) Vain(f *faults.Fault) string {
+	if k := faultKinds[f.Kind]; k != nil && k.vain != nil {
+		return k.vain(p, f)
 	}
+	return ""
 }
 
-func (r *resolver) sides(at path, selectors []Selector) []topology.Set {
-	var sides []topology.Set
-	named := make([]bool, len(r.plan.Nodes))
-	each(r, at, selectors, MaxNodes, func(at path, sel Selector) {
-		side := r.nodes(at, sel)
-		for _, node := range side {
-			if named[node] {
-				r.failf(at, "%s is on two sides; name each node once", r.plan.Nodes[node].Name)
-			}
-			named[node] = true
-		}
-		sides = append(sides, side)
-	})
-	var rest topology.Set
-	for node := range named {
-		if !named[node] {
-			rest = append(rest, node)
+// Simplifications returns edits that each make a copy of a valid fault simpler:
+// by a node less, or as its kind knows how.
+func Simplifications(f Fault) (edits []func(*Fault)) {
+	for i, selector := range Selectors(&f) {
+		for j := 0; len(*selector) > 1 && j < len(*selector); j++ {
+			edits = append(edits, func(f *Fault) {
+				selector := Selectors(f)[i]
+				*selector = slices.Delete(*selector, j, j+1)
+			})
 		}
 	}
-	if r.count(at, rest); rest != nil {
-		sides = append(sides, rest)
+	field, _ := new(resolver).kind("", "fault", reflect.ValueOf(f))
+	if shrink := faultKinds[faults.Kind(field.Key)].shrink; shrink != nil {
+		edits = append(edits, shrink(f)...)
 	}
-	if len(sides) < 2 {
-		r.failf(at, "every node is on one side; write a list for each side, such as [[a], [b]]")
-	}
-	return sides
-}
-
-func (r *resolver) disk(at path, in *Disk, f *faults.Fault) {
-	f.Nodes, f.DiskDelay = r.nodes(at.key("node"), in.Node), r.time(at.key("delay"), in.Delay)
-	if always, err := strictyaml.ParseBool(string(in.Fail)); always {
-		f.DiskFail = 1
-	} else if err != nil && in.Fail != "" {
-		f.DiskFail, err = parseChance(in.Fail)
-		r.check(at.key("fail"), err)
-	}
-	if f.DiskDelay == 0 && f.DiskFail == 0 {
-		r.failf(at, "the fault would do nothing; add a delay such as 50ms, or fail: true")
-	}
+	return edits
 }

@@ -47,12 +47,6 @@ func ExpectText(e Expect) string {
 	return w.String()
 }
 
-func usesDir(s *Scenario) bool {
-	return slices.ContainsFunc(s.Nodes, func(g Group) bool { return g.Binary != "" }) ||
-		slices.ContainsFunc(s.Faults, func(f Fault) bool { return f.Restart != nil && f.Restart.Binary != "" }) ||
-		slices.ContainsFunc(s.Expect, func(e Expect) bool { return e.Exec != nil })
-}
-
 // A writer lays out YAML. The library's encoder cannot keep an entry on one
 // line, nor tell an empty list from one that was left out.
 type writer struct {
@@ -62,7 +56,7 @@ type writer struct {
 
 // written returns the fields of a struct that say something.
 func written(v reflect.Value) []strictyaml.Field {
-	return slices.DeleteFunc(strictyaml.Fields(v.Type()), func(f strictyaml.Field) bool {
+	return slices.DeleteFunc(slices.Clone(strictyaml.Fields(v.Type())), func(f strictyaml.Field) bool {
 		zeroMatters := f.Required || v.Type() == reflect.TypeFor[Draw]()
 		return v.Field(f.Index).IsZero() && !zeroMatters
 	})

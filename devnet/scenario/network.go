@@ -2,7 +2,6 @@ package scenario
 
 import (
 	"cmp"
-	"time"
 
 	"github.com/cliquenet/cliquenet/topology"
 )
@@ -90,51 +89,4 @@ func (r *resolver) joinsTwo(at path, s topology.Span) {
 	if len(s.From) == 1 && len(s.To) == 1 && s.From[0] == s.To[0] {
 		r.failf(at, "both ends are %s; name two different nodes", r.plan.Nodes[s.From[0]].Name)
 	}
-}
-
-func (r *resolver) link(at path, l Link) topology.Rule {
-	delay := func(key string, t Time) *time.Duration {
-		if t == "" {
-			return nil
-		}
-		return new(r.time(at.key(key), t))
-	}
-	chance := func(key string, rate Rate) *float64 {
-		if rate == "" {
-			return nil
-		}
-		f, err := parseChance(rate)
-		r.check(at.key(key), err)
-		return &f
-	}
-	rule := topology.Rule{Span: r.span(at, l), Change: topology.Change{
-		Delay: delay("delay", l.Delay), Jitter: delay("jitter", l.Jitter),
-		Loss: chance("loss", l.Loss), Duplicate: chance("duplicate", l.Duplicate),
-		Reorder: chance("reorder", l.Reorder), Corrupt: chance("corrupt", l.Corrupt),
-	}}
-	if l.Bandwidth != "" {
-		bits, err := parseBandwidth(l.Bandwidth)
-		r.check(at.key("bandwidth"), err)
-		rule.Change.Bandwidth = &bits
-	}
-	if rule.Change == (topology.Change{}) {
-		r.failf(at, "the link has no setting; add delay, jitter, loss, duplicate, reorder, corrupt or bandwidth")
-	}
-	r.joinsTwo(at, rule.Span)
-	return rule
-}
-
-func (r *resolver) span(at path, l Link) topology.Span {
-	between, ends := at.key("between"), len(l.Between)
-	switch {
-	case l.Between == nil:
-		return topology.Span{From: r.nodes(at.key("from"), orAll(l.From)), To: r.nodes(at.key("to"), orAll(l.To))}
-	case l.From != nil || l.To != nil:
-		r.failf(between, "the link also has from or to; keep between for both directions, or from and to for one")
-	case ends != 1 && ends != 2:
-		r.failf(between, "a link has two ends, not %d; write [a, b], or [[a, b], c] for several nodes at one end", ends)
-	default:
-		return topology.Span{From: r.nodes(between.word(0, ends), l.Between[0]), To: r.nodes(between.word(ends-1, ends), l.Between[ends-1]), Both: true}
-	}
-	return topology.Span{}
 }

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
-	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/topology"
 )
@@ -15,14 +14,6 @@ import (
 const nameCharacters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789-_"
 
 func logLevels() []string { return []string{"trace", "debug", "info", "warn", "error", "off"} }
-
-func behaviourNames() []string {
-	var names []string
-	for _, b := range faults.Behaviours() {
-		names = append(names, string(b))
-	}
-	return names
-}
 
 // numbered returns NAME-1 … NAME-count, for a prefix of "NAME-".
 func numbered(prefix string, count int) []string {
@@ -147,19 +138,6 @@ func (r *resolver) settings(at path, g Group) Node {
 		r.oneOf(at.key("region"), "region", n.Region, topology.Regions())
 	}
 	return n
-}
-
-func (r *resolver) behaviours(at path, words []string) []faults.Behaviour {
-	r.someOf(at, "behaviour", words, behaviourNames())
-	var does []faults.Behaviour
-	for _, word := range words {
-		does = append(does, faults.Behaviour(word))
-	}
-	return does
-}
-
-func (r *resolver) floodSize(entry path, size int) int {
-	return r.within(entry.key("flood_size"), cmp.Or(size, faults.DefaultFloodSize), 1, faults.MaxFloodSize)
 }
 
 func (r *resolver) accounts(s *Scenario) {

@@ -1,6 +1,7 @@
 package scenario
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
@@ -71,8 +72,10 @@ func Reopen(name string, data []byte) (*Scenario, *Plan, error) {
 func ParseFault(text string) (Fault, error) {
 	var f Fault
 	err := parseEntry("fault", text, reflect.ValueOf(&f).Elem())
-	if err == nil && f.Restart != nil && f.Restart.Binary != "" {
-		f.Restart.Binary, err = absolute("", f.Restart.Binary)
+	for _, binary := range Binaries(&f) {
+		if err == nil {
+			*binary, err = absolute("", *binary)
+		}
 	}
 	return f, err
 }
@@ -125,18 +128,6 @@ func checkVersion(v int) error {
 	return nil
 }
 
-// shorthands gives the key that a value stands for when it is written in place
-// of the whole mapping, as in `topology: ring`.
-var shorthands = map[reflect.Type]string{
-	reflect.TypeFor[Protocol]():      "preset",
-	reflect.TypeFor[Topology]():      "shape",
-	reflect.TypeFor[Workload]():      "tps",
-	reflect.TypeFor[Group]():         "name",
-	reflect.TypeFor[Funds]():         "name",
-	reflect.TypeFor[Restart]():       "node",
-	reflect.TypeFor[LatencyBounds](): "max",
-}
-
 // bareName is a name that can stand for its entry: in `nodes: [4]`, 4 could be a count.
 var bareName = regexp.MustCompile(`^[a-zA-Z]`)
 
@@ -146,7 +137,11 @@ func longForm(t reflect.Type, n *yaml.Node) *yaml.Node {
 	of := func(kind yaml.Kind, content ...*yaml.Node) *yaml.Node {
 		return &yaml.Node{Kind: kind, Content: content, Line: n.Line}
 	}
-	switch key := shorthands[t]; {
+	var key string
+	if t.Kind() == reflect.Struct && n.Kind != yaml.MappingNode {
+		key = cmp.Or(inRole(t, shorthand)...)
+	}
+	switch {
 	case t == reflect.TypeFor[[]Group]() && n.Kind == yaml.ScalarNode:
 		return of(yaml.SequenceNode, of(yaml.MappingNode, word("name"), word(defaultGroup), word("count"), n))
 	case key == "name" && (n.Tag != "!!str" || !bareName.MatchString(n.Value)):

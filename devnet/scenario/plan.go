@@ -108,6 +108,7 @@ type Expectation struct {
 	Nodes    topology.Set // Advances, Stalls, Converges, Slashed, Log, Metric
 	All      bool         // the selector was "all"
 	Min, Max *float64     // LatencyP95 in milliseconds
+	Vacuous  bool         // Min and Max admit every value
 
 	Invariant string         // Violates
 	Account   string         // Balance: a name, or a key in hexadecimal
@@ -123,7 +124,7 @@ func (p *Plan) Honest(node int) bool {
 		return false
 	}
 	for i := range p.Faults {
-		if f := &p.Faults[i]; f.Kind == faults.Byzantine && f.Nodes.Has(node) {
+		if f := &p.Faults[i]; f.Misbehaves() && f.Nodes.Has(node) {
 			return false
 		}
 	}

@@ -37,19 +37,6 @@ func Rebase(s *Scenario, dir string) {
 	s.Dir = dir
 }
 
-// Binaries returns the binary keys that a scenario sets.
-func Binaries(s *Scenario) (keys []*string) {
-	for i := range s.Nodes {
-		keys = append(keys, &s.Nodes[i].Binary)
-	}
-	for _, f := range s.Faults {
-		if f.Restart != nil {
-			keys = append(keys, &f.Restart.Binary)
-		}
-	}
-	return slices.DeleteFunc(keys, func(key *string) bool { return *key == "" })
-}
-
 // Relocate finds the dir of a scenario that a run stored at path, wherever the
 // two are now. It leaves a file that a person wrote as it is, and so a dir that
 // it cannot find. The file of a run directory need not have come from Store.
@@ -140,8 +127,14 @@ func isDir(path string) bool {
 // CheckDir refuses a scenario that has a program to run in a dir that is not there.
 func CheckDir(s *Scenario, fix string) error {
 	r := resolver{positions: s.positions}
-	if s.Dir != "" && !isDir(s.Dir) && slices.ContainsFunc(s.Expect, func(e Expect) bool { return e.Exec != nil }) {
+	if s.Dir != "" && !isDir(s.Dir) && hasExec(s) {
 		r.failf("dir", "there is no directory %.300q for exec to run in; %s", s.Dir, fix)
 	}
 	return r.err
+}
+
+func usesDir(s *Scenario) bool { return len(Binaries(s)) > 0 || hasExec(s) }
+
+func hasExec(s *Scenario) bool {
+	return slices.ContainsFunc(s.Expect, func(e Expect) bool { return e.Exec != nil })
 }

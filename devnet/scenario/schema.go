@@ -113,9 +113,8 @@ func listOf(t reflect.Type, k key) *schema {
 func objectOf(t reflect.Type) *schema {
 	s := &schema{Type: []string{"object"}, Properties: map[string]*schema{}, Additional: new(false)}
 	for _, f := range strictyaml.Fields(t) {
-		k := keyTable()[t.Name()+"."+f.Key]
-		property := *schemaOf(f.Type, k)
-		if shorthands[t] == f.Key {
+		property := *schemaOf(f.Type, keyTable()[t.Name()+"."+f.Key])
+		if f.Tag.Get("role") == shorthand {
 			s.Type, s.AnyOf = nil, []*schema{typed("object"), shorthandOf(f.Key, property)}
 		}
 		if f.Required {
@@ -123,14 +122,15 @@ func objectOf(t reflect.Type) *schema {
 		} else {
 			property = orNull(property)
 		}
-		property.Description = k.doc
+		if property.Description = f.Tag.Get("doc"); f.Type == reflect.TypeFor[Selector]() {
+			property.Description += " A node, a group, all, or a list of them."
+		}
+		if isKind(t, f) {
+			s.OneOf = append(s.OneOf, given(f.Key))
+		}
 		s.Properties[f.Key] = &property
 	}
-	kinds := map[reflect.Type][]kind{reflect.TypeFor[Fault](): faultKinds(Fault{}), reflect.TypeFor[Expect](): expectKinds(Expect{})}
-	for _, k := range kinds[t] {
-		s.OneOf = append(s.OneOf, given(k.key))
-	}
-	for _, key := range oneAtLeast(t, s) {
+	for _, key := range inRole(t, enough) {
 		s.AnyOf = append(s.AnyOf, given(key))
 	}
 	return s
@@ -141,19 +141,6 @@ func shorthandOf(key string, value schema) *schema {
 		value.Type, value.Not = []string{"string"}, &schema{Not: matching(bareName)}
 	}
 	return &value
-}
-
-// oneAtLeast returns the keys of a mapping that would say nothing without any of them.
-func oneAtLeast(t reflect.Type, s *schema) []string {
-	switch {
-	case t == reflect.TypeFor[Link]():
-		return []string{"delay", "jitter", "loss", "duplicate", "reorder", "corrupt", "bandwidth"}
-	case t == reflect.TypeFor[Disk]():
-		return []string{"delay", "fail"}
-	case s.Properties["min"] != nil:
-		return []string{"min", "max"}
-	}
-	return nil
 }
 
 // orNull lets a key be null, which leaves it out.

@@ -3,11 +3,9 @@ package scenario
 import (
 	"bytes"
 	"encoding/json"
-	"maps"
 	"os"
 	"reflect"
 	"regexp"
-	"slices"
 	"strings"
 	"testing"
 
@@ -25,6 +23,16 @@ func validator(t *testing.T) *jsonschema.Schema {
 	compiled, err := compiler.Compile("urn:scenario")
 	ok(t, err)
 	return compiled
+}
+
+func asJSON(t *testing.T, text string) any {
+	var value any
+	ok(t, yaml.Unmarshal([]byte(text), &value))
+	data, err := json.Marshal(value)
+	ok(t, err)
+	value, err = jsonschema.UnmarshalJSON(bytes.NewReader(data))
+	ok(t, err)
+	return value
 }
 
 func TestSchemaAndLoaderJudgeSamples(t *testing.T) {
@@ -52,39 +60,40 @@ func TestSchemaAndLoaderJudgeSamples(t *testing.T) {
 		"nodes: 4\nfaults: [{crash: all, pause: all}]": false,
 		"nodes: 4\nfaults: [{skew: {node: all}}]":      false,
 	} {
-		var value any
-		ok(t, yaml.Unmarshal([]byte(text), &value))
-		data, err := json.Marshal(value)
-		ok(t, err)
-		value, err = jsonschema.UnmarshalJSON(bytes.NewReader(data))
-		ok(t, err)
-		if err := validator.Validate(value); (err == nil) != valid || (refusal(text) == "<nil>") != valid {
+		if err := validator.Validate(asJSON(t, text)); (err == nil) != valid || (refusal(text) == "<nil>") != valid {
 			t.Errorf("%s\nvalid: %t\nschema: %v\nloader: %s", text, valid, err, refusal(text))
 		}
 	}
 }
 
-// loaderKeys adds every STRUCT.KEY that the loader takes under a type.
-func loaderKeys(t reflect.Type, keys map[string]bool) {
+// loaderKeys adds every STRUCT.KEY that the loader takes under a type, with its description.
+func loaderKeys(t reflect.Type, keys map[string]string) {
 	switch t.Kind() {
 	case reflect.Pointer, reflect.Slice:
 		loaderKeys(t.Elem(), keys)
 	case reflect.Struct:
 		for _, f := range strictyaml.Fields(t) {
-			keys[t.Name()+"."+f.Key] = true
+			keys[t.Name()+"."+f.Key] = f.Tag.Get("doc")
 			loaderKeys(f.Type, keys)
 		}
 	}
 }
 
 func TestEveryKeyIsDescribed(t *testing.T) {
-	keys := map[string]bool{}
+	keys := map[string]string{}
 	loaderKeys(reflect.TypeFor[Scenario](), keys)
-	same(t, "keys of the schema", slices.Sorted(maps.Keys(keyTable())), slices.Sorted(maps.Keys(keys)))
+	for name := range keyTable() {
+		if _, ok := keys[name]; !ok {
+			t.Errorf("keyTable has %s, which is no key", name)
+		}
+	}
 
 	manual, err := os.ReadFile("README.md")
 	ok(t, err)
-	for name := range keys {
+	for name, doc := range keys {
+		if doc == "" {
+			t.Errorf("%s has no description", name)
+		}
 		_, key, _ := strings.Cut(name, ".")
 		if !regexp.MustCompile("[`{ ]" + key + "[`:,}]").Match(manual) {
 			t.Errorf("README.md lacks %s", name)

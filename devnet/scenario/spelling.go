@@ -17,26 +17,19 @@ import (
 func canonical[T any](value T) T {
 	v := reflect.ValueOf(&value).Elem()
 	detach(v)
-	respell(v, key{})
+	walk(v, "", respell)
 	return value
 }
 
-func respell(v reflect.Value, k key) {
-	switch v = reflect.Indirect(v); {
-	case !v.IsValid() || v.IsZero():
-	case v.Kind() == reflect.Struct:
-		for _, f := range strictyaml.Fields(v.Type()) {
-			if field := v.Field(f.Index); !field.IsZero() {
-				respell(field, keyTable()[v.Type().Name()+"."+f.Key])
+func respell(v reflect.Value, name string) {
+	switch k := keyTable()[name]; {
+	case v.Type() == reflect.TypeFor[Selector]():
+		for i, word := range v.Interface().(Selector) {
+			if fold(word) == topology.All {
+				v.Index(i).SetString(topology.All)
 			}
 		}
-	case v.Kind() == reflect.Slice:
-		if v.Type() == reflect.TypeFor[Selector]() {
-			k = key{spell: spellNode}
-		}
-		for i := range v.Len() {
-			respell(v.Index(i), k)
-		}
+	case v.Kind() != reflect.String:
 	case v.Type() == reflect.TypeFor[Time]():
 		v.SetString(spellTime(v.String()))
 	case k.spell != nil:
@@ -77,13 +70,6 @@ func anyCase(pattern string) string {
 		}
 	}
 	return b.String()
-}
-
-func spellNode(word string) string {
-	if fold(word) == topology.All {
-		return topology.All
-	}
-	return word
 }
 
 func spellSwitch(text string) string {

@@ -88,6 +88,11 @@ func TimeOf(d time.Duration) Time {
 	return Time(strings.Replace(d.String(), "µ", "u", 1))
 }
 
+// Rounded writes a duration to a thousandth of a period.
+func (p *Plan) Rounded(d time.Duration) Time {
+	return TimeOf(d.Truncate(p.Params.Period / 1000).Truncate(time.Microsecond))
+}
+
 // spellTime leaves a time in Go's notation as it is, and rewrites any other.
 func spellTime(text string) string {
 	if _, err := time.ParseDuration(text); err == nil || len(text) > maxQuantity {

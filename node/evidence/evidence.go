@@ -84,14 +84,14 @@ const (
 	// Crowded: the node holds Count blocks of Slot at once, a new record for this process.
 	Crowded Kind = "crowded"
 	// Late: the node came to Slot Count milliseconds after it began, which is
-	// more than a quarter of a period. Expected after a pause, a skew or a slow disk.
+	// more than a quarter of a period. Expected after a pause, a jump of the clock or a slow disk.
 	Late Kind = "late"
 	// Acted: the Byzantine behaviour What acted Count times in Slot.
 	Acted Kind = "acted"
 )
 
 // Event is one line of events.jsonl. Times count from genesis on the machine's
-// clock, which a skew does not shift.
+// clock, without the node's offset.
 type Event struct {
 	Kind    Kind       `json:"kind"`
 	AtMS    int64      `json:"at_ms"`

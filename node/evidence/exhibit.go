@@ -15,7 +15,7 @@ const ExhibitsFile = "exhibits"
 type Exhibit struct {
 	AtMS int64
 	// Now is the node's clock. For a block it is read when the block is taken
-	// in, since a skew may set it back while the block waits for its parents.
+	// in, since it may be set back while the block waits for its parents.
 	Now time.Duration
 	// Restored marks what an earlier life accepted, and this one may build on.
 	Restored bool

@@ -5,6 +5,7 @@ import (
 	"reflect"
 	"slices"
 	"strings"
+	"sync"
 
 	"gopkg.in/yaml.v3"
 )
@@ -47,11 +48,17 @@ type Field struct {
 	Key               string
 	Index             int
 	Type              reflect.Type
+	Tag               reflect.StructTag
 	Required, NonZero bool
 }
 
-// Fields returns a struct's keys in the order of declaration.
+var knownFields sync.Map // of reflect.Type to []Field
+
+// Fields returns a struct's keys in the order of declaration. All callers share the list.
 func Fields(t reflect.Type) []Field {
+	if known, ok := knownFields.Load(t); ok {
+		return known.([]Field)
+	}
 	var fields []Field
 	for i := range t.NumField() {
 		f := t.Field(i)
@@ -63,8 +70,9 @@ func Fields(t reflect.Type) []Field {
 			key = strings.ToLower(f.Name)
 		}
 		rule := f.Tag.Get("strict")
-		fields = append(fields, Field{key, i, f.Type, rule == "required", rule == "nonzero"})
+		fields = append(fields, Field{key, i, f.Type, f.Tag, rule == "required", rule == "nonzero"})
 	}
+	knownFields.Store(t, fields)
 	return fields
 }
 

@@ -86,7 +86,7 @@ func does(b faults.Behaviour, nodes ...int) change {
 }
 
 func crash(at, length time.Duration, wipe bool, nodes ...int) change {
-	return fault(faults.Fault{Kind: faults.Crash, At: at, For: length, Wipe: wipe, Nodes: nodes})
+	return fault(faults.Fault{Kind: faults.Crash, Imposes: faults.Condition{Crashed: true}, At: at, For: length, Wipe: wipe, Nodes: nodes})
 }
 
 func TestEnvelope(t *testing.T) {
@@ -96,9 +96,9 @@ func TestEnvelope(t *testing.T) {
 	undefended := func(p *scenario.Plan) { p.Params.Defence = false }
 	lowThreshold := func(p *scenario.Plan) { p.Params.Threshold = 50 }
 	skew := func(by time.Duration, nodes ...int) change {
-		return fault(faults.Fault{Kind: faults.Skew, By: by, Nodes: nodes})
+		return fault(faults.Fault{Imposes: faults.Condition{Skew: by}, Nodes: nodes})
 	}
-	raise := fault(faults.Fault{Kind: faults.Stake, At: sec, Nodes: set{5}, Amount: 400})
+	raise := fault(faults.Fault{Kind: faults.Stake, Instant: true, Restakes: true, At: sec, Nodes: set{5}, Amount: 400})
 	for _, c := range []struct {
 		name   string
 		inside bool
@@ -115,7 +115,7 @@ func TestEnvelope(t *testing.T) {
 		{"private chain across a split", false, mesh(6, 0, does(faults.PrivateChain, 4, 5), partition(5*sec, 10*sec, 0, 1, 4))},
 		{"equivocators endorse once", true, mesh(6, 0, does(faults.Equivocate, 4, 5), partition(5*sec, 10*sec, 0, 1, 4))},
 		{"double endorsing after the split", true, mesh(6, 0, partition(5*sec, 10*sec, 0, 1, 4),
-			fault(faults.Fault{Kind: faults.Byzantine, At: 20 * sec, Nodes: set{4, 5}, Does: []faults.Behaviour{faults.DoubleEndorse}}))},
+			fault(faults.Fault{Kind: faults.Byzantine, At: 20 * sec, Nodes: set{4, 5}, Imposes: faults.Condition{Orders: faults.Orders{Does: []faults.Behaviour{faults.DoubleEndorse}}}}))},
 		{"private chain of a third", true, mesh(6, 0, does(faults.PrivateChain, 4, 5))},
 		{"private chain of two thirds", false, mesh(6, 0, does(faults.PrivateChain, 2, 3, 4, 5))},
 
@@ -131,8 +131,8 @@ func TestEnvelope(t *testing.T) {
 		{"twins and a crashed relay", false, mesh(6, 2, line, crash(5*sec, 0, false, 1), func(p *scenario.Plan) { p.Accounts[1].Stake, p.Accounts[0].Stake = 0, 200 })},
 		{"double endorser at a star's rim", true, mesh(6, 0, star, does(faults.DoubleEndorse, 3, 5))},
 		{"double endorser at a star's hub", false, mesh(6, 0, star, does(faults.DoubleEndorse, 4, 5))},
-		{"twins and one cut link", true, mesh(6, 2, fault(faults.Fault{Kind: faults.Cut, Span: topology.Span{From: set{0, 1}, To: set{2, 3}}}))},
-		{"twins and a one-way cut", false, mesh(6, 2, fault(faults.Fault{Kind: faults.Cut, Span: topology.Span{From: set{0, 1}, To: span(2, 8)}}))},
+		{"twins and one cut link", true, mesh(6, 2, fault(faults.Fault{Kind: faults.Cut, Change: topology.Change{Cut: true}, Span: topology.Span{From: set{0, 1}, To: set{2, 3}}}))},
+		{"twins and a one-way cut", false, mesh(6, 2, fault(faults.Fault{Kind: faults.Cut, Change: topology.Change{Cut: true}, Span: topology.Span{From: set{0, 1}, To: span(2, 8)}}))},
 		{"twins and light loss", true, mesh(6, 2, everyLink(topology.Change{Loss: new(0.05)}))},
 		{"twins and heavy loss", false, mesh(6, 2, everyLink(topology.Change{Loss: new(0.6)}))},
 		{"twins and heavy reordering", false, mesh(6, 2, delay(300*ms), everyLink(topology.Change{Reorder: new(0.6)}))},
@@ -140,7 +140,7 @@ func TestEnvelope(t *testing.T) {
 		{"twins at 10 kbit", false, mesh(6, 2, everyLink(topology.Change{Bandwidth: new(int64(1e4))}))},
 		{"twins and relative skew", false, mesh(6, 2, skew(300*ms, 0, 1), skew(-300*ms, 2, 3))},
 		{"twins and common skew", true, mesh(6, 2, skew(3*sec, span(0, 8)...))},
-		{"twins and slow disks", false, mesh(6, 2, fault(faults.Fault{Kind: faults.Disk, DiskDelay: 600 * ms, Nodes: set{0, 1}}))},
+		{"twins and slow disks", false, mesh(6, 2, fault(faults.Fault{Imposes: faults.Condition{DiskDelay: 600 * ms}, Nodes: set{0, 1}}))},
 
 		{"a small twin", true, mesh(6, 1, partition(100*sec, 10*sec, 0, 1))},
 		{"a twin that raised its stake", false, mesh(6, 1, raise, partition(100*sec, 10*sec, 0, 1))},
@@ -198,7 +198,7 @@ func TestWarnings(t *testing.T) {
 		"threshold of 50":                                       func(p *scenario.Plan) { p.Params.Threshold = 50 },
 		"no path joins n0 and n3":                               wire(func(_, b int) bool { return b < 3 }),
 		`runs a program (binary): "/old"`:                       func(p *scenario.Plan) { p.Nodes[0].Binary = "/old" },
-		`runs a program (binary): "/new"`:                       fault(faults.Fault{Kind: faults.Restart, Binary: "/new"}),
+		`runs a program (binary): "/new"`:                       fault(faults.Fault{Kind: faults.Restart, Instant: true, Binary: "/new"}),
 		`runs a program (exec): "sh" "a\nb"`: func(p *scenario.Plan) {
 			p.Expect = []scenario.Expectation{{Kind: scenario.Exec, Command: []string{"sh", "a\nb"}}}
 		},

@@ -115,7 +115,7 @@ func (l *links) discount(c *core, s *stretch) {
 		}
 		own := &s.nodes[from]
 		size, fewest = size+1, min(fewest, usable)
-		disk, behind, ahead = max(disk, own.disk), min(behind, own.skew), max(ahead, own.skew)
+		disk, behind, ahead = max(disk, own.disk), min(behind, own.offset), max(ahead, own.offset)
 	}
 	if loss == 0 {
 		return

@@ -21,19 +21,17 @@ func Idle(p *scenario.Plan, index int) string {
 		}
 		for i := range p.Faults {
 			g := &p.Faults[i]
-			if g.Kind == faults.Crash && g.Nodes.Has(n) && g.At < f.At && g.Covers(f.At) && (g.For == 0 || f.Kind.Instant() || f.For > 0 && f.At+f.For <= g.At+g.For) {
+			if g.Imposes.Crashed && g.Nodes.Has(n) && g.At < f.At && g.Covers(f.At) && (g.For == 0 || f.Instant || f.For > 0 && f.At+f.For <= g.At+g.For) {
 				return false
 			}
 		}
 		return true
 	}
-	switch {
+	switch why := p.Vain(f); {
+	case why != "", f.Restakes: // a stake changes whether or not its node runs
+		return why
 	case f.Nodes == nil:
 		return idleLinks(p, index, runs)
-	case f.Kind == faults.Stake:
-		return idleStake(p, index)
-	case f.Kind == faults.Skew && f.By == 0:
-		return "it shifts the clock by nothing"
 	case f.Binary != "", f.Wipe && slices.ContainsFunc(f.Nodes, func(n int) bool { return p.Nodes[n].Start <= f.At }):
 		return "" // it acts on the next process
 	case !slices.ContainsFunc(f.Nodes, runs):
@@ -62,22 +60,7 @@ func idleLinks(p *scenario.Plan, index int, runs func(node int) bool) string {
 	return why
 }
 
-func isLink(f faults.Fault) bool { return f.Kind == faults.Link }
-
-func idleStake(p *scenario.Plan, index int) string {
-	f := &p.Faults[index]
-	for i := range p.Faults {
-		if i != index && p.Faults[i].Kind == faults.Stake {
-			return ""
-		}
-	}
-	for _, n := range f.Nodes {
-		if !p.Honest(n) || !slices.ContainsFunc(p.Accounts, func(a scenario.Account) bool { return a.Name == p.Nodes[n].Key && a.Stake == f.Amount }) {
-			return ""
-		}
-	}
-	return "its nodes have that stake already"
-}
+func isLink(f faults.Fault) bool { return f.Span.From != nil && !f.Change.Cut }
 
 // idle warns of what a file asks for in vain: faults and link settings that
 // touch nothing, and expectations that cannot fail or may not see.
@@ -95,27 +78,13 @@ func idle(p *scenario.Plan) (all []string) {
 	}
 	for i := range p.Expect {
 		e := &p.Expect[i]
-		if vacuous(e) {
+		if e.Vacuous {
 			all = append(all, fmt.Sprintf("the bounds of %s admit every value, so they cannot fail", e.Text))
 		}
 		quiet := func(n int) bool { return hclog.LevelFromString(p.Nodes[n].LogLevel) > hclog.Info }
-		if e.Kind == scenario.Log && e.Max != nil && len(e.Messages()) == 0 && slices.ContainsFunc(e.Nodes, quiet) {
+		if e.Matches != nil && e.Max != nil && len(e.Messages()) == 0 && slices.ContainsFunc(e.Nodes, quiet) {
 			all = append(all, fmt.Sprintf("%s does not see the lines that log_level hides", e.Text))
 		}
 	}
 	return all
-}
-
-func vacuous(e *scenario.Expectation) bool {
-	low, unbounded := 0.0, e.Max == nil
-	switch e.Kind {
-	case scenario.Liveness, scenario.Operations:
-		unbounded = unbounded || *e.Max >= 1
-	case scenario.MaxCliques:
-		low = 1
-	case scenario.FinalBlocks, scenario.Balance, scenario.Log:
-	default:
-		return false
-	}
-	return unbounded && (e.Min == nil && e.Max != nil || e.Min != nil && *e.Min <= low)
 }

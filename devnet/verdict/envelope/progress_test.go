@@ -52,8 +52,8 @@ func TestWhoIsOwedProgress(t *testing.T) {
 		"in an uneven split":  {split(8, 0), 200 * sec, true, false},
 		"while catching up":   {split(8, 100*sec), 203 * sec, true, false},
 		"after catching up":   {split(8, 100*sec), 210 * sec, true, true},
-		"with a clock far on": {[]faults.Fault{{Kind: faults.Skew, Nodes: set{9}, By: sec}}, 50 * sec, true, false},
-		"with a slow disk":    {[]faults.Fault{{Kind: faults.Disk, Nodes: set{9}, DiskDelay: sec}}, 50 * sec, true, false},
+		"with a clock far on": {[]faults.Fault{{Nodes: set{9}, Imposes: faults.Condition{Skew: sec}}}, 50 * sec, true, false},
+		"with a slow disk":    {[]faults.Fault{{Nodes: set{9}, Imposes: faults.Condition{DiskDelay: sec}}}, 50 * sec, true, false},
 	} {
 		o := Owed(mesh(10, 0, func(p *scenario.Plan) { p.Faults = c.faults }))
 		if first, last := o.serves(0, c.at), o.serves(9, c.at); first != c.first || last != c.last {

@@ -21,7 +21,7 @@ type search struct {
 	*links
 	nodes    []condition
 	deadline time.Duration
-	skewed   time.Duration // between the fastest clock and the slowest
+	apart    time.Duration // between the fastest clock and the slowest
 
 	within  []bool // the nodes that paths may use
 	arrival []time.Duration
@@ -41,10 +41,10 @@ func (l *links) group(s *stretch, deadline time.Duration) grouping {
 		g.of[i] = -1
 		if c := &s.nodes[i]; c.up {
 			left = append(left, i)
-			slowest, fastest = min(slowest, c.skew), max(fastest, c.skew)
+			slowest, fastest = min(slowest, c.offset), max(fastest, c.offset)
 		}
 	}
-	q.skewed = fastest - slowest
+	q.apart = fastest - slowest
 	for len(left) > 0 {
 		island := q.island(left)
 		q.confine(island)
@@ -84,7 +84,7 @@ func (q *search) island(nodes []int) []int {
 		q.within[nodes[0]] = false
 		for i := 0; i < len(found) && len(found) < len(nodes); i++ {
 			for _, next := range q.neighbours[found[i]] {
-				if q.within[next] && q.hop(found[i], next, backwards) <= q.deadline+q.skewed {
+				if q.within[next] && q.hop(found[i], next, backwards) <= q.deadline+q.apart {
 					q.within[next] = false
 					found = append(found, next)
 				}
@@ -100,7 +100,7 @@ func (q *search) island(nodes []int) []int {
 // each is within half the deadline of one relay, both ways.
 func (q *search) compact(island []int) bool {
 	hub := slices.IndexFunc(island, func(node int) bool { return q.nodes[node].relays() })
-	if hub < 0 || q.skewed > 0 {
+	if hub < 0 || q.apart > 0 {
 		return false
 	}
 	return q.spread(island[hub], len(island), q.deadline/2, false) && q.spread(island[hub], len(island), q.deadline/2, true)
@@ -111,7 +111,7 @@ func (q *search) compact(island []int) bool {
 // as it is, which keeps a mesh from taking cubic time.
 func (q *search) spread(source, size int, deadline time.Duration, backwards bool) bool {
 	for i := range q.arrival {
-		q.arrival[i] = deadline + q.skewed + 1
+		q.arrival[i] = deadline + q.apart + 1
 	}
 	clear(q.timely)
 	clear(q.queued)
@@ -123,7 +123,7 @@ func (q *search) spread(source, size int, deadline time.Duration, backwards bool
 		at := q.queue[i]
 		q.queued[at] = false
 		// A relay whose clock is behind holds a block until its slot begins there.
-		leaves := max(q.arrival[at], own.skew-q.nodes[at].skew)
+		leaves := max(q.arrival[at], own.offset-q.nodes[at].offset)
 		for _, next := range q.neighbours[at] {
 			if !q.within[next] {
 				continue
@@ -133,7 +133,7 @@ func (q *search) spread(source, size int, deadline time.Duration, backwards bool
 				continue
 			}
 			q.arrival[next] = t
-			if !q.timely[next] && t+q.nodes[next].skew-own.skew <= deadline {
+			if !q.timely[next] && t+q.nodes[next].offset-own.offset <= deadline {
 				q.timely[next] = true
 				reached++
 			}

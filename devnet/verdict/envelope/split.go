@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/faults"
 )
 
 // exactGroups is the most groups for which every split is tried.
@@ -63,7 +62,7 @@ func (k *keys) stakes(now time.Duration) (least, most []uint64) {
 	}
 	most = slices.Clone(least)
 	for i := range p.Faults {
-		if f := &p.Faults[i]; f.Kind == faults.Stake && drawnFrom(&p.Params, f.At) <= now {
+		if f := &p.Faults[i]; f.Restakes && drawnFrom(&p.Params, f.At) <= now {
 			for _, n := range f.Nodes {
 				if a := k.account[n]; a >= 0 {
 					least[a], most[a] = min(least[a], f.Amount), max(most[a], f.Amount)

@@ -24,24 +24,24 @@ type Term struct{ From, To time.Duration }
 
 // A standing follows one node into the core and out of it.
 type standing struct {
-	terms      []Term
-	inside     bool
-	missed     float64       // blocks
-	held       time.Duration // until when its last fault may hold it up
-	skew, peak time.Duration // of its clock: now, and the most so far
-	slashable  time.Duration // from when; 0 for never
+	terms        []Term
+	inside       bool
+	missed       float64       // blocks
+	held         time.Duration // until when its last fault may hold it up
+	offset, peak time.Duration // of its clock: now, and the most so far
+	slashable    time.Duration // from when; 0 for never
 }
 
 // follow takes every node through a stretch.
 func (l *links) follow(nodes []standing, s *stretch, c *core, hops int) {
 	p := &l.plan.Params
-	partly := slices.ContainsFunc(s.shaping, func(f *faults.Fault) bool { return f.Kind != faults.Partition })
+	partly := slices.ContainsFunc(s.shaping, func(f *faults.Fault) bool { return f.Sides == nil })
 	for n := range nodes {
 		at, now := &nodes[n], &s.nodes[n]
-		if (now.skew - at.skew).Abs() > prompt(p) {
+		if (now.offset - at.offset).Abs() > prompt(p) {
 			at.inside = false
 		}
-		at.skew, at.peak = now.skew, max(at.peak, now.skew)
+		at.offset, at.peak = now.offset, max(at.peak, now.offset)
 		if now.slashable && at.slashable == 0 {
 			at.slashable = s.from
 		}
@@ -62,7 +62,7 @@ func (l *links) follow(nodes []standing, s *stretch, c *core, hops int) {
 			continue
 		case !at.inside:
 			// A clock that was set back has to pass the slots that the node has signed.
-			from := max(s.from, at.held) + at.peak - at.skew
+			from := max(s.from, at.held) + at.peak - at.offset
 			if s.from > 0 {
 				from += time.Duration(healPeriods+max(hops-1, 0))*p.Period + l.fetching(n, at.missed)
 			}

@@ -23,10 +23,10 @@ type condition struct {
 	wiped     bool // as the stretch begins
 	byzantine bool
 	twin      bool
-	double    bool // its key may sign for two chains in one slot
-	secretive bool // and may do so on purpose, for a chain that honest nodes do not see
-	slashable bool // an offence may have taken it out of the draws by now
-	skew      time.Duration
+	double    bool          // its key may sign for two chains in one slot
+	secretive bool          // and may do so on purpose, for a chain that honest nodes do not see
+	slashable bool          // an offence may have taken it out of the draws by now
+	offset    time.Duration // of its clock
 	disk      time.Duration // added to each write
 	diskFail  float64
 }
@@ -52,10 +52,10 @@ func boundaries(p *scenario.Plan) []time.Duration {
 	}
 	for i := range p.Faults {
 		f := &p.Faults[i]
-		if !f.Kind.Instant() {
+		if !f.Instant {
 			times = append(times, f.At, f.At+f.For)
 		}
-		if f.Kind == faults.Stake || f.Kind == faults.Byzantine {
+		if f.Restakes || f.Misbehaves() {
 			times = append(times, drawnFrom(&p.Params, f.At))
 		}
 	}
@@ -74,13 +74,14 @@ func newStretch(p *scenario.Plan, from, to time.Duration) *stretch {
 	for i := range p.Faults {
 		f := &p.Faults[i]
 		inForce := f.Covers(from)
-		if inForce && shapesLinks(f) {
+		if inForce && f.ShapesLinks() {
 			s.shaping = append(s.shaping, f)
 		}
 		for _, n := range f.Nodes {
-			if f.Kind == faults.Byzantine {
-				s.nodes[n].misbehave(&p.Params, f.Does, inForce, from >= drawnFrom(&p.Params, f.At))
-			} else if inForce {
+			if f.Misbehaves() {
+				s.nodes[n].misbehave(&p.Params, f.Imposes.Orders.Does, inForce, from >= drawnFrom(&p.Params, f.At))
+			}
+			if inForce {
 				s.nodes[n].suffer(&p.Params, f, from)
 			}
 		}
@@ -88,22 +89,17 @@ func newStretch(p *scenario.Plan, from, to time.Duration) *stretch {
 	return s
 }
 
-func shapesLinks(f *faults.Fault) bool {
-	return f.Kind == faults.Partition || f.Kind == faults.Cut || f.Kind == faults.Link
-}
+// lateness names what, besides links, can make a node's messages late.
+const lateness = "skew and slow disks"
 
 func (c *condition) suffer(p *chain.Params, f *faults.Fault, now time.Duration) {
-	switch f.Kind {
-	case faults.Crash, faults.Pause:
-		c.up = false
-		c.wiped = c.wiped || f.Wipe && f.At == now
-	case faults.Skew:
-		c.skew += f.By
-	case faults.Disk:
-		c.disk, c.diskFail = c.disk+f.DiskDelay, max(c.diskFail, f.DiskFail)
-		if f.DiskFail >= heavyLoss {
-			c.disk += p.Period
-		}
+	imposed := &f.Imposes
+	c.up = c.up && !imposed.Crashed && !imposed.Paused
+	c.wiped = c.wiped || f.Wipe && f.At == now
+	c.offset += imposed.Skew
+	c.disk, c.diskFail = c.disk+imposed.DiskDelay, max(c.diskFail, imposed.DiskFail)
+	if imposed.DiskFail >= heavyLoss {
+		c.disk += p.Period
 	}
 }
 

@@ -78,8 +78,8 @@ func (n *notes) stretch(s *stretch, g *grouping, t *table, slowest sample) {
 		})
 	} else if g.far[0] != g.far[1] {
 		n.slowPath.note(s, func() string {
-			return fmt.Sprintf("%s and %s have no path of honest relays with a delay within the half period (%s) that the protocol assumes, counting skew and slow disks",
-				name(g.far[0]), name(g.far[1]), p.Period/2)
+			return fmt.Sprintf("%s and %s have no path of honest relays with a delay within the half period (%s) that the protocol assumes, counting %s",
+				name(g.far[0]), name(g.far[1]), p.Period/2, lateness)
 		})
 	}
 }
@@ -170,7 +170,7 @@ func programs(p *scenario.Plan) []string {
 		}
 	}
 	for i := range p.Expect {
-		if e := &p.Expect[i]; e.Kind == scenario.Exec {
+		if e := &p.Expect[i]; e.Command != nil {
 			runs("exec", e.Command...)
 		}
 	}

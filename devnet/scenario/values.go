@@ -4,12 +4,15 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"maps"
 	"os"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
+	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -91,6 +94,16 @@ func (r *resolver) time(at path, t Time) time.Duration {
 	return d
 }
 
+// rate returns nil for one that was left out.
+func (r *resolver) rate(at path, rate Rate, parse func(Rate) (float64, error)) *float64 {
+	if rate == "" {
+		return nil
+	}
+	f, err := parse(rate)
+	r.check(at, err)
+	return &f
+}
+
 func (r *resolver) oneOf(at path, what, word string, choices []string) {
 	if !slices.Contains(choices, word) && r.err == nil {
 		r.failf(at, "unknown %s %s; %s", what, strictyaml.Quote(word), strictyaml.Suggest(word, choices))
@@ -145,12 +158,7 @@ func (r *resolver) suggestNode(word string) string {
 			return fmt.Sprintf("%s has %s to %s", word[:i], r.plan.Nodes[group[0]].Name, r.plan.Nodes[group[len(group)-1]].Name)
 		}
 	}
-	var names []string
-	for name := range r.plan.Names {
-		names = append(names, name)
-	}
-	slices.Sort(names)
-	return strictyaml.Suggest(word, names)
+	return strictyaml.Suggest(word, slices.Sorted(maps.Keys(r.plan.Names)))
 }
 
 // binary returns the absolute path of another build, or "" for none.
@@ -180,28 +188,29 @@ func exists(dir, file string) bool {
 	return err == nil
 }
 
-// A kind is one of the keys that say what a fault or an expectation is.
-type kind struct {
-	key string
-	set bool
+// isKind reports whether a field of a struct is a kind of fault or of expectation.
+func isKind(t reflect.Type, f strictyaml.Field) bool {
+	return t == reflect.TypeFor[Fault]() && faultKinds[faults.Kind(f.Key)] != nil ||
+		t == reflect.TypeFor[Expect]() && f.Type != reflect.TypeFor[Time]()
 }
 
-// kind returns the one key of an entry that is set.
-func (r *resolver) kind(at path, what string, kinds []kind) string {
-	var all, set []string
-	for _, k := range kinds {
-		all = append(all, k.key)
-		if k.set {
-			set = append(set, k.key)
+// kind returns the one kind that an entry sets, and false after a mistake.
+func (r *resolver) kind(at path, what string, entry reflect.Value) (kind strictyaml.Field, ok bool) {
+	var all []string
+	for _, f := range strictyaml.Fields(entry.Type()) {
+		if !isKind(entry.Type(), f) {
+			continue
 		}
+		if all = append(all, f.Key); entry.Field(f.Index).IsZero() {
+			continue
+		}
+		if ok {
+			r.failf(at, "the entry has both %s and %s; give each %s its own entry", kind.Key, f.Key, what)
+		}
+		kind, ok = f, true
 	}
-	switch len(set) {
-	case 1:
-		return set[0]
-	case 0:
+	if !ok {
 		r.failf(at, "the entry names no %s; add one of %s", what, strings.Join(all, ", "))
-	default:
-		r.failf(at, "the entry has both %s and %s; give each %s its own entry", set[0], set[1], what)
 	}
-	return ""
+	return kind, r.err == nil
 }

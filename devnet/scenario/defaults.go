@@ -2,10 +2,7 @@ package scenario
 
 import (
 	"cmp"
-	"reflect"
-	"slices"
 
-	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 )
 
@@ -40,18 +37,11 @@ func Resolved(s *Scenario) (*Scenario, error) {
 	for i := range out.Faults {
 		f := &out.Faults[i]
 		f.At = cmp.Or(f.At, TimeOf(0))
-		if b := f.Byzantine; b != nil {
-			b.FloodSize = spellFloodSize(b.FloodSize, b.Does)
+		if defaults := faultKinds[p.Faults[i].Kind].defaults; defaults != nil {
+			defaults(f)
 		}
 	}
 	return out, nil
-}
-
-func spellFloodSize(size int, does []string) int {
-	if size == 0 && slices.Contains(does, string(faults.Flood)) {
-		return faults.DefaultFloodSize
-	}
-	return size
 }
 
 func spellProtocol(out *Protocol, p *chain.Params) {
@@ -70,34 +60,6 @@ func spellProtocol(out *Protocol, p *chain.Params) {
 	for _, name := range repairNames() {
 		if on[name] {
 			out.Repairs = append(out.Repairs, name)
-		}
-	}
-}
-
-// Clone returns a copy that can be changed without changing the original.
-func Clone(s *Scenario) *Scenario {
-	detach(reflect.ValueOf(&s).Elem())
-	return s
-}
-
-// detach replaces every pointer and slice in v by a copy. Nil stays nil and
-// empty stays empty, because they differ in meaning.
-func detach(v reflect.Value) {
-	switch {
-	case !v.CanSet() || v.IsZero():
-	case v.Kind() == reflect.Pointer:
-		fresh := reflect.New(v.Type().Elem())
-		fresh.Elem().Set(v.Elem())
-		v.Set(fresh)
-		detach(v.Elem())
-	case v.Kind() == reflect.Slice:
-		v.Set(reflect.AppendSlice(reflect.MakeSlice(v.Type(), 0, v.Len()), v))
-		for i := range v.Len() {
-			detach(v.Index(i))
-		}
-	case v.Kind() == reflect.Struct:
-		for i := range v.NumField() {
-			detach(v.Field(i))
 		}
 	}
 }

@@ -104,17 +104,21 @@ func TestEveryFaultAndExpectation(t *testing.T) {
 	type set = topology.Set
 	p := planOf(t, parsed(t, sample(t, "everything")))
 	all, eu := set{0, 1, 2, 3, 4, 5}, set{0, 1}
+	for i := range p.Faults {
+		f := &p.Faults[i]
+		f.By, f.DiskDelay, f.DiskFail, f.Does, f.FloodSize = 0, 0, 0, nil, 0
+	}
 	same(t, "faults", p.Faults, []faults.Fault{
 		{Kind: faults.Partition, For: 2 * sec, Sides: []set{eu, {2}, {3, 4, 5}}},
-		{Kind: faults.Cut, At: sec, Span: topology.Span{From: set{0}, To: all}},
+		{Kind: faults.Cut, At: sec, Span: topology.Span{From: set{0}, To: all}, Change: topology.Change{Cut: true}},
 		{Kind: faults.Link, At: 2 * sec, For: time.Hour, Span: topology.Span{From: eu, To: eu, Both: true}, Change: topology.Change{Bandwidth: new(int64)}},
-		{Kind: faults.Crash, At: 3 * sec, For: 500 * ms, Nodes: eu, Wipe: true},
-		{Kind: faults.Restart, At: 4 * sec, Nodes: set{2, 3}},
-		{Kind: faults.Pause, At: 5 * sec, Nodes: set{4}},
-		{Kind: faults.Disk, At: 6 * sec, Nodes: set{0}, DiskDelay: 20 * ms, DiskFail: 1},
-		{Kind: faults.Stake, At: 7 * sec, Nodes: set{1}},
-		{Kind: faults.Skew, At: 8 * sec, Nodes: set{0}, By: -250 * ms},
-		{Kind: faults.Byzantine, At: 9 * sec, Nodes: set{1}, Does: []faults.Behaviour{faults.Flood}, FloodSize: 200},
+		{Kind: faults.Crash, At: 3 * sec, For: 500 * ms, Nodes: eu, Wipe: true, Imposes: faults.Condition{Crashed: true}},
+		{Kind: faults.Restart, Instant: true, At: 4 * sec, Nodes: set{2, 3}},
+		{Kind: faults.Pause, At: 5 * sec, Nodes: set{4}, Imposes: faults.Condition{Paused: true}},
+		{Kind: "disk", At: 6 * sec, Nodes: set{0}, Imposes: faults.Condition{DiskDelay: 20 * ms, DiskFail: 1}},
+		{Kind: faults.Stake, Instant: true, Restakes: true, At: 7 * sec, Nodes: set{1}},
+		{Kind: "skew", At: 8 * sec, Nodes: set{0}, Imposes: faults.Condition{Skew: -250 * ms}},
+		{Kind: faults.Byzantine, At: 9 * sec, Nodes: set{1}, Imposes: faults.Condition{Orders: faults.Orders{Does: []faults.Behaviour{faults.Flood}, FloodSize: 200}}},
 	})
 	same(t, "a check's name", p.Expect[1].Text, "stalls: all, from: 1s, to: 5p")
 	for i := range p.Expect {

@@ -1,0 +1,84 @@
+package scenario
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/cliquenet/cliquenet/faults"
+)
+
+// A Byzantine fault makes nodes misbehave.
+type Byzantine struct {
+	Node      Selector `yaml:"node" strict:"required" doc:"The nodes to act on."`
+	Does      []string `yaml:"does" strict:"required" doc:"The behaviours."`
+	FloodSize int      `yaml:"flood_size" strict:"nonzero" doc:"Blocks per slot of a flood. Default 200."`
+}
+
+func init() {
+	register(faults.Byzantine, faultKind{
+		keys: map[string]key{"Byzantine.does": {choices: behaviourNames(), low: new(1)}, "Byzantine.flood_size": ranged(1, faults.MaxFloodSize)},
+		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
+			b := in.Byzantine
+			f.Nodes = r.nodes(at.key("node"), b.Node)
+			f.Imposes.Orders = faults.Orders{Does: r.behaviours(at.key("does"), b.Does), FloodSize: r.floodSize(at, b.FloodSize)}
+			if len(b.Does) == 0 {
+				r.failf(at.key("does"), "no behaviour is named; write one, such as does: [equivocate]")
+			}
+		},
+		turn: 10, weight: 18,
+		draw:     drawByzantine,
+		defaults: func(f *Fault) { f.Byzantine.FloodSize = spellFloodSize(f.Byzantine.FloodSize, f.Byzantine.Does) },
+		shrink:   fewerBehaviours,
+	})
+}
+
+func behaviourNames() []string {
+	var names []string
+	for _, b := range faults.Behaviours() {
+		names = append(names, string(b))
+	}
+	return names
+}
+
+func (r *resolver) behaviours(at path, words []string) []faults.Behaviour {
+	r.someOf(at, "behaviour", words, behaviourNames())
+	var does []faults.Behaviour
+	for _, word := range words {
+		does = append(does, faults.Behaviour(word))
+	}
+	return does
+}
+
+func (r *resolver) floodSize(entry path, size int) int {
+	return r.within(entry.key("flood_size"), cmp.Or(size, faults.DefaultFloodSize), 1, faults.MaxFloodSize)
+}
+
+func spellFloodSize(size int, does []string) int {
+	if size == 0 && slices.Contains(does, string(faults.Flood)) {
+		return faults.DefaultFloodSize
+	}
+	return size
+}
+
+func drawByzantine(d *Dice, f *Fault) bool {
+	if len(d.Faulty) == 0 {
+		return false
+	}
+	f.Byzantine = &Byzantine{Node: d.pick(d.Faulty, 1+d.Below(len(d.Faulty))), Does: d.pick(behaviourNames(), 1+d.Below(3))}
+	if slices.Contains(f.Byzantine.Does, string(faults.Flood)) {
+		f.Byzantine.FloodSize = 2 + d.Below(30)
+	}
+	return true
+}
+
+func fewerBehaviours(f Fault) (edits []func(*Fault)) {
+	for i := 0; len(f.Byzantine.Does) > 1 && i < len(f.Byzantine.Does); i++ {
+		edits = append(edits, func(f *Fault) {
+			b := f.Byzantine
+			if b.Does = slices.Delete(b.Does, i, i+1); !slices.Contains(b.Does, string(faults.Flood)) {
+				b.FloodSize = 0
+			}
+		})
+	}
+	return edits
+}

@@ -1,0 +1,31 @@
+package scenario
+
+import (
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/topology"
+)
+
+// A Cut drops messages in one direction.
+type Cut struct {
+	From Selector `yaml:"from" strict:"required" doc:"The senders."`
+	To   Selector `yaml:"to" strict:"required" doc:"The receivers."`
+}
+
+func init() {
+	register(faults.Cut, faultKind{
+		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
+			f.Span = topology.Span{From: r.nodes(at.key("from"), in.Cut.From), To: r.nodes(at.key("to"), in.Cut.To)}
+			f.Change.Cut = true
+			r.joinsTwo(at, f.Span)
+		},
+		turn: 2, weight: 6,
+		draw: func(d *Dice, f *Fault) bool {
+			if len(d.Processes) < 2 {
+				return false
+			}
+			f.Cut = &Cut{}
+			f.Cut.From, f.Cut.To = d.ends()
+			return true
+		},
+	})
+}

@@ -1,0 +1,98 @@
+package scenario
+
+import (
+	"fmt"
+	"maps"
+	"math/rand/v2"
+	"slices"
+	"time"
+)
+
+// Dice are what the search draws faults with. They use the generator's raw
+// output only, so a schedule's number means the same under every Go release.
+type Dice struct {
+	Random    *rand.PCG
+	Plan      *Plan // of the scenario that the faults are added to
+	Outside   bool  // the safety envelope
+	Processes []string
+	Stakes    map[string]int // the least that each key has at any time
+	Faulty    []string       // keys that may be Byzantine, twinned or wiped
+}
+
+// Fault draws one fault, and reports false if the scenario has no room for it.
+func (d *Dice) Fault(at, length time.Duration) (Fault, bool) {
+	var lots []*faultKind
+	for _, k := range slices.SortedFunc(maps.Values(faultKinds), func(a, b *faultKind) int { return a.turn - b.turn }) {
+		lots = append(lots, slices.Repeat([]*faultKind{k}, k.weight)...)
+	}
+	k, f := lots[d.Below(len(lots))], Fault{At: d.Plan.Rounded(at)}
+	if !k.instant {
+		f.For = d.Plan.Rounded(length)
+	}
+	ok := k.draw(d, &f)
+	return f, ok
+}
+
+// Tolerable reports whether some keys may all be faulty: a third of the stake,
+// or half outside the envelope.
+func (d *Dice) Tolerable(keys []string) bool {
+	faulty, total := 0, 0
+	for name, stake := range d.Stakes {
+		if total += stake; slices.Contains(keys, name) {
+			faulty += stake
+		}
+	}
+	return len(keys) < len(d.Stakes) && (3*faulty <= total || d.Outside && 2*faulty <= total)
+}
+
+// Below is a number from 0 to n-1.
+func (d *Dice) Below(n int) int { return int(d.Random.Uint64() % uint64(n)) }
+
+// Chance is true that many times in a hundred.
+func (d *Dice) Chance(percent int) bool { return d.Below(100) < percent }
+
+// Periods is a time between two numbers of periods.
+func (d *Dice) Periods(low, high float64) time.Duration {
+	return time.Duration((low + (high-low)*float64(d.Below(1000))/1000) * float64(d.Plan.Params.Period))
+}
+
+func (d *Dice) time(low, high float64) Time { return d.Plan.Rounded(d.Periods(low, high)) }
+
+func (d *Dice) rate(most int) Rate { return Rate(fmt.Sprint(1+d.Below(most), "%")) }
+
+// Shuffled is the numbers below n, in any order.
+func (d *Dice) Shuffled(n int) []int {
+	order := make([]int, n)
+	for i := range order {
+		j := d.Below(i + 1)
+		order[i], order[j] = order[j], i
+	}
+	return order
+}
+
+func (d *Dice) pick(from []string, count int) Selector {
+	var picked Selector
+	for _, i := range slices.Sorted(slices.Values(d.Shuffled(len(from))[:count])) {
+		picked = append(picked, from[i])
+	}
+	return picked
+}
+
+// some is mostly one node, sometimes several, and sometimes all.
+func (d *Dice) some() Selector {
+	switch n := d.Below(10); {
+	case n < 5:
+		return d.pick(d.Processes, 1)
+	case n < 8:
+		return d.pick(d.Processes, 1+d.Below(len(d.Processes)))
+	}
+	return Selector{"all"}
+}
+
+// ends returns two selectors that have at least one link between them.
+func (d *Dice) ends() (from, to Selector) {
+	if from, to = d.some(), d.some(); len(from) == 1 && slices.Equal(from, to) {
+		to = Selector{"all"}
+	}
+	return from, to
+}
