@@ -223,7 +223,7 @@ func TestSchemaAgreesWithTheLoader(t *testing.T) {
 	validator, m := validator(t), maker{rand.New(rand.NewPCG(1, 2))}
 	var root schema
 	ok(t, json.Unmarshal(Schema(), &root))
-	keys, reached := map[string]bool{}, 0
+	keys, reached := map[string]string{}, 0
 	loaderKeys(reflect.TypeFor[Scenario](), keys)
 	for _, route := range routes(&root) {
 		accepted, refused := 0, 0
