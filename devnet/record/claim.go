@@ -12,19 +12,6 @@ import (
 	"time"
 )
 
-// The files of a run directory, besides those of package evidence.
-const (
-	ScenarioFile   = "scenario.yaml"
-	SummaryFile    = "summary.json"
-	JUnitFile      = "junit.xml"
-	ReportFile     = "report.html"
-	TargetsFile    = "targets.json"
-	TokenFile      = "token"
-	ControlFile    = "control.json"
-	SupervisorFile = "supervisor.log"
-	ProgramsDir    = ".programs"
-)
-
 // Home holds the run directories that the user did not name.
 const Home = ".cliquenet"
 

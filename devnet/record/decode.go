@@ -2,6 +2,7 @@ package record
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -16,13 +17,11 @@ const atKey = `,"at_ms":`
 
 // A decoder reads lines of final.jsonl and events.jsonl. Every node writes the
 // same text for a block, so it decodes each text once and shares the result.
-type decoder struct {
-	blocks map[string]*evidence.Block
-	text   []byte
-}
+type decoder map[[sha256.Size]byte]*evidence.Block
 
-func (d *decoder) block(text []byte) (*evidence.Block, error) {
-	if b, ok := d.blocks[string(text)]; ok {
+func (d decoder) block(text []byte) (*evidence.Block, error) {
+	key := sha256.Sum256(text)
+	if b, ok := d[key]; ok {
 		return b, nil
 	}
 	b := new(evidence.Block)
@@ -35,15 +34,15 @@ func (d *decoder) block(text []byte) (*evidence.Block, error) {
 	if b.Thread < 0 || b.Thread >= chain.MaxThreads || b.Period > chain.MaxPeriod {
 		return nil, fmt.Errorf("period %d and thread %d are not a slot", b.Period, b.Thread)
 	}
-	d.blocks[string(text)] = b
+	d[key] = b
 	return b, nil
 }
 
-func (d *decoder) final(line []byte) (evidence.Final, error) {
+func (d decoder) final(line []byte) (evidence.Final, error) {
 	if i := bytes.LastIndex(line, []byte(atKey)); i >= 0 && line[len(line)-1] == '}' {
 		if at, err := strconv.ParseInt(string(line[i+len(atKey):len(line)-1]), 10, 64); err == nil {
-			d.text = append(append(d.text[:0], line[:i]...), '}')
-			b, err := d.block(d.text)
+			line[i] = '}' // the line is read only once
+			b, err := d.block(line[:i+1])
 			return evidence.Final{Block: b, AtMS: at}, err
 		}
 	}
@@ -56,7 +55,7 @@ func (d *decoder) final(line []byte) (evidence.Final, error) {
 	return f, err
 }
 
-func (d *decoder) event(line []byte) (evidence.Event, error) {
+func (d decoder) event(line []byte) (evidence.Event, error) {
 	var e struct {
 		evidence.Event
 		Block json.RawMessage `json:"block"`

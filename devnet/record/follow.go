@@ -1,178 +1,141 @@
 package record
 
 import (
-	"bufio"
-	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 
 	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/playback"
 )
 
-// maxLine bounds a line of any of a node's files.
-const maxLine = 16 << 20
+// ErrNoExhibits is the ExhibitsErr of a node that kept none: one of an older
+// build, or one in the directory of a simulated run.
+var ErrNoExhibits = errors.New("the node kept no exhibits")
 
-// A Follower reads the nodes' files while they grow. It is not safe for
-// concurrent use.
+// A Follower feeds the nodes' files to some folds while they grow.
 type Follower struct {
-	dir     string
-	nodes   []followed
-	decoder decoder
+	folds   Fold
+	readers []Reader
 }
 
-type followed struct {
-	name               string
-	finals             [][]evidence.Final
-	events             []evidence.Event
-	inFinals, inEvents cursor
-}
+// Follow returns a Follower that has read nothing yet.
+func Follow(folds ...Fold) *Follower { return &Follower{folds: Join(folds...)} }
 
-// A cursor stands just after a whole line. A torn line lies beyond it, so a
-// node may truncate and rewrite that unnoticed.
-type cursor struct {
-	offset int64
-	line   int
-}
-
-// Follow returns a Follower of the named nodes of a run directory. It reads nothing yet.
-func Follow(dir string, names []string) *Follower {
-	f := &Follower{dir: dir, decoder: decoder{blocks: map[string]*evidence.Block{}}}
-	for _, name := range names {
-		f.nodes = append(f.nodes, followed{name: name, finals: [][]evidence.Final{nil}})
+// Read feeds what was appended since the last call, from wherever the run's
+// directory is now. One node's bad file does not keep the others from being
+// read; the first error is returned.
+func (f *Follower) Read(run *Run) (err error) {
+	if f.readers == nil {
+		f.readers = run.Readers()
 	}
-	return f
+	shared := decoder{}
+	for i := range f.readers {
+		r, n := &f.readers[i], &run.Nodes[i]
+		r.dir, r.decoder = NodeDir(run.Dir, n.Name), shared
+		err = cmp.Or(err, r.feed(i, n, f.folds))
+	}
+	clear(shared)
+	return err
 }
 
-// Update reads what was appended since the last call, and sets Finals, Events,
-// Exhibits and Log of each node, in the order of the names, to all that it has read so
-// far. It never changes what an earlier call handed out. One node's bad file
-// does not keep the others from being read; the first error is returned.
-func (f *Follower) Update(nodes []Node) error {
-	if len(nodes) != len(f.nodes) {
-		return fmt.Errorf("following %d nodes, but given %d to update", len(f.nodes), len(nodes))
-	}
-	var first error
-	for i := range f.nodes {
-		if err := f.update(&f.nodes[i], &nodes[i]); first == nil {
-			first = err
+// A Reader reads one node's files, an entry at a time.
+type Reader struct {
+	Wipes int // before the final block last returned; after the last, in all
+
+	dir                 string
+	decoder             decoder
+	finals, events, log lines
+	exhibits            int // how many were fed
+}
+
+// Readers returns a Reader for each node. They share their blocks, and so are for one goroutine.
+func (r *Run) Readers() []Reader {
+	readers, shared := make([]Reader, len(r.Nodes)), decoder{}
+	for i, n := range r.Nodes {
+		readers[i] = Reader{
+			dir: NodeDir(r.Dir, n.Name), decoder: shared,
+			finals: lines{name: FinalFile, aside: asideName(1)}, events: lines{name: EventsFile}, log: lines{name: LogFile},
 		}
 	}
-	return first
+	return readers
 }
 
-func (f *Follower) update(n *followed, into *Node) error {
-	if err := checkName(n.name); err != nil {
-		return err
-	}
-	dir := NodeDir(f.dir, n.name)
-	// Events first: then the final blocks that an event speaks of are read too.
-	err := n.inEvents.readFile(filepath.Join(dir, EventsFile), func(line []byte) error {
-		e, err := f.decoder.event(line)
-		if err == nil {
-			n.events = append(n.events, e)
+// Final returns the next final block, over all databases, or nil if there is none yet.
+func (r *Reader) Final() (*evidence.Final, error) {
+	for {
+		f, err := decodeNext(&r.finals, r.dir, r.decoder.final)
+		if f != nil || err != nil || r.finals.name == FinalFile {
+			return f, err
 		}
-		return err
-	})
-	err = errors.Join(err, f.readFinals(dir, n))
-	into.Finals = append([][]evidence.Final(nil), n.finals...)
-	into.Events, into.Wipes = n.events, len(n.finals)-1
-	into.Exhibits = func(each func(evidence.Exhibit)) error { return readExhibits(dir, each) }
-	into.Log = func(each func(line []byte)) error {
-		return new(cursor).readFile(filepath.Join(dir, LogFile), func(line []byte) error { each(line); return nil })
+		r.Wipes++
+		r.finals = lines{name: FinalFile, aside: asideName(r.Wipes + 1)}
+	}
+}
+
+// Event returns the next event, or nil if there is none yet.
+func (r *Reader) Event() (*evidence.Event, error) {
+	return decodeNext(&r.events, r.dir, r.decoder.event)
+}
+
+func decodeNext[T any](l *lines, dir string, decode func([]byte) (T, error)) (*T, error) {
+	line, err := l.next(dir)
+	if line == nil {
+		return nil, err
+	}
+	value, err := decode(line)
+	if err != nil {
+		return nil, l.refuse(dir, err)
+	}
+	return &value, nil
+}
+
+func (r *Reader) feed(index int, n *Node, to Fold) error {
+	// drain feeds a part until next leaves the entry empty.
+	drain := func(part Parts, next func(*Entry) error) error {
+		for e := new(Entry); to.Wants()&part != 0; to.Feed(e) {
+			*e = Entry{Node: index}
+			if err := next(e); err != nil || e.part() == 0 {
+				return err
+			}
+		}
+		return nil
+	}
+	// Events first: then the final blocks and exhibits that an event speaks of are read too.
+	err := errors.Join(
+		drain(Events, func(e *Entry) (err error) { e.Event, err = r.Event(); return err }),
+		drain(Finals, func(e *Entry) (err error) { e.Final, err = r.Final(); e.Database = r.Wipes; return err }))
+	n.LogErr = drain(LogLines, func(e *Entry) (err error) { e.Log, err = r.log.next(r.dir); return err })
+	if to.Wants()&Finals != 0 {
+		n.Wipes = r.Wipes
+	}
+	if to.Wants()&Exhibits != 0 {
+		n.ExhibitsErr = r.feedExhibits(index, to)
 	}
 	return err
 }
 
-func (f *Follower) readFinals(dir string, n *followed) error {
-	add := func(line []byte) error {
-		final, err := f.decoder.final(line)
-		if err == nil {
-			last := &n.finals[len(n.finals)-1]
-			*last = append(*last, final)
-		}
-		return err
-	}
-	for {
-		wiped, err := n.readDatabase(dir, add)
-		if err != nil || !wiped {
-			return err
-		}
-		n.finals, n.inFinals = append(n.finals, nil), cursor{}
-	}
-}
-
-// readDatabase reads on in the current database's file, under whichever name it has now.
-func (n *followed) readDatabase(dir string, each func(line []byte) error) (wiped bool, err error) {
-	// Opening before looking for a wipe makes sure that, if there was none,
-	// the open file is not already the next database's.
-	file, err := os.Open(filepath.Join(dir, FinalFile))
-	if err == nil {
-		defer file.Close()
-	} else if !errors.Is(err, fs.ErrNotExist) {
-		return false, err
-	}
-	aside := asidePath(dir, len(n.finals))
-	switch wiped, err = exists(aside); {
-	case wiped:
-		return true, n.inFinals.readFile(aside, each)
-	case err != nil || file == nil:
-		return false, err
-	}
-	return false, n.inFinals.read(file, each)
-}
-
-// readFile is read on a file that need not exist yet.
-func (c *cursor) readFile(path string, each func(line []byte) error) error {
-	file, err := os.Open(path)
+// feedExhibits skips those that it fed before, since their file can only be read from its start.
+func (r *Reader) feedExhibits(index int, to Fold) error {
+	file, err := os.Open(filepath.Join(r.dir, evidence.ExhibitsFile))
 	if errors.Is(err, fs.ErrNotExist) {
-		return nil
-	}
-	if err != nil {
+		return ErrNoExhibits
+	} else if err != nil {
 		return err
 	}
 	defer file.Close()
-	return c.read(file, each)
-}
-
-// read passes on the whole lines after the cursor, and stops before one that is refused.
-func (c *cursor) read(file *os.File, each func(line []byte) error) error {
-	info, err := file.Stat()
-	if err != nil {
-		return err
-	}
-	fresh := info.Size() - c.offset
-	if fresh < 0 {
-		return fmt.Errorf("%s: the file lost some of its first %d lines while it was being followed", file.Name(), c.line)
-	}
-	if fresh == 0 {
-		return nil
-	}
-	lines := bufio.NewScanner(io.NewSectionReader(file, c.offset, fresh))
-	lines.Buffer(make([]byte, min(fresh+1, 64<<10)), maxLine)
-	lines.Split(wholeLines)
-	for lines.Scan() {
-		if line := bytes.TrimRight(lines.Bytes(), "\r\n"); len(line) > 0 {
-			if err := each(line); err != nil {
-				return fmt.Errorf("%s:%d: %w", file.Name(), c.line+1, err)
-			}
+	seen := 0
+	err = playback.ReadExhibits(file, func(x evidence.Exhibit) {
+		if seen++; seen > r.exhibits {
+			r.exhibits = seen
+			to.Feed(&Entry{Node: index, Exhibit: &x})
 		}
-		c.offset += int64(len(lines.Bytes()))
-		c.line++
+	})
+	if err != nil {
+		return fmt.Errorf("%s: %w", file.Name(), err)
 	}
-	if err = lines.Err(); errors.Is(err, bufio.ErrTooLong) {
-		return fmt.Errorf("%s:%d: the line is longer than %d MiB", file.Name(), c.line+1, maxLine>>20)
-	}
-	return err
-}
-
-// wholeLines splits after each newline, and drops what follows the last.
-func wholeLines(data []byte, _ bool) (int, []byte, error) {
-	if end := bytes.IndexByte(data, '\n') + 1; end > 0 {
-		return end, data[:end], nil
-	}
-	return 0, nil, nil
+	return nil
 }

@@ -1,146 +1,153 @@
 package record
 
 import (
-	"bufio"
+	"bytes"
+	"cmp"
 	"encoding/json"
-	"errors"
-	"io"
 	"iter"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
-
-	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
-// A LogLine is one line of a node's log.
+// A LogLine is the line at which a node's log stands.
 type LogLine struct {
-	Node  string
+	Node  int
 	At    time.Duration // from genesis
 	Level hclog.Level
-	Text  string // the message and its fields
-	Raw   []byte // with its newline
+	Raw   []byte
 }
 
 // Logs merges the logs of some nodes while they grow.
 type Logs struct {
-	NameWidth int
-	genesis   time.Time
-	sources   []*logSource
+	run     *Run
+	nodes   []int
+	least   hclog.Level
+	readers []Reader
 }
 
-type logSource struct {
-	node, path string
-	file       *os.File // nil until the node has started
-	reader     *bufio.Reader
-	partial    []byte
-	head       *LogLine
+// Logs returns the logs of some nodes, from a level up.
+func (r *Run) Logs(nodes []int, least hclog.Level) *Logs {
+	return &Logs{r, nodes, least, r.Readers()}
 }
 
-// OpenLogs opens the logs of the selected nodes of a run, or of all.
-func OpenLogs(dir string, selector scenario.Selector) (*Logs, error) {
-	r, err := Open(dir)
-	if err != nil {
-		return nil, err
-	}
-	if len(selector) == 0 {
-		selector = scenario.Selector{"all"}
-	}
-	nodes, err := scenario.Select(r.Plan, selector)
-	if err != nil {
-		return nil, err
-	}
-	l := &Logs{genesis: time.UnixMilli(r.Run.GenesisUnixMS)}
-	for _, i := range nodes {
-		name := r.Plan.Nodes[i].Name
-		l.NameWidth = max(l.NameWidth, len(name))
-		l.sources = append(l.sources, &logSource{node: name, path: filepath.Join(NodeDir(dir, name), LogFile)})
-	}
-	return l, nil
-}
-
-// Close closes the files.
-func (l *Logs) Close() {
-	for _, s := range l.sources {
-		if s.file != nil {
-			s.file.Close()
-		}
-	}
-}
-
-// Lines yields, by time, the whole lines written since the last call.
+// Lines yields, by time, the lines written since the last call. Each is valid until the next.
 func (l *Logs) Lines() iter.Seq2[*LogLine, error] {
 	return func(yield func(*LogLine, error) bool) {
-		for open := slices.Clone(l.sources); ; {
-			var err error
-			open = slices.DeleteFunc(open, func(s *logSource) bool {
-				if s.head == nil {
-					err = errors.Join(err, s.advance(l.genesis))
-				}
-				return s.head == nil
-			})
-			if err != nil {
-				yield(nil, err)
+		var heads []*LogLine // the earliest last
+		push := func(line *LogLine) bool {
+			err := l.advance(line)
+			if line.Raw != nil {
+				i, _ := slices.BinarySearchFunc(heads, line, func(a, b *LogLine) int { return cmp.Or(cmp.Compare(b.At, a.At), b.Node-a.Node) })
+				heads = slices.Insert(heads, i, line)
 			}
-			if err != nil || len(open) == 0 {
+			return err == nil || yield(nil, err)
+		}
+		for _, n := range l.nodes {
+			if !push(&LogLine{Node: n}) {
 				return
 			}
-			first := slices.MinFunc(open, func(a, b *logSource) int { return int(a.head.At - b.head.At) })
-			line := first.head
-			if first.head = nil; !yield(line, nil) {
+		}
+		for len(heads) > 0 {
+			line := heads[len(heads)-1]
+			if heads = heads[:len(heads)-1]; !yield(line, nil) || !push(line) {
 				return
 			}
 		}
 	}
 }
 
-func (s *logSource) advance(genesis time.Time) (err error) {
-	if s.file == nil {
-		if s.file, err = os.Open(s.path); os.IsNotExist(err) {
-			return nil
-		} else if err != nil {
+// advance finds the level and the time of a line without decoding the rest. One
+// that is not hclog's, such as a panic's, counts as an error.
+func (l *Logs) advance(line *LogLine) (err error) {
+	for r := &l.readers[line.Node]; ; {
+		if line.Raw, err = r.log.next(r.dir); line.Raw == nil {
 			return err
 		}
-		s.reader = bufio.NewReader(s.file)
+		line.At, line.Level = 0, hclog.Error
+		if level := peek(line.Raw, `@level":`); level != nil {
+			line.Level = hclog.LevelFromString(string(level))
+		}
+		if line.Level >= l.least {
+			var at time.Time
+			if at.UnmarshalText(peek(line.Raw, `@timestamp":`)) == nil {
+				line.At = at.Sub(time.UnixMilli(l.run.GenesisUnixMS))
+			}
+			return nil
+		}
 	}
-	raw, err := s.reader.ReadBytes('\n')
-	if s.partial = append(s.partial, raw...); errors.Is(err, io.EOF) {
-		return nil
-	}
-	s.head, s.partial = parseLog(s.node, s.partial, genesis), nil
-	return err
 }
 
-// parseLog reads a line of hclog's JSON. Any other line is passed on as it is.
-func parseLog(node string, raw []byte, genesis time.Time) *LogLine {
-	line := &LogLine{Node: node, Level: hclog.Error, Text: strings.TrimSpace(string(raw)), Raw: raw}
+// peek returns the string after the end of a key. Inside a value, the key's quote would be escaped.
+func peek(line []byte, key string) []byte {
+	if _, rest, found := bytes.Cut(line, []byte(key)); found && line[0] == '{' && line[len(line)-1] == '}' {
+		if rest, found = bytes.CutPrefix(bytes.TrimLeft(rest, " "), []byte(`"`)); found {
+			return rest[:max(bytes.IndexByte(rest, '"'), 0)]
+		}
+	}
+	return nil
+}
+
+// AppendText appends the message and its fields, or the line as it is if it is not JSON.
+func (line *LogLine) AppendText(text []byte) []byte {
+	if plain := appendPlain(text, line.Raw); plain != nil {
+		return plain
+	}
 	var fields map[string]json.RawMessage
-	if json.Unmarshal(raw, &fields) != nil {
-		return line
+	if json.Unmarshal(line.Raw, &fields) != nil {
+		return append(text, bytes.TrimSpace(line.Raw)...)
 	}
-	text := func(key string) (s string) {
-		if json.Unmarshal(fields[key], &s) != nil {
-			s = string(fields[key])
+	for _, key := range slices.Insert(slices.Sorted(maps.Keys(fields)), 0, "@message") {
+		var value string
+		if json.Unmarshal(fields[key], &value) != nil {
+			value = string(fields[key])
 		}
-		return s
+		text = appendField(text, []byte(key), []byte(value), fields[key])
+		delete(fields, "@message")
 	}
-	if at, err := time.Parse(time.RFC3339Nano, text("@timestamp")); err == nil {
-		line.At = at.Sub(genesis)
+	return text
+}
+
+// appendPlain is a faster AppendText for the usual line: as hclog orders and
+// spaces it, with only numbers and unescaped strings. For any other it returns nil.
+func appendPlain(text, line []byte) []byte {
+	if !bytes.HasPrefix(line, []byte(`{"@level":`)) || line[len(line)-1] != '}' || bytes.IndexByte(line, '\\') >= 0 {
+		return nil
 	}
-	line.Level, line.Text = hclog.LevelFromString(text("@level")), text("@message")
-	for _, key := range slices.Sorted(maps.Keys(fields)) {
-		if value := text(key); strings.HasPrefix(key, "@") {
-			continue
-		} else if strings.ContainsAny(value, " \n") {
-			line.Text += " " + key + "=" + string(fields[key])
-		} else {
-			line.Text += " " + key + "=" + value
+	for rest := line[1:]; len(rest) > 0; {
+		end := bytes.IndexByte(rest[1:], '"') + 1
+		if rest[0] != '"' || end == 0 || len(rest) < end+4 || rest[end+1] != ':' {
+			return nil
 		}
+		key, value := rest[1:end], rest[end+2:]
+		switch rest = value; {
+		case rest[0] == '"':
+			end = bytes.IndexByte(rest[1:], '"') + 2
+			value = rest[1:max(end-1, 1)]
+		case '0' <= rest[0] && rest[0] <= '9':
+			end = bytes.IndexAny(rest, ",}")
+			value = rest[:end]
+		default:
+			return nil
+		}
+		if rest[end] != ',' && end != len(rest)-1 {
+			return nil
+		}
+		text, rest = appendField(text, key, value, rest[:end]), rest[end+1:]
 	}
-	return line
+	return text
+}
+
+func appendField(text, key, value, quoted []byte) []byte {
+	switch {
+	case string(key) == "@message":
+		return append(text, value...)
+	case bytes.HasPrefix(key, []byte("@")):
+		return text
+	case bytes.IndexByte(value, ' ') >= 0 || bytes.IndexByte(value, '\n') >= 0:
+		value = quoted
+	}
+	return append(append(append(append(text, ' '), key...), '='), value...)
 }

@@ -1,11 +1,11 @@
 // Package record is the run directory: its files, their versions and its lock.
-// What the nodes wrote there is read as a stream.
+// Open reads what a run was to be and what its stage saw. What the nodes wrote
+// is never loaded: it is streamed into folds, once or while it grows.
 //
 // It is part of cliquenet's implementation and is not for import.
 package record
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
@@ -16,22 +16,23 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
-// A Record is a run directory in memory.
+// A Record is a run directory without its nodes' files.
 type Record struct {
-	Dir      string
 	Scenario *scenario.Scenario // resolved
 	Plan     *scenario.Plan
 	Run      *Run
+
+	survey *survey
 }
 
-// Open reads a run directory.
+// Open reads run.json and scenario.yaml. An unfinished run also needs FindEnd, if its end matters.
 func Open(dir string) (*Record, error) {
 	if _, err := os.Stat(filepath.Join(dir, RunFile)); err != nil {
 		return nil, fmt.Errorf("%s: %w; name a directory that run or up wrote", dir, ErrNoRun)
 	}
-	r := &Record{Dir: dir}
+	r := new(Record)
 	var err error
-	if r.Run, err = ReadRun(dir); err != nil {
+	if r.Run, err = readRun(dir); err != nil {
 		return nil, err
 	}
 	path := filepath.Join(dir, ScenarioFile)
@@ -50,19 +51,16 @@ func Open(dir string) (*Record, error) {
 	if len(r.Plan.Nodes) != len(r.Run.Nodes) || len(r.Plan.Faults) < len(r.Run.Faults) {
 		return nil, fmt.Errorf("%s does not match %s; was it edited after the run?", path, RunFile)
 	}
-	// A supervisor that was killed saved neither its last fault nor when the run ended.
+	// A supervisor that was killed did not save its last fault.
 	for _, f := range r.Plan.Faults[len(r.Run.Faults):] {
 		r.Run.Faults = append(r.Run.Faults, Applied{Kind: string(f.Kind), PlannedMS: f.At.Milliseconds(), Live: true})
-	}
-	if r.Run.Unfinished {
-		r.Run.EndMS = r.Run.LatestMS()
 	}
 	return r, nil
 }
 
 // Save writes scenario.yaml and run.json.
 func (r *Record) Save() error {
-	dir, err := filepath.Abs(r.Dir)
+	dir, err := filepath.Abs(r.Run.Dir)
 	if err != nil {
 		return err
 	}
@@ -70,13 +68,13 @@ func (r *Record) Save() error {
 	if err != nil {
 		return err
 	}
-	if Mode(r.Dir) == "" {
+	if Mode(r.Run.Dir) == "" {
 		// run.json is what marks the directory as a run's, so in a new one it goes first.
-		if err := r.Run.Save(r.Dir); err != nil {
+		if err := r.Run.Save(); err != nil {
 			return err
 		}
 	}
-	return errors.Join(WriteFile(filepath.Join(r.Dir, ScenarioFile), data), r.Run.Save(r.Dir))
+	return errors.Join(WriteFile(filepath.Join(r.Run.Dir, ScenarioFile), data), r.Run.Save())
 }
 
 // Snapshot returns a copy that a running devnet's later changes do not reach.
@@ -84,16 +82,7 @@ func (r *Record) Snapshot() *Record {
 	s, plan, run := *r.Scenario, *r.Plan, *r.Run
 	s.Faults, plan.Faults, run.Faults = slices.Clone(s.Faults), slices.Clone(plan.Faults), slices.Clone(run.Faults)
 	run.Nodes = slices.Clone(run.Nodes)
-	return &Record{r.Dir, &s, &plan, &run}
-}
-
-// WriteJSON replaces a file by a value's indented JSON.
-func WriteJSON[T any](path string, value T) error {
-	data, err := json.MarshalIndent(value, "", "  ")
-	if err != nil {
-		return err
-	}
-	return WriteFile(path, append(data, '\n'))
+	return &Record{Scenario: &s, Plan: &plan, Run: &run}
 }
 
 // Shorten returns a path relative to the working directory, if it lies below it.

@@ -1,8 +1,13 @@
 package record
 
 import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
 	"github.com/cliquenet/cliquenet/faults/link"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // Version is the format version of run.json, and so of the run directory.
@@ -43,20 +48,10 @@ type Run struct {
 	Probes      []Probe   `json:"probes"`
 	Nodes       []Node    `json:"nodes"` // in step with the plan's nodes
 
+	// Dir is where the run's files are.
+	Dir string `json:"-"`
 	// Tape, if set, is what Stream reads in place of the directory.
 	Tape Tape `json:"-"`
-}
-
-// LatestMS returns the latest time that the evidence reaches: the run's end, or
-// a node's last event if that is later.
-func (r *Run) LatestMS() int64 {
-	latest := r.EndMS
-	for _, n := range r.Nodes {
-		if last := len(n.Events) - 1; last >= 0 {
-			latest = max(latest, n.Events[last].AtMS)
-		}
-	}
-	return latest
 }
 
 // A Gap is a time in which the whole devnet stood still.
@@ -103,20 +98,55 @@ type Node struct {
 	Wipes       int   `json:"-"` // and so the number of its last database, which may be empty
 	ExhibitsErr error `json:"-"` // ErrNoExhibits, or why they could not be read to their end
 	LogErr      error `json:"-"` // why its log could not be read to its end
-
-	// Finals has one list per database that the node has had: a wipe begins a
-	// new one. The last is final.jsonl.
-	Finals [][]evidence.Final `json:"-"`
-	Events []evidence.Event   `json:"-"`
-	// Log calls a function with each line of node.log, in order. It may be nil.
-	Log func(each func(line []byte)) error `json:"-"`
-	// Exhibits calls a function with each of the node's exhibits, in order. If
-	// the node kept none, it is nil or returns ErrNoExhibits.
-	Exhibits func(each func(evidence.Exhibit)) error `json:"-"`
 }
 
 // Exit is a process that ended by itself.
 type Exit struct {
 	AtMS   int64  `json:"at_ms"`
 	Reason string `json:"reason"`
+}
+
+// Save writes run.json.
+func (r *Run) Save() error {
+	saved := *r
+	saved.Version = Version
+	saved.Faults, saved.Probes, saved.Nodes = listed(r.Faults), listed(r.Probes), listed(r.Nodes)
+	return WriteJSON(filepath.Join(r.Dir, RunFile), &saved)
+}
+
+// listed makes a nil slice encode as [] and not as null.
+func listed[T any](list []T) []T {
+	if list == nil {
+		return []T{}
+	}
+	return list
+}
+
+func readRun(dir string) (*Run, error) {
+	path := filepath.Join(dir, RunFile)
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, err
+	}
+	run := &Run{Dir: dir}
+	// The version comes first: a newer format may well not fit this one's types.
+	if err = json.Unmarshal(data, run); run.Version > Version {
+		err = newerError(run.Version, Version)
+	} else if err == nil && run.Version < 1 {
+		err = errors.New("it has no version, so cliquenet did not write it")
+	}
+	for _, n := range run.Nodes {
+		// An edited name must not lead out of the run directory.
+		if err == nil && (!filepath.IsLocal(n.Name) || n.Name != filepath.Base(n.Name) || n.Name == ".") {
+			err = fmt.Errorf("%.80q cannot be the name of a node's directory", n.Name)
+		}
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return run, nil
+}
+
+func newerError(found, known int) error {
+	return fmt.Errorf("format version %d is newer than this build reads (%d); upgrade cliquenet", found, known)
 }

@@ -35,60 +35,54 @@ type Fold interface {
 	Feed(*Entry)
 }
 
-// Folds is several folds as one. Each is fed only the parts that it wants.
-type Folds struct {
-	folds []Fold
-	wants []Parts
-	all   Parts
-}
-
-// Join returns the folds as one.
-func Join(folds ...Fold) *Folds {
-	j := &Folds{folds: folds}
-	for _, f := range folds {
-		j.wants, j.all = append(j.wants, f.Wants()), j.all|f.Wants()
-	}
-	return j
-}
-
-// Wants returns what any of the folds wants.
-func (j *Folds) Wants() Parts { return j.all }
-
-// Feed passes an entry on.
-func (j *Folds) Feed(e *Entry) {
-	part := LogLines
+func (e *Entry) part() Parts {
 	switch {
 	case e.Final != nil:
-		part = Finals
+		return Finals
 	case e.Event != nil:
-		part = Events
+		return Events
 	case e.Exhibit != nil:
-		part = Exhibits
+		return Exhibits
+	case e.Log != nil:
+		return LogLines
 	}
-	for i, f := range j.folds {
-		if j.wants[i]&part != 0 {
-			f.Feed(e)
+	return 0
+}
+
+// Each returns a Fold that calls a function.
+func Each(wants Parts, feed func(*Entry)) Fold { return each{wants, feed} }
+
+type each struct {
+	wants Parts
+	feed  func(*Entry)
+}
+
+func (f each) Wants() Parts  { return f.wants }
+func (f each) Feed(e *Entry) { f.feed(e) }
+
+// Join returns some folds as one, which may be fed any part. Each gets only those that it wants.
+func Join(folds ...Fold) Fold {
+	var all Parts
+	wants := make([]Parts, len(folds))
+	for i, f := range folds {
+		wants[i] = f.Wants()
+		all |= wants[i]
+	}
+	return Each(all, func(e *Entry) {
+		for i, f := range folds {
+			if wants[i]&e.part() != 0 {
+				f.Feed(e)
+			}
 		}
-	}
+	})
 }
 
 // Stream feeds all that the nodes wrote to some folds, in one pass. Its error is
 // about final blocks or events; each Node tells of its exhibits and its log.
 func (r *Run) Stream(folds ...Fold) error {
-	tape := r.Tape
-	if tape == nil {
-		tape = NewTape(len(r.Nodes))
-		for i, n := range r.Nodes {
-			t := &tape[i]
-			t.Finals, t.Events, t.ExhibitsErr = n.Finals, n.Events, ErrNoExhibits
-			if n.Exhibits != nil && Join(folds...).all&Exhibits != 0 {
-				t.ExhibitsErr = n.Exhibits(func(x evidence.Exhibit) { t.Exhibits = append(t.Exhibits, x) })
-			}
-			if n.Log != nil && Join(folds...).all&LogLines != 0 {
-				t.LogErr = n.Log(func(line []byte) { t.Log = append(t.Log, string(line)) })
-			}
-		}
+	if r.Tape == nil && r.Dir != "" {
+		return Follow(folds...).Read(r)
 	}
-	tape.play(r.Nodes, Join(folds...))
+	r.Tape.play(r.Nodes, Join(folds...))
 	return nil
 }

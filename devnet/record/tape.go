@@ -50,7 +50,7 @@ func (t Tape) Feed(e *Entry) {
 	}
 }
 
-func (t Tape) play(nodes []Node, to *Folds) {
+func (t Tape) play(nodes []Node, to Fold) {
 	for i, track := range t[:min(len(t), len(nodes))] {
 		for db, finals := range track.Finals {
 			for _, f := range finals {

@@ -1,0 +1,105 @@
+package record
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+const (
+	chunk   = 32 << 10
+	maxLine = 16 << 20
+)
+
+// lines reads the whole lines of a file that may grow, or not exist yet. It
+// never passes a torn line, so a node may truncate and rewrite that unnoticed.
+// It holds no descriptor between calls, since there may be thousands of it.
+type lines struct {
+	name  string
+	aside string // the name that a wipe would give the file, if any
+
+	offset      int64 // of unread
+	number      int   // of the line last returned
+	buf, unread []byte
+	refusal     error
+}
+
+// next returns a line without its end, valid until the next call, or nil if there is none yet.
+func (l *lines) next(dir string) ([]byte, error) {
+	for l.refusal == nil {
+		end := bytes.IndexByte(l.unread, '\n') + 1
+		if end == 0 {
+			if more, err := l.fill(dir); !more {
+				l.buf, l.unread = nil, nil
+				return nil, err
+			}
+			continue
+		}
+		line := bytes.TrimRight(l.unread[:end], "\r\n")
+		l.unread, l.offset, l.number = l.unread[end:], l.offset+int64(end), l.number+1
+		if len(line) > 0 {
+			return line, nil
+		}
+	}
+	return nil, l.refusal
+}
+
+// refuse blames the line last returned, and ends the reading there for good.
+func (l *lines) refuse(dir string, why error) error {
+	l.refusal = fmt.Errorf("%s:%d: %w", filepath.Join(dir, l.name), l.number, why)
+	return l.refusal
+}
+
+// fill reads on from the offset, and reports whether it found a whole line.
+func (l *lines) fill(dir string) (bool, error) {
+	file, err := l.open(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return false, nil
+	} else if err != nil {
+		return false, err
+	}
+	defer file.Close()
+	end, err := file.Seek(0, io.SeekEnd)
+	if err == nil && end < l.offset {
+		err = fmt.Errorf("%s: the file lost some of its first %d lines while it was being followed", file.Name(), l.number)
+	}
+	for size := int64(chunk); err == nil && size <= maxLine; size *= 2 {
+		if want := int(min(size, end-l.offset)); len(l.buf) < want {
+			l.buf = make([]byte, want)
+		}
+		n, err := file.ReadAt(l.buf, l.offset)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return false, err
+		}
+		l.unread = l.buf[:n]
+		if whole := bytes.IndexByte(l.unread, '\n') >= 0; whole || int64(n) < size {
+			return whole, nil
+		}
+	}
+	if err == nil {
+		l.number++
+		err = l.refuse(dir, fmt.Errorf("the line is longer than %d MiB", maxLine>>20))
+	}
+	return false, err
+}
+
+// open opens the file under whichever name it has now.
+func (l *lines) open(dir string) (*os.File, error) {
+	// Opening before looking for a wipe makes sure that, if there was none,
+	// the open file is not already the next database's.
+	file, err := os.Open(filepath.Join(dir, l.name))
+	if l.aside == "" {
+		return file, err
+	}
+	moved, missing := os.Open(filepath.Join(dir, l.aside))
+	if errors.Is(missing, fs.ErrNotExist) {
+		return file, err
+	}
+	file.Close()
+	l.name, l.aside = l.aside, ""
+	return moved, missing
+}

@@ -1,0 +1,143 @@
+package record
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strconv"
+
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+const (
+	// spoolSize is how much of a file waits in memory. A file is open only to
+	// take that, since a thousand nodes have more files than a process may open.
+	spoolSize = 16 << 10
+	// recentBlocks is how many blocks' texts are kept. Simulated nodes share their
+	// blocks, which are most of the text, and tell of each at about the same time.
+	recentBlocks = 1024
+)
+
+// A Writer is a Fold that writes the nodes' files, as real nodes would have left them.
+type Writer struct {
+	root   *os.Root // the directory, wherever it is moved
+	nodes  []nodeFiles
+	blocks map[*evidence.Block][]byte
+	err    error
+}
+
+type nodeFiles struct {
+	wipes               int
+	finals, events, log spool
+}
+
+type spool struct {
+	path string
+	bytes.Buffer
+}
+
+// NewWriter returns a Writer to the directory of a run, whose nodes have no files yet.
+func NewWriter(run *Run) (*Writer, error) {
+	root, err := os.OpenRoot(run.Dir)
+	if err != nil {
+		return nil, err
+	}
+	w := &Writer{root: root, blocks: map[*evidence.Block][]byte{}}
+	for _, n := range run.Nodes {
+		dir := NodeDir("", n.Name)
+		w.note(root.MkdirAll(dir, 0o755))
+		file := func(name string) spool { return spool{path: filepath.Join(dir, name)} }
+		w.nodes = append(w.nodes, nodeFiles{finals: file(FinalFile), events: file(EventsFile), log: file(LogFile)})
+	}
+	return w, nil
+}
+
+// Wants returns all but the exhibits, which a replay can make again.
+func (*Writer) Wants() Parts { return Finals | Events | LogLines }
+
+// Feed writes an entry. An error is kept for Close.
+func (w *Writer) Feed(e *Entry) {
+	n := &w.nodes[e.Node]
+	s := &n.log
+	switch {
+	case e.Final != nil:
+		w.wipe(n, e.Database)
+		s = &n.finals
+		s.Write(bytes.TrimSuffix(w.block(e.Final.Block), []byte("}")))
+		s.Write(append(strconv.AppendInt(append(s.AvailableBuffer(), atKey...), e.Final.AtMS, 10), "}\n"...))
+	case e.Event != nil:
+		s = &n.events
+		bare := *e.Event
+		bare.Block = nil
+		if w.note(json.NewEncoder(s).Encode(&bare)); e.Event.Block != nil && w.err == nil {
+			s.Truncate(s.Len() - len("}\n"))
+			s.WriteString(`,"block":`)
+			s.Write(w.block(e.Event.Block))
+			s.WriteString("}\n")
+		}
+	default:
+		s.Write(e.Log)
+		s.WriteByte('\n')
+	}
+	if s.Len() > spoolSize-1024 { // so that one more line seldom doubles the buffer
+		w.flush(s)
+	}
+}
+
+// Close writes the rest, with the wipes that the finished run tells of.
+func (w *Writer) Close(run *Run) error {
+	for i := range w.nodes {
+		n := &w.nodes[i]
+		w.wipe(n, run.Nodes[i].Wipes)
+		w.flush(&n.finals)
+		w.flush(&n.events)
+		w.flush(&n.log)
+	}
+	return errors.Join(w.err, w.root.Close())
+}
+
+func (w *Writer) wipe(n *nodeFiles, wipes int) {
+	for ; n.wipes < wipes; n.wipes++ {
+		w.flush(&n.finals)
+		w.note(w.root.Rename(n.finals.path, filepath.Join(filepath.Dir(n.finals.path), asideName(n.wipes+1))))
+	}
+}
+
+// flush writes nothing after an error, so that no file has a gap.
+func (w *Writer) flush(s *spool) {
+	defer s.Reset()
+	if w.err != nil {
+		return
+	}
+	file, err := w.root.OpenFile(s.path, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o666)
+	if err == nil {
+		_, err = file.Write(s.Bytes())
+		err = cmp.Or(err, file.Close())
+	}
+	w.note(err)
+}
+
+func (w *Writer) note(err error) {
+	if err != nil && w.err == nil {
+		w.err = fmt.Errorf("writing the nodes' files in %s: %w", w.root.Name(), err)
+	}
+}
+
+func (w *Writer) block(b *evidence.Block) []byte {
+	if text, ok := w.blocks[b]; ok {
+		return text
+	}
+	if len(w.blocks) == recentBlocks {
+		clear(w.blocks)
+	}
+	full := *b
+	full.Parents, full.Certificates = listed(b.Parents), listed(b.Certificates)
+	text, err := json.Marshal(&full)
+	w.note(err)
+	w.blocks[b] = text
+	return text
+}
