@@ -1,9 +1,11 @@
 package cli
 
 import (
+	"bufio"
 	"cmp"
-	"fmt"
 	"math"
+	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -11,6 +13,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
 func logsCommand() *cli.Command {
@@ -34,31 +37,60 @@ func logs(c *cli.Context, ui *console) error {
 		return badInputf("there is no level %q; write trace, debug, info, warn or error", c.String("level"))
 	}
 	dir := c.String("out")
-	reader, err := record.OpenLogs(dir, append(c.StringSlice("node"), c.Args().Slice()...))
+	r, err := record.Open(dir)
 	if err != nil {
 		return badInput(err)
 	}
-	defer reader.Close()
+	selector := append(c.StringSlice("node"), c.Args().Slice()...)
+	if len(selector) == 0 {
+		selector = []string{"all"}
+	}
+	nodes, err := scenario.Select(r.Plan, selector)
+	if err != nil {
+		return badInput(err)
+	}
+	reader, format, out := r.Run.Logs(nodes, level), logFormat(r.Plan, nodes), bufio.NewWriterSize(ui.out, 64<<10)
+	defer out.Flush()
 	for tick := time.Tick(100 * time.Millisecond); ; {
 		more := c.Bool("follow") && record.Live(dir)
 		for line, err := range reader.Lines() {
-			switch {
-			case err != nil || c.Err() != nil:
-				return cmp.Or(err, c.Err())
-			case line.Level < level:
-			case ui.json:
-				fmt.Fprintf(ui.out, "%s", line.Raw)
-			default:
-				ui.printf("%9.3fs  %-*s  %-5s  %s", line.At.Seconds(), reader.NameWidth, line.Node, line.Level, line.Text)
+			if err := cmp.Or(err, c.Err()); err != nil {
+				return err
 			}
+			text := out.AvailableBuffer()
+			if ui.json {
+				text = append(text, line.Raw...)
+			} else {
+				text = format(text, line)
+			}
+			_, _ = out.Write(append(text, '\n')) // Flush tells of an error
 		}
-		if !more {
-			return nil
+		if err := out.Flush(); err != nil || !more {
+			return err
 		}
 		select {
 		case <-tick:
 		case <-c.Done():
 			return c.Err()
 		}
+	}
+}
+
+// logFormat returns a function that appends a line in columns. It does without fmt, which would take most of the time.
+func logFormat(plan *scenario.Plan, nodes []int) func([]byte, *record.LogLine) []byte {
+	width := 0
+	for _, n := range nodes {
+		width = max(width, len(plan.Nodes[n].Name))
+	}
+	spaces := strings.Repeat(" ", width+9)
+	return func(text []byte, line *record.LogLine) []byte {
+		at, name, level := strconv.FormatFloat(line.At.Seconds(), 'f', 3, 64), plan.Nodes[line.Node].Name, line.Level.String()
+		for _, cell := range []string{spaces[:max(9-len(at), 0)], at, "s  ", name, spaces[:width-len(name)+2], level, spaces[:max(5-len(level), 0)+2]} {
+			text = append(text, cell...)
+		}
+		if text = line.AppendText(text); slices.ContainsFunc(text, func(b byte) bool { return b < ' ' || b > '~' }) {
+			return []byte(harmless(string(text)))
+		}
+		return text
 	}
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/explore/replay"
 	"github.com/cliquenet/cliquenet/devnet/record"
-	"github.com/cliquenet/cliquenet/devnet/report"
 	"github.com/cliquenet/cliquenet/devnet/run"
 )
 
@@ -19,14 +18,10 @@ func reportCommand() *cli.Command {
 		Description: examples("The report is one file that works offline.", "report .cliquenet/devnet"),
 		Flags:       []cli.Flag{jsonFlag()},
 		Action: with(1, 1, func(c *cli.Context, ui *console) error {
-			r, err := record.Open(c.Args().First())
-			if err != nil {
-				return badInput(err)
-			}
-			if err := run.Render(r, record.ReportFile, run.Summary(r), report.HTML); err != nil {
+			if err := run.Republish(c.Args().First()); err != nil {
 				return err
 			}
-			path := filepath.Join(r.Dir, record.ReportFile)
+			path := filepath.Join(c.Args().First(), record.ReportFile)
 			return result(ui, map[string]string{"report": path}, func() { ui.printf("%s", path) })
 		}),
 	}

@@ -91,7 +91,6 @@ func down(c *cli.Context, ui *console) error {
 	if err != nil {
 		return err
 	}
-	outcome.Summary.SeedText = fmt.Sprint(outcome.Summary.Seed) // an earlier build's summary lacks it
 	if !news {
 		return result(ui, outcome.Summary, func() { ui.printf("The devnet in %s is already down.", c.String("out")) })
 	}

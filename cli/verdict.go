@@ -42,7 +42,7 @@ func appendMarkdown(path string, r *run.Result) error {
 	if err != nil {
 		return err
 	}
-	return errors.Join(report.Markdown(file, run.Report(stored, r.Summary)), file.Close())
+	return errors.Join(report.Markdown(file, run.Report(stored, r.Summary, nil)), file.Close())
 }
 
 func showSummary(ui *console, r *run.Result) {

@@ -155,15 +155,17 @@ func (b *bench) throughput() error {
 		if err != nil {
 			return err
 		}
-		run, err := record.ReadRun(o.dir)
+		r, err := record.Open(o.dir)
 		if err != nil {
 			return err
 		}
 		rate := 0.0
-		for _, f := range run.Nodes[0].Finals[0] {
-			if from <= f.Period && f.Period < from+periods && o.Verdict == verdict.Pass {
+		if err := r.Run.Stream(record.Each(record.Finals, func(e *record.Entry) {
+			if f := e.Final; e.Node == 0 && from <= f.Period && f.Period < from+periods && o.Verdict == verdict.Pass {
 				rate += float64(f.Operations) / periods
 			}
+		})); err != nil {
+			return err
 		}
 		if best = max(best, min(rate, offered)); rate < 0.95*offered {
 			break

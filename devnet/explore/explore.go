@@ -15,6 +15,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
@@ -115,9 +116,10 @@ func (b *base) try(ctx context.Context, n int) (*Finding, error) {
 }
 
 func judge(ctx context.Context, plan *scenario.Plan) (*verdict.Summary, error) {
-	run, err := sim.Run(ctx, plan, sim.Options{})
+	trial := verdict.Begin(plan)
+	run, err := sim.Run(ctx, plan, sim.Options{Folds: []record.Fold{trial}})
 	if err := errors.Join(err, ctx.Err()); err != nil {
 		return nil, err
 	}
-	return verdict.Judge(plan, run), nil
+	return trial.Summary(run), nil
 }

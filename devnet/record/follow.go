@@ -19,7 +19,7 @@ var ErrNoExhibits = errors.New("the node kept no exhibits")
 // A Follower feeds the nodes' files to some folds while they grow.
 type Follower struct {
 	folds   Fold
-	readers []Reader
+	readers []*Reader
 }
 
 // Follow returns a Follower that has read nothing yet.
@@ -32,13 +32,11 @@ func (f *Follower) Read(run *Run) (err error) {
 	if f.readers == nil {
 		f.readers = run.Readers()
 	}
-	shared := decoder{}
-	for i := range f.readers {
-		r, n := &f.readers[i], &run.Nodes[i]
-		r.dir, r.decoder = NodeDir(run.Dir, n.Name), shared
-		err = cmp.Or(err, r.feed(i, n, f.folds))
+	for i, r := range f.readers {
+		r.dir = NodeDir(run.Dir, run.Nodes[i].Name)
+		err = cmp.Or(err, r.feed(i, &run.Nodes[i], f.folds))
+		defer clear(r.decoder) // or following would keep every block
 	}
-	clear(shared)
 	return err
 }
 
@@ -52,14 +50,20 @@ type Reader struct {
 	exhibits            int // how many were fed
 }
 
-// Readers returns a Reader for each node. They share their blocks, and so are for one goroutine.
-func (r *Run) Readers() []Reader {
-	readers, shared := make([]Reader, len(r.Nodes)), decoder{}
-	for i, n := range r.Nodes {
-		readers[i] = Reader{
-			dir: NodeDir(r.Dir, n.Name), decoder: shared,
-			finals: lines{name: FinalFile, aside: asideName(1)}, events: lines{name: EventsFile}, log: lines{name: LogFile},
-		}
+// Reader returns a Reader at the start of a node's files.
+func (r *Run) Reader(node int) *Reader {
+	return &Reader{
+		dir: NodeDir(r.Dir, r.Nodes[node].Name), decoder: decoder{},
+		finals: lines{name: FinalFile, aside: asideName(1)}, events: lines{name: EventsFile}, log: lines{name: LogFile},
+	}
+}
+
+// Readers returns one for each node. They share their blocks, and so are for one goroutine.
+func (r *Run) Readers() []*Reader {
+	readers, shared := make([]*Reader, len(r.Nodes)), decoder{}
+	for i := range readers {
+		readers[i] = r.Reader(i)
+		readers[i].decoder = shared
 	}
 	return readers
 }

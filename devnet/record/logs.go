@@ -25,7 +25,7 @@ type Logs struct {
 	run     *Run
 	nodes   []int
 	least   hclog.Level
-	readers []Reader
+	readers []*Reader
 }
 
 // Logs returns the logs of some nodes, from a level up.
@@ -62,7 +62,7 @@ func (l *Logs) Lines() iter.Seq2[*LogLine, error] {
 // advance finds the level and the time of a line without decoding the rest. One
 // that is not hclog's, such as a panic's, counts as an error.
 func (l *Logs) advance(line *LogLine) (err error) {
-	for r := &l.readers[line.Node]; ; {
+	for r := l.readers[line.Node]; ; {
 		if line.Raw, err = r.log.next(r.dir); line.Raw == nil {
 			return err
 		}
@@ -128,7 +128,9 @@ func appendPlain(text, line []byte) []byte {
 			value = rest[1:max(end-1, 1)]
 		case '0' <= rest[0] && rest[0] <= '9':
 			end = bytes.IndexAny(rest, ",}")
-			value = rest[:end]
+			if value = rest[:end]; value[end-1] < '0' || value[end-1] > '9' {
+				return nil
+			}
 		default:
 			return nil
 		}

@@ -11,6 +11,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/playback"
 )
 
 func must(t *testing.T, err error) {
@@ -43,55 +44,121 @@ func appendTo(t *testing.T, path, text string) {
 	must(t, f.Close())
 }
 
-func TestSavedRunReadsBack(t *testing.T) {
-	dir := t.TempDir()
-	run := &Run{Version: Version, Mode: Sim, EndMS: 9, Faults: []Applied{{Kind: "crash", AppliedMS: new(int64(3))}}, Probes: []Probe{}, Nodes: []Node{
-		{Name: "a", Finals: [][]evidence.Final{{final(1), final(2)}, nil, {final(1)}},
-			Events: []evidence.Event{{Kind: evidence.Admitted, AtMS: -4, Block: final(1).Block}, {Kind: evidence.Late, Count: 7}},
-			Log:    func(each func([]byte)) error { each([]byte("one")); each([]byte("two\n")); return nil }},
-		{Name: "b", Finals: [][]evidence.Final{{final(1)}}},
-	}}
-	must(t, run.Save(dir))
-	must(t, run.SaveNodes(dir))
-	got, err := ReadRun(dir)
-	must(t, err)
-
-	text, err := os.ReadFile(filepath.Join(NodeDir(dir, "b"), FinalFile))
-	must(t, err)
-	if string(text) != line(t, 1) {
-		t.Errorf("final.jsonl is %s, want what a real node writes: %s", text, line(t, 1))
+func newRun(t *testing.T, names ...string) *Run {
+	run := &Run{Version: Version, Mode: Sim, Dir: t.TempDir(), Faults: []Applied{}, Probes: []Probe{}}
+	for _, name := range names {
+		run.Nodes = append(run.Nodes, Node{Name: name})
 	}
-	if b := got.Nodes[1].Finals[0][0].Block; b != got.Nodes[0].Finals[0][0].Block || b != got.Nodes[0].Events[0].Block {
+	return run
+}
+
+func TestAWrittenRunStreamsBackFromWhereItWasMoved(t *testing.T) {
+	run, tape := newRun(t, "a", "b"), NewTape(2)
+	tape[0] = Track{
+		Finals: [][]evidence.Final{{final(1), final(2)}, nil, {final(1)}, nil},
+		Events: []evidence.Event{{Kind: evidence.Admitted, AtMS: -4, Block: final(1).Block}, {Kind: evidence.Late, Count: 7}},
+		Log:    []string{"one", strings.Repeat("long", chunk), "two"},
+	}
+	for period := range uint64(250) { // several spools and chunks
+		tape[1].Finals[0] = append(tape[1].Finals[0], final(period+1))
+	}
+	w, err := NewWriter(run)
+	must(t, err)
+	moved := filepath.Join(t.TempDir(), "moved")
+	must(t, os.Rename(run.Dir, moved))
+	run.Dir, run.Tape = moved, tape
+	must(t, run.Stream(w))
+	if text, _ := os.ReadFile(filepath.Join(NodeDir(moved, "b"), FinalFile)); !strings.HasPrefix(string(text), line(t, 1)) {
+		t.Errorf("before Close, final.jsonl is %.200s, want what a real node writes: %s", text, line(t, 1))
+	}
+	must(t, w.Close(run))
+	must(t, run.Save())
+
+	stored, err := readRun(moved)
+	must(t, err)
+	got := NewTape(2)
+	must(t, stored.Stream(got))
+	if got[0].Reach(stored.Nodes[0].Wipes); !reflect.DeepEqual(got, tape) {
+		t.Errorf("got %.500v\nwant %.500v", got, tape)
+	}
+	if b := got[1].Finals[0][0].Block; b != got[0].Finals[0][0].Block || b != got[0].Events[0].Block {
 		t.Error("equal blocks are not shared")
 	}
-	var log []string
-	must(t, got.Nodes[0].Log(func(line []byte) { log = append(log, string(line)) }))
-	if !reflect.DeepEqual(log, []string{"one", "two"}) {
-		t.Errorf("log = %q", log)
-	}
-	if err := got.Nodes[0].Exhibits(nil); !errors.Is(err, ErrNoExhibits) {
+	if err := stored.Nodes[0].ExhibitsErr; !errors.Is(err, ErrNoExhibits) {
 		t.Errorf("the exhibits of a node that saved none: %v", err)
 	}
-	got.Nodes[0].Exhibits, got.Nodes[1].Exhibits = nil, nil
-	run.Nodes[0].Log, got.Nodes[0].Log, got.Nodes[1].Log = nil, nil, nil
-	if !reflect.DeepEqual(got, run) {
-		t.Errorf("got %+v\nwant %+v", got, run)
+}
+
+func TestAWriterTellsOfWhatItCouldNotWrite(t *testing.T) {
+	run := newRun(t, "a")
+	must(t, os.MkdirAll(filepath.Join(NodeDir(run.Dir, "a"), EventsFile), 0o755))
+	w, err := NewWriter(run)
+	must(t, err)
+	if err := w.Close(run); err == nil || !strings.Contains(err.Error(), EventsFile) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAFoldGetsOnlyWhatItWants(t *testing.T) {
+	run := newRun(t, "a")
+	appendTo(t, filepath.Join(NodeDir(run.Dir, "a"), FinalFile), line(t, 1))
+	appendTo(t, filepath.Join(NodeDir(run.Dir, "a"), LogFile), "one\n")
+	appendTo(t, filepath.Join(NodeDir(run.Dir, "a"), EventsFile), "nobody reads this\n")
+	var fed [2]Parts
+	must(t, run.Stream(Each(Finals, func(e *Entry) { fed[0] |= e.part() }), Each(LogLines, func(e *Entry) { fed[1] |= e.part() })))
+	if fed != [2]Parts{Finals, LogLines} {
+		t.Errorf("fed %v", fed)
+	}
+}
+
+func TestAFollowerFeedsEachExhibitOnce(t *testing.T) {
+	run, tape := newRun(t, "a"), NewTape(1)
+	follower, path := Follow(tape), filepath.Join(NodeDir(run.Dir, "a"), evidence.ExhibitsFile)
+	for life := range 3 {
+		var text strings.Builder
+		must(t, playback.NewExhibitWriter(&text).Write([]evidence.Exhibit{{AtMS: int64(life), Offers: []evidence.Offer{{}}}}))
+		appendTo(t, path, text.String())
+		must(t, errors.Join(follower.Read(run), run.Nodes[0].ExhibitsErr))
+		if got := tape[0].Exhibits; len(got) != life+1 || got[life].AtMS != int64(life) {
+			t.Fatalf("after life %d: %v", life, got)
+		}
+	}
+}
+
+func TestSurvey(t *testing.T) {
+	r := &Record{Run: newRun(t, "a")}
+	dir := NodeDir(r.Run.Dir, "a")
+	want := func(tip Tip) {
+		t.Helper()
+		if tips, err := r.Survey(); err != nil || tips[0] != tip {
+			t.Fatalf("got %v, %v; want %v", tips, err, tip)
+		}
+	}
+	appendTo(t, filepath.Join(dir, FinalFile), line(t, 1)+line(t, 2))
+	appendTo(t, filepath.Join(dir, EventsFile), `{"kind":"executed","at_ms":70,"slot":"2.0"}`+"\n")
+	want(Tip{2, chain.SlotAt(2, 0)})
+	must(t, SetAside(dir))
+	want(Tip{})
+	appendTo(t, filepath.Join(dir, FinalFile), line(t, 1))
+	appendTo(t, filepath.Join(dir, EventsFile), `{"kind":"executed","at_ms":90,"slot":"1.0"}`+"\n")
+	want(Tip{1, chain.SlotAt(1, 0)})
+	if must(t, r.FindEnd()); r.Run.EndMS != 90 {
+		t.Errorf("it ends at %d", r.Run.EndMS)
 	}
 }
 
 func TestFollowerAcrossTornLinesAndWipes(t *testing.T) {
-	dir := t.TempDir()
+	run, tape := newRun(t, "a"), NewTape(1)
+	dir, follower := run.Dir, Follow(tape)
 	path := filepath.Join(NodeDir(dir, "a"), FinalFile)
-	follower, nodes := Follow(dir, []string{"a"}), make([]Node, 1)
 	want := func(finals ...[]evidence.Final) {
 		t.Helper()
-		must(t, follower.Update(nodes))
-		if !reflect.DeepEqual(nodes[0].Finals, finals) {
-			t.Fatalf("finals = %v, want %v", nodes[0].Finals, finals)
+		must(t, errors.Join(follower.Read(run), run.Nodes[0].LogErr))
+		if !reflect.DeepEqual(tape[0].Finals, finals) {
+			t.Fatalf("finals = %v, want %v", tape[0].Finals, finals)
 		}
 	}
 	want(nil)
-	must(t, nodes[0].Log(func([]byte) { t.Error("a line in a missing log") }))
 
 	appendTo(t, path, line(t, 1)+line(t, 9)[:40])
 	want([]evidence.Final{final(1)})
@@ -109,20 +176,19 @@ func TestFollowerAcrossTornLinesAndWipes(t *testing.T) {
 	}
 
 	must(t, os.Truncate(path, 0))
-	if err := follower.Update(nodes); err == nil || !strings.Contains(err.Error(), "lost some of its first 3 lines") {
+	if err := follower.Read(run); err == nil || !strings.Contains(err.Error(), "lost some of its first 3 lines") {
 		t.Errorf("after losing whole lines: %v", err)
 	}
 }
 
 func TestFieldsInAnyOrder(t *testing.T) {
-	d := decoder{blocks: map[string]*evidence.Block{}}
-	f, err := d.final([]byte(`{"period":2,"at_ms":7, "id":"` + chain.ID{1}.String() + `"}`))
+	f, err := decoder{}.final([]byte(`{"period":2,"at_ms":7, "id":"` + chain.ID{1}.String() + `"}`))
 	if err != nil || f.AtMS != 7 || f.Period != 2 {
 		t.Errorf("got %+v, %v", f, err)
 	}
 }
 
-func TestOpenRefuses(t *testing.T) {
+func TestBadFilesAreRefused(t *testing.T) {
 	const good = `{"version":1,"nodes":[{"name":"a"}]}`
 	for _, c := range []struct{ run, file, text, want string }{
 		{`{"version":2,"nodes":7}`, "", "", "version 2 is newer"},
@@ -141,7 +207,11 @@ func TestOpenRefuses(t *testing.T) {
 		if c.file != "" {
 			appendTo(t, filepath.Join(NodeDir(dir, "a"), c.file), c.text)
 		}
-		if _, err := ReadRun(dir); err == nil || !strings.Contains(err.Error(), c.want) {
+		run, err := readRun(dir)
+		if err == nil {
+			err = run.Stream(NewTape(1))
+		}
+		if err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("got %v, want %q", err, c.want)
 		}
 	}

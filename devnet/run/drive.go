@@ -7,9 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
 // Fault applies a fault, now unless it has a later time of its own, and adds it
@@ -67,74 +65,3 @@ func (d *Devnet) Heal(ctx context.Context, which []string) (healed []FaultStatus
 }
 
 func (f FaultStatus) is(word string) bool { return word == f.Kind || word == fmt.Sprint(f.ID) }
-
-// Wait returns as soon as an expectation holds. When the context ends first it
-// returns the last check, which says why it did not. Unless the expectation has
-// a window of its own, advances counts from now, and stalls over the latest
-// three periods from now on; the rest count from genesis. An exec runs in dir.
-func (d *Devnet) Wait(ctx context.Context, expect scenario.Expect, dir string) (check verdict.Check, err error) {
-	var e scenario.Expectation
-	var began, period time.Duration
-	err = d.do(ctx, func() (err error) {
-		began, period = d.stage.Now(), d.record.Plan.Params.Period
-		if e, err = scenario.ResolveExpect(d.record.Plan, expect); err != nil {
-			return InputError{err}
-		}
-		return nil
-	})
-	if err != nil {
-		return check, err
-	}
-	e.Dir = dir
-	check = verdict.Check{Name: e.Text, Detail: "no evidence: there was no time to look"}
-	interval := min(period/4, 100*time.Millisecond)
-	if e.Kind == scenario.Exec {
-		interval = max(period/4, 100*time.Millisecond)
-	}
-	for tick := time.Tick(interval); ; {
-		latest, settled, err := d.look(ctx, e, expect.From == "", began)
-		switch {
-		case ctx.Err() != nil:
-			return check, nil //nolint:nilerr // running out of time is an outcome, and the check says why
-		case err != nil || settled:
-			return latest, err
-		}
-		check = latest
-		select {
-		case <-tick:
-		case <-ctx.Done():
-		}
-	}
-}
-
-// look judges an expectation once. It is settled if it holds, or if its window is over.
-func (d *Devnet) look(ctx context.Context, e scenario.Expectation, fromNow bool, began time.Duration) (check verdict.Check, settled bool, err error) {
-	const index = -1 // no expectation of the scenario has it
-	now := d.stage.Now()
-	if now < e.To {
-		return verdict.Check{Name: e.Text, Detail: fmt.Sprintf("no evidence: its window ends at %s", e.To)}, false, nil
-	}
-	var probes []record.Probe
-	if e.Kind == scenario.Exec {
-		probes = append(probes, d.stage.RunProgram(ctx, index, &e))
-	}
-	err = d.do(ctx, func() error {
-		probes = append(probes, d.director.Read(index, &e)...)
-		if err := errors.Join(d.observe(), d.stage.Err()); err != nil {
-			return err
-		}
-		switch {
-		case fromNow && e.Kind == scenario.Advances:
-			e.From = began
-		case fromNow && e.Kind == scenario.Stalls:
-			// Before its first finality is due, any devnet would seem to stall.
-			params := &d.record.Plan.Params
-			e.From = max(began, now-3*params.Period, params.Horizon()-params.Period)
-		}
-		run := *d.record.Run
-		run.EndMS, run.Probes = d.stage.Now().Milliseconds(), probes
-		check = verdict.Holds(d.record.Plan, &run, index, e)
-		return nil
-	})
-	return check, check.OK || e.To > 0, err
-}

@@ -2,27 +2,16 @@ package run
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"io"
-	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/report"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
-
-// Summary returns the verdict that the run was given, or judges it now if it has none.
-func Summary(r *record.Record) *verdict.Summary {
-	var summary verdict.Summary
-	data, err := os.ReadFile(filepath.Join(r.Dir, record.SummaryFile))
-	if r.Run.Unfinished || err != nil || json.Unmarshal(data, &summary) != nil || len(summary.Nodes) != len(r.Plan.Nodes) {
-		return verdict.Judge(r.Plan, r.Run)
-	}
-	return &summary
-}
 
 // Repeat returns the command that repeats the run in a directory.
 func Repeat(dir, mode string) string {
@@ -33,9 +22,9 @@ func Repeat(dir, mode string) string {
 	return command
 }
 
-// Report returns what the reports are made from.
-func Report(r *record.Record, summary *verdict.Summary) report.Input {
-	in := report.Input{Plan: r.Plan, Run: r.Run, Summary: summary, Repeat: Repeat(r.Dir, r.Run.Mode)}
+// Report returns what the reports are made from. Only HTML needs the draft.
+func Report(r *record.Record, summary *verdict.Summary, draft *report.Draft) report.Input {
+	in := report.Input{Plan: r.Plan, Run: r.Run, Summary: summary, Draft: draft, Repeat: Repeat(r.Run.Dir, r.Run.Mode)}
 	for _, f := range r.Scenario.Faults {
 		in.FaultTexts = append(in.FaultTexts, scenario.FaultText(f))
 	}
@@ -43,17 +32,43 @@ func Report(r *record.Record, summary *verdict.Summary) report.Input {
 }
 
 // publish writes summary.json, junit.xml and report.html.
-func publish(r *record.Record, summary *verdict.Summary) error {
+func publish(in report.Input) error {
 	return errors.Join(
-		record.WriteJSON(filepath.Join(r.Dir, record.SummaryFile), summary),
-		Render(r, record.JUnitFile, summary, report.JUnit), Render(r, record.ReportFile, summary, report.HTML))
+		record.WriteJSON(filepath.Join(in.Run.Dir, record.SummaryFile), in.Summary),
+		render(in, record.JUnitFile, report.JUnit), render(in, record.ReportFile, report.HTML))
 }
 
-// Render writes one of the reports.
-func Render(r *record.Record, name string, summary *verdict.Summary, render func(io.Writer, report.Input) error) error {
-	var buf bytes.Buffer
-	if err := render(&buf, Report(r, summary)); err != nil {
+// Republish writes the report.html of a run directory again.
+func Republish(dir string) error {
+	r, err := open(dir)
+	if err != nil {
 		return err
 	}
-	return record.WriteFile(filepath.Join(r.Dir, name), buf.Bytes())
+	judged, err := Judge(r, Summary(r))
+	if err != nil {
+		return InputError{err}
+	}
+	return render(judged, record.ReportFile, report.HTML)
+}
+
+func render(in report.Input, name string, format func(io.Writer, report.Input) error) error {
+	var buf bytes.Buffer
+	if err := format(&buf, in); err != nil {
+		return err
+	}
+	return record.WriteFile(filepath.Join(in.Run.Dir, name), buf.Bytes())
+}
+
+// A target is one entry of Prometheus's file-based service discovery.
+type target struct {
+	Targets []string          `json:"targets"`
+	Labels  map[string]string `json:"labels"`
+}
+
+func writeTargets(dir string, nodes []NodeStatus) error {
+	targets := []target{}
+	for _, n := range nodes {
+		targets = append(targets, target{[]string{strings.TrimPrefix(n.API, "http://")}, map[string]string{"job": "cliquenet", "node": n.Name}})
+	}
+	return record.WriteJSON(filepath.Join(dir, record.TargetsFile), targets)
 }

@@ -1,18 +1,15 @@
 package run
 
 import (
+	"cmp"
 	"context"
 	"fmt"
-	"os"
-	"path/filepath"
-	"strings"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 	"github.com/cliquenet/cliquenet/node/api"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // Status is a devnet at one moment.
@@ -64,17 +61,18 @@ type Funded struct {
 func (d *Devnet) Status(ctx context.Context) (status Status, err error) {
 	err = d.do(ctx, func() error {
 		err := d.observe()
+		tips, unread := d.record.Survey()
 		status = statusOf(d.record, d.genesis)
 		status.Running, status.URL, status.NowMS = true, d.control.url, d.stage.Now().Milliseconds()
 		status.Waiting, status.Cause = d.stage.Waiting(), d.record.Run.Error
-		status.Nodes, status.Faults = d.nodeStatuses(), d.faultStatuses(d.director.Active())
-		return err
+		status.Nodes, status.Faults = d.nodeStatuses(tips), d.faultStatuses(d.director.Active())
+		return cmp.Or(err, unread)
 	})
 	return status, err
 }
 
-func (d *Devnet) nodeStatuses() []NodeStatus {
-	nodes := recordedNodes(d.record)
+func (d *Devnet) nodeStatuses(tips []record.Tip) []NodeStatus {
+	nodes := recordedNodes(d.record, tips)
 	for i := range nodes {
 		n := &nodes[i]
 		n.Running, n.API = d.stage.Running(i), d.stage.URL(i)
@@ -98,12 +96,16 @@ func (d *Devnet) faultStatuses(indexes []int) []FaultStatus {
 
 // StoppedStatus returns the status of a devnet that is not running, from its files.
 func StoppedStatus(dir string) (Status, error) {
-	r, err := record.Open(dir)
+	r, err := open(dir)
+	if err != nil {
+		return Status{}, err
+	}
+	tips, err := r.Survey()
 	if err != nil {
 		return Status{}, InputError{err}
 	}
 	status := statusOf(r, r.Plan.Genesis())
-	status.Nodes, status.Cause = recordedNodes(r), causeOfEnd(r)
+	status.Nodes, status.Cause = recordedNodes(r, tips), causeOfEnd(r)
 	return status, nil
 }
 
@@ -121,18 +123,13 @@ func statusOf(r *record.Record, genesis *chain.Genesis) Status {
 	return s
 }
 
-func recordedNodes(r *record.Record) []NodeStatus {
+func recordedNodes(r *record.Record, tips []record.Tip) []NodeStatus {
 	nodes := make([]NodeStatus, len(r.Run.Nodes))
 	for i, n := range r.Run.Nodes {
 		nodes[i] = NodeStatus{Name: n.Name, PID: n.PID, Honest: r.Plan.Honest(i)}
-		if len(n.Finals) > 0 {
-			nodes[i].FinalBlocks = len(n.Finals[len(n.Finals)-1])
-		}
-		for e := len(n.Events) - 1; e >= 0 && nodes[i].FinalBlocks > 0 && nodes[i].Settled == 0; e-- {
-			if n.Events[e].Kind == evidence.Executed {
-				nodes[i].Settled = n.Events[e].Slot
-			}
-		}
+	}
+	for i, tip := range tips {
+		nodes[i].FinalBlocks, nodes[i].Settled = tip.FinalBlocks, tip.Settled
 	}
 	return nodes
 }
@@ -167,27 +164,4 @@ func (d *Devnet) Client(ctx context.Context, name string) (api.Client, error) {
 		return api.Client{}, err
 	}
 	return status.Client(name, d.token)
-}
-
-// A target is one entry of Prometheus's file-based service discovery.
-type target struct {
-	Targets []string          `json:"targets"`
-	Labels  map[string]string `json:"labels"`
-}
-
-func writeTargets(dir string, nodes []NodeStatus) error {
-	targets := []target{}
-	for _, n := range nodes {
-		targets = append(targets, target{[]string{strings.TrimPrefix(n.API, "http://")}, map[string]string{"job": "cliquenet", "node": n.Name}})
-	}
-	return record.WriteJSON(filepath.Join(dir, record.TargetsFile), targets)
-}
-
-func removeControlFiles(dir string) error {
-	for _, name := range []string{record.ControlFile, record.TokenFile} {
-		if err := os.Remove(filepath.Join(dir, name)); err != nil && !os.IsNotExist(err) {
-			return err
-		}
-	}
-	return nil
 }

@@ -138,9 +138,17 @@ func (p *player) check(recorded *playback.Ready) {
 		p.result.Decisions += len(p.decisions)
 		return
 	}
-	p.result.Difference = firstDifference(recorded.Decisions, p.decisions, func(d playback.Decision) (int64, string) {
-		return recorded.AtMS, d.String()
-	})
+	first := func(decisions []playback.Decision) *playback.Decision {
+		if len(decisions) == 0 {
+			return nil
+		}
+		return &decisions[0]
+	}
+	for i := 0; p.result.Difference == nil; i++ {
+		p.result.Difference = differ(first(recorded.Decisions[i:]), first(p.decisions[i:]), func(d playback.Decision) (int64, string) {
+			return recorded.AtMS, d.String()
+		})
+	}
 	p.result.Difference.Input = p.describeInput()
 }
 

@@ -116,11 +116,12 @@ func replayAll(ctx context.Context, r *record.Record, nodes []int, stop chain.Sl
 		group.Go(func() error {
 			recorded := &r.Run.Nodes[n]
 			result.Nodes[i].Name = recorded.Name
-			dir := record.NodeDir(r.Dir, recorded.Name)
+			dir, files := record.NodeDir(r.Run.Dir, recorded.Name), r.Run.Reader(n)
 			file, err := os.Open(filepath.Join(dir, node.RecordingFile))
-			if os.IsNotExist(err) && len(recorded.Events) == 0 {
-				return nil // it never started
-			} else if err != nil {
+			if err != nil {
+				if first, unread := files.Event(); first == nil && os.IsNotExist(err) {
+					return unread // it never started
+				}
 				return fmt.Errorf("%w; was the run made with --no-recording?", err)
 			}
 			defer file.Close()
@@ -135,52 +136,60 @@ func replayAll(ctx context.Context, r *record.Record, nodes []int, stop chain.Sl
 			if stop != 0 {
 				result.State = p.state
 			} else if p.result.Difference == nil {
-				p.compareFinals(recorded.Finals)
+				err = p.compareFinals(files)
 			}
 			p.result.Name = recorded.Name
 			result.Nodes[i] = *p.result
-			return nil
+			return err
 		})
 	}
 	return group.Wait()
 }
 
 // compareFinals holds the replayed finality against each database's final.jsonl.
-func (p *player) compareFinals(files [][]evidence.Final) {
-	for db, written := range files {
+func (p *player) compareFinals(files *record.Reader) error {
+	written, err := files.Final()
+	for db := 0; err == nil && db <= files.Wipes; db++ {
 		var replayed database
 		if db < len(p.databases) {
 			replayed = p.databases[db]
 		}
-		// A process may have died between its last decision and the disk.
-		finals := replayed.finals[:max(replayed.written, min(len(written), len(replayed.finals)))]
-		if len(finals) < len(written) {
-			p.result.Cut, written = true, written[:len(finals)]
+		n := 0
+		for ; written != nil && files.Wipes == db; written, err = files.Final() {
+			if n == len(replayed.finals) {
+				p.result.Cut = true
+				continue
+			}
+			if p.result.Difference = differ(written, &replayed.finals[n], describeFinal); p.result.Difference != nil {
+				return nil
+			}
+			n++
 		}
-		if p.result.Difference = firstDifference(written, finals, describeFinal); p.result.Difference != nil {
-			return
+		// The rest need not be there: a process may have died between its last decision and the disk.
+		if n < replayed.written {
+			p.result.Difference = differ(nil, &replayed.finals[n], describeFinal)
+			break
 		}
-		p.result.FinalBlocks = len(finals)
+		p.result.FinalBlocks = n
 	}
+	return err
 }
 
 func describeFinal(f evidence.Final) (int64, string) {
 	return f.AtMS, fmt.Sprintf("final.jsonl has %s/%s by %s with %d operations, at %d ms", f.Slot(), f.ID.Short(), f.Producer, f.Operations, f.AtMS)
 }
 
-func firstDifference[T any](recorded, replayed []T, describe func(T) (atMS int64, text string)) *Difference {
-	for i := range max(len(recorded), len(replayed)) {
-		if i < len(recorded) && i < len(replayed) && reflect.DeepEqual(recorded[i], replayed[i]) {
-			continue
-		}
-		d := &Difference{Recorded: "nothing more", Replayed: "nothing more"}
-		if i < len(replayed) {
-			d.AtMS, d.Replayed = describe(replayed[i])
-		}
-		if i < len(recorded) {
-			d.AtMS, d.Recorded = describe(recorded[i])
-		}
-		return d
+// differ returns nil if two things are the same. Either is nil if there was nothing more.
+func differ[T any](recorded, replayed *T, describe func(T) (atMS int64, text string)) *Difference {
+	if reflect.DeepEqual(recorded, replayed) {
+		return nil
 	}
-	return nil
+	d := &Difference{Recorded: "nothing more", Replayed: "nothing more"}
+	if replayed != nil {
+		d.AtMS, d.Replayed = describe(*replayed)
+	}
+	if recorded != nil {
+		d.AtMS, d.Recorded = describe(*recorded)
+	}
+	return d
 }

@@ -6,7 +6,6 @@ import (
 	"context"
 	"encoding/json"
 	"io"
-	"slices"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
@@ -24,7 +23,16 @@ func resimulate(ctx context.Context, r *record.Record, nodes []int, stop chain.S
 	if r.Run.Interrupted {
 		r.Plan.Duration = time.Duration(r.Run.EndMS) * time.Millisecond
 	}
-	again, err := sim.Run(ctx, r.Plan, sim.Options{Recording: func(node int) io.Writer {
+	comparisons, readers := make([]*comparison, len(r.Run.Nodes)), r.Run.Readers()
+	for _, n := range nodes {
+		comparisons[n] = &comparison{files: readers[n], finals: map[int]int{}}
+	}
+	compare := record.Each(record.Finals|record.Events, func(e *record.Entry) {
+		if c := comparisons[e.Node]; c != nil {
+			c.feed(e)
+		}
+	})
+	again, err := sim.Run(ctx, r.Plan, sim.Options{Folds: []record.Fold{compare}, Recording: func(node int) io.Writer {
 		if stop != 0 && node == nodes[0] {
 			return &tape
 		}
@@ -34,14 +42,16 @@ func resimulate(ctx context.Context, r *record.Record, nodes []int, stop chain.S
 		return cmp.Or(err, ctx.Err())
 	}
 	for i, n := range nodes {
-		was, is := &r.Run.Nodes[n], &again.Nodes[n]
-		wasFinal, isFinal := slices.Concat(was.Finals...), slices.Concat(is.Finals...)
-		if r.Run.Interrupted { // it stopped somewhere within its last millisecond
-			was.Events, wasFinal = was.Events[:min(len(was.Events), len(is.Events))], wasFinal[:min(len(wasFinal), len(isFinal))]
+		c, is := comparisons[n], &again.Nodes[n]
+		if !r.Run.Interrupted { // else it stopped somewhere within its last millisecond
+			c.event(nil)
+			c.final(nil)
+		}
+		if c.err != nil {
+			return c.err
 		}
 		result.Nodes[i] = NodeResult{
-			Name: was.Name, Lives: is.Restarts + 1, Decisions: len(is.Events) + len(isFinal), FinalBlocks: len(is.Finals[len(is.Finals)-1]),
-			Difference: cmp.Or(firstDifference(was.Events, is.Events, describeEvent), firstDifference(wasFinal, isFinal, describeFinal)),
+			Name: is.Name, Lives: is.Restarts + 1, Decisions: c.decisions, FinalBlocks: c.finals[is.Wipes], Difference: cmp.Or(c.inEvents, c.inFinals),
 		}
 	}
 	if stop == 0 {
@@ -52,6 +62,34 @@ func resimulate(ctx context.Context, r *record.Record, nodes []int, stop chain.S
 	err = p.play(ctx, &tape)
 	result.State = p.state
 	return err
+}
+
+// A comparison reads a node's files in step with the new simulation.
+type comparison struct {
+	files              *record.Reader
+	decisions          int
+	finals             map[int]int // by database
+	inEvents, inFinals *Difference
+	err                error
+}
+
+func (c *comparison) feed(e *record.Entry) {
+	if c.decisions++; e.Event != nil {
+		c.event(e.Event)
+	} else {
+		c.finals[e.Database]++
+		c.final(e.Final)
+	}
+}
+
+func (c *comparison) event(replayed *evidence.Event) {
+	recorded, err := c.files.Event()
+	c.inEvents, c.err = cmp.Or(c.inEvents, differ(recorded, replayed, describeEvent)), cmp.Or(c.err, err)
+}
+
+func (c *comparison) final(replayed *evidence.Final) {
+	recorded, err := c.files.Final()
+	c.inFinals, c.err = cmp.Or(c.inFinals, differ(recorded, replayed, describeFinal)), cmp.Or(c.err, err)
 }
 
 func describeEvent(e evidence.Event) (int64, string) {

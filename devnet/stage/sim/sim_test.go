@@ -76,7 +76,7 @@ func TestLinkSettings(t *testing.T) {
 	measure := func(link string, seconds, tps int) (delays []float64) {
 		plan, run := simulate(t, fmt.Sprintf(`{nodes: [{name: a}, {name: b, stake: 0}], duration: %ds, load: {tps: %d}, protocol: {threads: 1},
 			topology: {links: [{from: a, to: b, %s}]}}`, seconds, tps, link))
-		for _, e := range run.Nodes[1].Events {
+		for _, e := range run.Tape[1].Events {
 			if e.Kind == evidence.Admitted {
 				delays = append(delays, (time.Duration(e.AtMS)*time.Millisecond - plan.Params.Start(e.Slot)).Seconds())
 			}

@@ -96,21 +96,17 @@ func respond[T any](w http.ResponseWriter, value T, err error) {
 	}
 }
 
-// report renders the page from a copy of the evidence, off the loop, so that a
+// report renders the page from the files, off the loop, so that a
 // slow page never delays a fault.
 func (c *controlServer) report(w http.ResponseWriter, request *http.Request) {
-	d := c.devnet
-	var r *record.Record
-	err := d.do(request.Context(), func() error {
-		err := d.observe()
-		r = d.record.Snapshot()
-		return err
-	})
-	var page bytes.Buffer
+	r, err := c.devnet.snapshot(request.Context())
+	var in report.Input
 	if err == nil {
 		r.Run.OpenEnded = true
-		in := Report(r, verdict.Judge(r.Plan, r.Run))
-		in.Live = true
+		in, err = Judge(r, nil)
+	}
+	var page bytes.Buffer
+	if in.Live = true; err == nil {
 		err = report.HTML(&page, in)
 	}
 	if err != nil {
@@ -150,3 +146,7 @@ func (c *controlServer) close() {
 // Drain returns once a stopped devnet has answered its last request. Call it
 // before the process exits.
 func (d *Devnet) Drain() { <-d.control.closed }
+
+func removeControlFiles(dir string) error {
+	return errors.Join(os.RemoveAll(filepath.Join(dir, record.ControlFile)), os.RemoveAll(filepath.Join(dir, record.TokenFile)))
+}

@@ -9,38 +9,56 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
-	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/devnet/report"
 )
 
 // Conclude returns the verdict of a devnet whose supervisor is gone, and writes
 // it if the supervisor did not. It reports false if the verdict has been told before.
 func Conclude(dir string) (result *Result, news bool, err error) {
-	r, err := record.Open(dir)
-	if err != nil {
-		return nil, false, InputError{err}
-	}
-	if !r.Run.Unfinished && !r.Run.Unannounced {
-		return &Result{Summary: Summary(r), Dir: dir}, false, nil
-	}
-	claim, err := record.Take(dir)
+	r, err := open(dir)
 	if err != nil {
 		return nil, false, err
 	}
-	defer claim.Release()
-	if r.Run.Unannounced = false; !r.Run.Unfinished {
-		return &Result{Summary: Summary(r), Dir: dir}, true, r.Run.Save(dir)
+	killed := r.Run.Unfinished
+	if news = killed || r.Run.Unannounced; news {
+		claim, err := record.Take(dir)
+		if err != nil {
+			return nil, false, err
+		}
+		defer claim.Release()
 	}
-	noteEnd(r, causeOfEnd(r))
-	r.Run.Unfinished = false
-	var summary *verdict.Summary
-	if _, err := os.Stat(filepath.Join(dir, record.SummaryFile)); err == nil && !r.Run.OpenEnded {
-		summary = Summary(r) // it failed and was kept, and that verdict stands
-	} else {
-		r.Run.OpenEnded = true
+	if killed {
+		noteEnd(r, causeOfEnd(r))
+	}
+	r.Run.Unfinished, r.Run.Unannounced = false, false
+	judged := report.Input{Summary: Summary(r)}
+	if killed && (judged.Summary == nil || r.Run.OpenEnded) { // else it failed and was kept, and that verdict stands
+		judged.Summary, r.Run.OpenEnded = nil, true
 		stretch(r, time.Duration(r.Run.EndMS)*time.Millisecond)
-		summary = verdict.Judge(r.Plan, r.Run)
 	}
-	return &Result{Summary: summary, Dir: dir}, true, errors.Join(r.Save(), publish(r, summary), tidy(dir))
+	if killed || judged.Summary == nil {
+		if judged, err = Judge(r, judged.Summary); err != nil {
+			return nil, false, InputError{err}
+		}
+	}
+	if killed {
+		err = errors.Join(r.Save(), publish(judged), tidy(dir))
+	} else if news {
+		err = r.Run.Save()
+	}
+	return &Result{Summary: judged.Summary, Dir: dir}, news, err
+}
+
+// open opens a run that this process does not supervise.
+func open(dir string) (*record.Record, error) {
+	r, err := record.Open(dir)
+	if err == nil && r.Run.Unfinished {
+		err = r.FindEnd()
+	}
+	if err != nil {
+		return nil, InputError{err}
+	}
+	return r, nil
 }
 
 // down is Stop for the down command, which may come just as the devnet ends by itself.
@@ -54,7 +72,7 @@ func (d *Devnet) down() (*Result, error) {
 
 // causeOfEnd says why a stopped devnet ended, or nothing if it was meant to.
 func causeOfEnd(r *record.Record) string {
-	switch log, _ := os.ReadFile(filepath.Join(r.Dir, record.SupervisorFile)); {
+	switch log, _ := os.ReadFile(filepath.Join(r.Run.Dir, record.SupervisorFile)); {
 	case r.Run.Error != "":
 		return r.Run.Error
 	case r.Run.Unfinished && len(log) > 0:
@@ -77,9 +95,4 @@ func noteEnd(r *record.Record, cause string) {
 
 func endedAt(r *record.Record) string {
 	return fmt.Sprintf("the devnet ended at %v: ", time.Duration(r.Run.EndMS)*time.Millisecond)
-}
-
-// tidy removes what only a running devnet needs.
-func tidy(dir string) error {
-	return errors.Join(removeControlFiles(dir), os.RemoveAll(filepath.Join(dir, record.ProgramsDir)))
 }

@@ -37,11 +37,11 @@ func (d *Devnet) Entrance(ctx context.Context, name string) (*Entrance, error) {
 		if status, err = d.Status(ctx); err != nil {
 			return status, nil, err
 		}
-		err = d.do(ctx, func() error {
-			plan = d.record.Snapshot().Plan
-			return nil
-		})
-		return status, plan, err
+		r, err := d.snapshot(ctx)
+		if err != nil {
+			return status, nil, err
+		}
+		return status, r.Plan, nil
 	})
 }
 

@@ -1,0 +1,133 @@
+package run
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node/consensus"
+)
+
+// play is the loop: it follows the timeline, and runs the calls of other goroutines in between.
+func (d *Devnet) play() {
+	defer close(d.stopped)
+	announce := sync.OnceFunc(func() { close(d.ended) })
+	defer announce()
+	end, failed := d.record.Plan.Duration, d.stage.Failed()
+	if d.record.Run.OpenEnded {
+		end = consensus.Never
+	}
+	var execsDone <-chan struct{}
+	timer := time.NewTimer(time.Hour)
+	defer timer.Stop()
+	lost := d.stage.Lost()
+	for {
+		// Past its end the timeline stands still, as it was when it was judged.
+		if next := min(d.director.Next(), end); d.over && d.kept == nil {
+			timer.Stop()
+		} else {
+			timer.Reset(min(next-d.stage.Now(), time.Hour))
+		}
+		select {
+		case <-timer.C:
+			if d.stage.Now() < end {
+				d.director.Advance()
+				continue
+			}
+			d.director.AdvanceTo(end - 1)
+			d.director.Close()
+			d.over, end, execsDone = true, consensus.Never, d.stage.ExecsDone()
+		case <-execsDone:
+			execsDone = nil
+			announce()
+		case <-failed:
+			failed = nil
+			announce()
+		case <-lost:
+			// Nobody can find the devnet any more, to stop it.
+			lost = nil
+			go func() { _, _ = d.Stop() }() // it returns the same to whoever asks later
+		case call := <-d.calls:
+			call()
+		case <-d.quit:
+			return
+		}
+	}
+}
+
+// do runs a function on the loop.
+func (d *Devnet) do(ctx context.Context, f func() error) error {
+	done := make(chan error, 1)
+	select {
+	case d.calls <- func() { done <- f() }:
+		return <-done
+	case <-d.stopped:
+		return ErrStopped
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// Dir returns where the run directory is, or last was, as an absolute path.
+func (d *Devnet) Dir() string {
+	dir, _ := d.claim.Path()
+	return dir
+}
+
+// locate follows the run directory and the scenario's to where they are now.
+// It comes before each reading and writing.
+func (d *Devnet) locate() error {
+	r := d.record
+	if home, err := d.home.Path(); err == nil && home != r.Scenario.Dir {
+		r.Scenario = scenario.Clone(r.Scenario) // a snapshot may share its parts
+		scenario.Rebase(r.Scenario, home)
+	}
+	dir, err := d.claim.Path()
+	r.Run.Dir = dir
+	return err
+}
+
+// Ended is closed when the scenario's duration is over, when the devnet cannot
+// go on, or when it has been stopped. Call Stop then, or Keep.
+func (d *Devnet) Ended() <-chan struct{} { return d.ended }
+
+func (d *Devnet) save() error {
+	d.stage.Collect(d.record.Run)
+	if err := d.locate(); err != nil {
+		return err
+	}
+	return d.record.Save()
+}
+
+// observe brings what the stage has seen up to the present.
+func (d *Devnet) observe() error {
+	run := d.record.Run
+	if d.kept == nil {
+		run.EndMS = d.stage.Now().Milliseconds()
+	}
+	if err := d.stage.Err(); err != nil {
+		run.Error = err.Error()
+	}
+	d.stage.Collect(run)
+	return d.locate()
+}
+
+// snapshot returns the record as it is now, for reading off the loop.
+func (d *Devnet) snapshot(ctx context.Context) (r *record.Record, err error) {
+	err = d.do(ctx, func() error {
+		err := d.observe()
+		r = d.record.Snapshot()
+		return err
+	})
+	return r, err
+}
+
+// stretch lengthens the scenario to reach past a time, so that it stays valid
+// with the faults added by then, and repeats all of the run.
+func stretch(r *record.Record, past time.Duration) {
+	if end := past.Truncate(time.Millisecond) + time.Millisecond; end > r.Plan.Duration {
+		r.Plan.Duration, r.Scenario.Duration = end, scenario.TimeOf(end)
+	}
+}

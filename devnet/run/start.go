@@ -1,0 +1,93 @@
+package run
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"sync"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/stage"
+	"github.com/cliquenet/cliquenet/devnet/stage/validator"
+	"github.com/cliquenet/cliquenet/devnet/timeline"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+// A Devnet is a running devnet. It is safe for concurrent use.
+type Devnet struct {
+	claim   *record.Claim
+	home    *record.Place // the scenario's dir
+	genesis *chain.Genesis
+	token   string
+	control *controlServer
+
+	// These belong to the loop, and to Stop once the loop has ended.
+	record   *record.Record
+	stage    stage.Live
+	director *timeline.Director
+	over     bool // the scenario's duration has passed
+	kept     *verdict.Summary
+
+	calls         chan func()
+	ended         chan struct{}
+	quit, stopped chan struct{}
+	stopping      sync.Once
+	result        *Result
+	err           error
+}
+
+// Start launches a devnet, and returns once every node sees its neighbours and
+// genesis is set. The context bounds only the start.
+func Start(ctx context.Context, s *scenario.Scenario, options Options) (*Devnet, error) {
+	launched := time.Now()
+	claim, r, err := prepare(s, options.Dir, record.Real, options.OpenEnded)
+	if err != nil {
+		return nil, validator.Explain(err)
+	}
+	r.Run.OpenEnded = options.OpenEnded
+	d := &Devnet{
+		claim: claim, record: r, genesis: r.Plan.Genesis(), token: rand.Text(),
+		calls: make(chan func()), ended: make(chan struct{}), quit: make(chan struct{}), stopped: make(chan struct{}),
+	}
+	d.home, _ = record.Hold(r.Scenario.Dir) // prepare has checked it, if anything needs it
+	if err := d.launch(ctx, options, launched); err != nil {
+		err = validator.Explain(err)
+		if r.Run.Interrupted = ctx.Err() != nil; !r.Run.Interrupted {
+			r.Run.Error = err.Error()
+		}
+		d.finish()
+		return nil, err
+	}
+	go d.play()
+	return d, nil
+}
+
+func (d *Devnet) launch(ctx context.Context, options Options, launched time.Time) (err error) {
+	r := d.record
+	if d.control, err = listenForControl(d); err != nil {
+		return err
+	}
+	var client timeline.Client
+	if d.stage, client, err = d.chooseStage(options); err != nil {
+		return err
+	}
+	at := time.Duration(r.Run.EndMS) * time.Millisecond
+	if at > 0 {
+		at += time.Millisecond
+	}
+	d.director = timeline.NewDirector(r.Plan, d.stage, client, r.Run)
+	d.director.Open(at)
+	if err := d.stage.Ready(ctx, options.Waiting); err != nil {
+		return err
+	}
+	r.Run.ReadyMS = time.Since(launched).Milliseconds()
+	r.Run.GenesisUnixMS = d.stage.SetClock(at).UnixMilli()
+	d.director.Advance()
+	if err := d.save(); err != nil {
+		return err
+	}
+	return errors.Join(writeTargets(r.Run.Dir, d.nodeStatuses(nil)), d.control.publish())
+}
