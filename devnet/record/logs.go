@@ -122,10 +122,10 @@ func appendPlain(text, line []byte) []byte {
 			return nil
 		}
 		key, value := rest[1:end], rest[end+2:]
-		switch rest = value; {
-		case rest[0] == '"':
-			end = bytes.IndexByte(rest[1:], '"') + 2
-			value = rest[1:max(end-1, 1)]
+		rest, end = value, bytes.IndexByte(value[1:], '"')+2
+		switch {
+		case rest[0] == '"' && end > 1:
+			value = rest[1 : end-1]
 		case '0' <= rest[0] && rest[0] <= '9':
 			end = bytes.IndexAny(rest, ",}")
 			if value = rest[:end]; value[end-1] < '0' || value[end-1] > '9' {

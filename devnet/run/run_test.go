@@ -24,7 +24,7 @@ func must(t *testing.T, err error) {
 // simulated returns a short run in which node-1 is wiped.
 func simulated(t *testing.T) *Result {
 	t.Helper()
-	s, err := scenario.Parse("test", []byte("{seed: 7, nodes: 4, duration: 12s, faults: [{at: 5s, restart: {node: node-1, wipe: true}}]}"))
+	s, err := scenario.Parse("test", []byte("{seed: 7, nodes: 4, duration: 12s, faults: [{at: 5s, for: 1s, crash: node-1, wipe: true}]}"))
 	must(t, err)
 	result, err := Simulate(t.Context(), s, t.TempDir(), nil)
 	must(t, err)

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 
-	"github.com/cliquenet/cliquenet/devnet/stage"
 	"github.com/cliquenet/cliquenet/devnet/stage/local"
 	"github.com/cliquenet/cliquenet/devnet/stage/validator"
 	"github.com/cliquenet/cliquenet/devnet/timeline"
@@ -14,15 +13,17 @@ import (
 
 // chooseStage is the one place that decides where a devnet's nodes run, and
 // what the timeline speaks to them.
-func (d *Devnet) chooseStage(options Options) (stage.Live, timeline.Client, error) {
+func (d *Devnet) chooseStage(options Options) error {
 	r := d.record
 	processes, err := local.New(r.Plan, d.genesis, r.Run, local.Options{
 		Claim: d.claim, Home: d.home, Token: d.token, Embedded: options.Embedded, Pprof: options.Pprof, NoRecording: options.NoRecording,
 	})
 	if err != nil {
-		return nil, nil, err
+		return err
 	}
-	return processes, timeline.Blockclique(r.Plan, chain.Domain{Genesis: d.genesis.Hash()}, processes), nil
+	client := timeline.Blockclique(r.Plan, chain.Domain{Genesis: d.genesis.Hash()}, processes)
+	d.stage, d.director = processes, timeline.NewDirector(r.Plan, processes, client, r.Run)
+	return nil
 }
 
 // BecomeNode runs this process as a node, and exits, if it was started as one

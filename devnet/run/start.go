@@ -70,15 +70,13 @@ func (d *Devnet) launch(ctx context.Context, options Options, launched time.Time
 	if d.control, err = listenForControl(d); err != nil {
 		return err
 	}
-	var client timeline.Client
-	if d.stage, client, err = d.chooseStage(options); err != nil {
+	if err := d.chooseStage(options); err != nil {
 		return err
 	}
 	at := time.Duration(r.Run.EndMS) * time.Millisecond
 	if at > 0 {
 		at += time.Millisecond
 	}
-	d.director = timeline.NewDirector(r.Plan, d.stage, client, r.Run)
 	d.director.Open(at)
 	if err := d.stage.Ready(ctx, options.Waiting); err != nil {
 		return err

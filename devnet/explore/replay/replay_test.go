@@ -17,7 +17,7 @@ import (
 )
 
 func TestASimulationIsHeldAgainstItsFiles(t *testing.T) {
-	s, err := scenario.Parse("test", []byte("{nodes: 4, duration: 10s, faults: [{at: 5s, restart: {node: node-1, wipe: true}}]}"))
+	s, err := scenario.Parse("test", []byte("{nodes: 4, duration: 10s, faults: [{at: 5s, for: 1s, crash: node-1, wipe: true}]}"))
 	if err != nil {
 		t.Fatal(err)
 	}
