@@ -8,7 +8,6 @@ import (
 	"path/filepath"
 
 	"github.com/cliquenet/cliquenet/faults/link"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // Version is the format version of run.json, and so of the run directory.
@@ -99,11 +98,6 @@ type Node struct {
 	Wipes       int   `json:"-"` // and so the number of its last database, which may be empty
 	ExhibitsErr error `json:"-"` // ErrNoExhibits, or why they could not be read to their end
 	LogErr      error `json:"-"` // why its log could not be read to its end
-
-	Finals   [][]evidence.Final                      `json:"-"`
-	Events   []evidence.Event                        `json:"-"`
-	Log      func(each func(line []byte)) error      `json:"-"`
-	Exhibits func(each func(evidence.Exhibit)) error `json:"-"`
 }
 
 // Exit is a process that ended by itself.

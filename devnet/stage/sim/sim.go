@@ -89,21 +89,7 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 		err = errors.Join(err, n.recorder.Flush())
 	}
 	for i := range s.run.Tape {
-		t, n := &s.run.Tape[i], &s.run.Nodes[i]
-		t.Reach(n.Wipes)
-		n.Finals, n.Events = t.Finals, t.Events
-		n.Log = func(each func([]byte)) error {
-			for _, line := range t.Log {
-				each([]byte(line))
-			}
-			return nil
-		}
-		n.Exhibits = func(each func(evidence.Exhibit)) error {
-			for _, x := range t.Exhibits {
-				each(x)
-			}
-			return nil
-		}
+		s.run.Tape[i].Reach(s.run.Nodes[i].Wipes)
 	}
 	return s.run, err
 }
