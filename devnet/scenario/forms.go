@@ -57,12 +57,9 @@ func titleForm() *schema {
 	return textForm(maxTitle).except("[\x00-\x1f\x7f-\u009f\u061c\u200e\u200f\u2028-\u202e\u2066-\u2069]")
 }
 
+// wordForm takes any number too: 5e-1 is a name, and a twin of the node 7 is 7.1.
 func wordForm(pattern string) *schema {
-	numbers := "integer"
-	if pattern == nodePattern {
-		numbers = "number" // a twin of the node 7 is 7.1
-	}
-	return matching(whole(pattern)).or(numbers, "boolean").within("0", "")
+	return matching(whole(pattern)).or("number", "boolean").within("0", "")
 }
 
 // choiceForm lists the words for an editor to offer, and then every way to spell them.
