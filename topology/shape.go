@@ -110,13 +110,7 @@ func Random(n, degree int, seed uint64) []Set {
 	// Only PCG's raw output is fixed for good; rand.Rand's methods may change.
 	source := rand.NewPCG(seed, 0x746f706f6c6f6779)
 	below := func(bound int) int { return int(source.Uint64() % uint64(bound)) }
-	order := make([]int, n)
-	for i := range order {
-		j := below(i + 1)
-		order[i] = order[j]
-		order[j] = i
-	}
-	m := newMatrix(n)
+	order, m := Shuffled(n, below), newMatrix(n)
 	var chords [][2]int
 	for i, a := range order {
 		m.put(a, order[(i+1)%n], true)
@@ -132,6 +126,16 @@ func Random(n, degree int, seed uint64) []Set {
 	}
 	m.shuffle(chords, below)
 	return m.neighbours()
+}
+
+// Shuffled returns the numbers from 0 to n-1, in an order that below decides.
+func Shuffled(n int, below func(bound int) int) []int {
+	order := make([]int, n)
+	for i := range order {
+		j := below(i + 1)
+		order[i], order[j] = order[j], i
+	}
+	return order
 }
 
 // shuffle swaps the ends of random pairs of chords, which keeps every degree.

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 const maxDrawnFaults = 6
@@ -23,7 +24,7 @@ func (b *base) draw(random *rand.PCG) *scenario.Scenario {
 			d.Faulty = append(d.Faulty, n.Key)
 		}
 	}
-	for _, i := range d.Shuffled(len(s.Nodes)) {
+	for _, i := range topology.Shuffled(len(s.Nodes), d.Below) {
 		g := &s.Nodes[i]
 		if !slices.Contains(d.Faulty, g.Name) && d.Tolerable(append(slices.Clone(d.Faulty), g.Name)) {
 			if d.Faulty = append(d.Faulty, g.Name); d.Chance(20) && g.APIPort == 0 {

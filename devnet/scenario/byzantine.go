@@ -15,7 +15,7 @@ type Byzantine struct {
 }
 
 func init() {
-	register(faults.Byzantine, faultKind{
+	register("byzantine", faultKind{
 		keys: map[string]key{"Byzantine.does": {choices: behaviourNames(), low: new(1)}, "Byzantine.flood_size": ranged(1, faults.MaxFloodSize)},
 		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
 			b := in.Byzantine
@@ -60,15 +60,14 @@ func spellFloodSize(size int, does []string) int {
 	return size
 }
 
-func drawByzantine(d *Dice, f *Fault) bool {
+func drawByzantine(d *Dice, f *Fault) {
 	if len(d.Faulty) == 0 {
-		return false
+		return
 	}
 	f.Byzantine = &Byzantine{Node: d.pick(d.Faulty, 1+d.Below(len(d.Faulty))), Does: d.pick(behaviourNames(), 1+d.Below(3))}
 	if slices.Contains(f.Byzantine.Does, string(faults.Flood)) {
 		f.Byzantine.FloodSize = 2 + d.Below(30)
 	}
-	return true
 }
 
 func fewerBehaviours(f Fault) (edits []func(*Fault)) {

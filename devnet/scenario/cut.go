@@ -12,20 +12,17 @@ type Cut struct {
 }
 
 func init() {
-	register(faults.Cut, faultKind{
+	register("cut", faultKind{
+		between: true,
 		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
 			f.Span = topology.Span{From: r.nodes(at.key("from"), in.Cut.From), To: r.nodes(at.key("to"), in.Cut.To)}
 			f.Change.Cut = true
 			r.joinsTwo(at, f.Span)
 		},
 		turn: 2, weight: 6,
-		draw: func(d *Dice, f *Fault) bool {
-			if len(d.Processes) < 2 {
-				return false
-			}
+		draw: func(d *Dice, f *Fault) {
 			f.Cut = &Cut{}
 			f.Cut.From, f.Cut.To = d.ends()
-			return true
 		},
 	})
 }

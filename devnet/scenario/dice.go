@@ -6,6 +6,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 // Dice are what the search draws faults with. They use the generator's raw
@@ -29,8 +31,10 @@ func (d *Dice) Fault(at, length time.Duration) (Fault, bool) {
 	if !k.instant {
 		f.For = d.Plan.Rounded(length)
 	}
-	ok := k.draw(d, &f)
-	return f, ok
+	if !k.between || len(d.Processes) > 1 {
+		k.draw(d, &f)
+	}
+	return f, kindOf(f) != nil
 }
 
 // Tolerable reports whether some keys may all be faulty: a third of the stake,
@@ -60,19 +64,9 @@ func (d *Dice) time(low, high float64) Time { return d.Plan.Rounded(d.Periods(lo
 
 func (d *Dice) rate(most int) Rate { return Rate(fmt.Sprint(1+d.Below(most), "%")) }
 
-// Shuffled is the numbers below n, in any order.
-func (d *Dice) Shuffled(n int) []int {
-	order := make([]int, n)
-	for i := range order {
-		j := d.Below(i + 1)
-		order[i], order[j] = order[j], i
-	}
-	return order
-}
-
 func (d *Dice) pick(from []string, count int) Selector {
 	var picked Selector
-	for _, i := range slices.Sorted(slices.Values(d.Shuffled(len(from))[:count])) {
+	for _, i := range slices.Sorted(slices.Values(topology.Shuffled(len(from), d.Below)[:count])) {
 		picked = append(picked, from[i])
 	}
 	return picked

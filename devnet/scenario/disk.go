@@ -28,12 +28,11 @@ func init() {
 			}
 		},
 		turn: 7, weight: 4,
-		draw: func(d *Dice, f *Fault) bool {
+		draw: func(d *Dice, f *Fault) {
 			f.Disk = &Disk{Node: d.some(), Delay: d.time(0.01, 0.4)}
 			if d.Chance(40) {
 				f.Disk.Fail = d.rate(100)
 			}
-			return true
 		},
 	})
 }

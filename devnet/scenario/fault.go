@@ -11,6 +11,7 @@ import (
 // its own, and has a field in Fault.
 type faultKind struct {
 	instant bool           // it takes no time
+	between bool           // it takes two nodes or more
 	option  string         // a second key in Fault, which only this kind may set
 	keys    map[string]key // its entries of keyTable
 	// resolve checks the kind's value, and says in f what it does.
@@ -19,8 +20,8 @@ type faultKind struct {
 	// The search draws the kind with a chance in proportion to its weight. The
 	// kinds take their shares in turn, so that a schedule keeps its number.
 	turn, weight int
-	// draw reports false if the scenario has no room for the fault.
-	draw func(d *Dice, f *Fault) bool
+	// draw sets nothing if the scenario has no room for the fault.
+	draw func(d *Dice, f *Fault)
 
 	// The rest may be nil.
 	defaults func(f *Fault)                        // spells them out
@@ -32,6 +33,12 @@ type faultKind struct {
 var faultKinds = map[faults.Kind]*faultKind{}
 
 func register(name faults.Kind, k faultKind) { faultKinds[name] = &k }
+
+// kindOf returns nil for a fault that sets no kind.
+func kindOf(f Fault) *faultKind {
+	field, _ := new(resolver).kind("", "fault", reflect.ValueOf(f))
+	return faultKinds[faults.Kind(field.Key)]
+}
 
 func (r *resolver) fault(at path, in Fault) faults.Fault {
 	entry := reflect.ValueOf(in)
@@ -78,8 +85,7 @@ func Simplifications(f Fault) (edits []func(*Fault)) {
 			})
 		}
 	}
-	field, _ := new(resolver).kind("", "fault", reflect.ValueOf(f))
-	if shrink := faultKinds[faults.Kind(field.Key)].shrink; shrink != nil {
+	if shrink := kindOf(f).shrink; shrink != nil {
 		edits = append(edits, shrink(f)...)
 	}
 	return edits

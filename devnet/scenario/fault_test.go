@@ -84,7 +84,7 @@ func TestAKindIsNothingButItsDefinition(t *testing.T) {
 			f.Nodes, f.Imposes.DiskDelay = r.nodes(at, in.Pause), sec
 		},
 		weight:   100_000,
-		draw:     func(_ *Dice, f *Fault) bool { f.Pause = Selector{"node-2"}; return true },
+		draw:     func(_ *Dice, f *Fault) { f.Pause = Selector{"node-2"} },
 		defaults: func(f *Fault) { f.For = "9s" },
 		shrink:   func(Fault) []func(*Fault) { return []func(*Fault){func(f *Fault) { f.Pause[0] = "node-1" }} },
 		vain:     func(*Plan, *faults.Fault) string { return "it is made up" },

@@ -24,8 +24,9 @@ type Link struct {
 }
 
 func init() {
-	register(faults.Link, faultKind{
-		keys: map[string]key{"Link.between": ranged(1, 2), "Link.bandwidth": {form: bandwidthForm(), spell: spellBandwidth}},
+	register("link", faultKind{
+		between: true,
+		keys:    map[string]key{"Link.between": ranged(1, 2), "Link.bandwidth": {form: bandwidthForm(), spell: spellBandwidth}},
 		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
 			rule := r.link(at, *in.Link)
 			f.Span, f.Change = rule.Span, rule.Change
@@ -75,10 +76,7 @@ func (r *resolver) span(at path, l Link) topology.Span {
 	return topology.Span{}
 }
 
-func drawLink(d *Dice, f *Fault) bool {
-	if len(d.Processes) < 2 {
-		return false
-	}
+func drawLink(d *Dice, f *Fault) {
 	l := &Link{Between: []Selector{{"all"}, {"all"}}}
 	if d.Chance(40) {
 		l.Between[0], l.Between[1] = d.ends()
@@ -97,5 +95,4 @@ func drawLink(d *Dice, f *Fault) bool {
 		l.Bandwidth = fmt.Sprint(10+d.Below(200), "kbit")
 	}
 	f.Link = l
-	return true
 }

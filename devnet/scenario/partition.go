@@ -8,8 +8,9 @@ import (
 )
 
 func init() {
-	register(faults.Partition, faultKind{
-		keys: map[string]key{"Fault.partition": ranged(1, MaxNodes)},
+	register("partition", faultKind{
+		between: true,
+		keys:    map[string]key{"Fault.partition": ranged(1, MaxNodes)},
 		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
 			f.Sides = r.sides(at, in.Partition)
 		},
@@ -46,12 +47,9 @@ func (r *resolver) sides(at path, selectors []Selector) []topology.Set {
 	return sides
 }
 
-func drawPartition(d *Dice, f *Fault) bool {
-	if len(d.Processes) < 2 {
-		return false
-	}
+func drawPartition(d *Dice, f *Fault) {
 	order := d.pick(d.Processes, len(d.Processes))
-	for i, j := range d.Shuffled(len(order)) {
+	for i, j := range topology.Shuffled(len(order), d.Below) {
 		order[i], order[j] = order[j], order[i]
 	}
 	cut := 1 + d.Below(len(order)-1)
@@ -66,5 +64,4 @@ func drawPartition(d *Dice, f *Fault) bool {
 		slices.Sort(side)
 	}
 	f.Partition = sides
-	return true
 }

@@ -9,15 +9,12 @@ type Restart struct {
 }
 
 func init() {
-	register(faults.Restart, faultKind{
+	register("restart", faultKind{
 		instant: true,
 		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
 			f.Nodes, f.Binary = r.nodes(at.key("node"), in.Restart.Node), r.binary(at.key("binary"), in.Restart.Binary)
 		},
 		turn: 5, weight: 4,
-		draw: func(d *Dice, f *Fault) bool {
-			f.Restart = &Restart{Node: d.some()}
-			return true
-		},
+		draw: func(d *Dice, f *Fault) { f.Restart = &Restart{Node: d.some()} },
 	})
 }

@@ -21,9 +21,8 @@ func init() {
 			f.Nodes, f.Imposes.Skew = r.nodes(at.key("node"), in.Skew.Node), by
 		},
 		turn: 8, weight: 8,
-		draw: func(d *Dice, f *Fault) bool {
+		draw: func(d *Dice, f *Fault) {
 			f.Skew = &Skew{Node: d.some(), By: d.Plan.Rounded(d.Periods(0.05, 3) * time.Duration(1-2*d.Below(2)))}
-			return true
 		},
 		vain: func(_ *Plan, f *faults.Fault) string {
 			if f.Imposes.Skew == 0 {

@@ -14,7 +14,7 @@ type Stake struct {
 }
 
 func init() {
-	register(faults.Stake, faultKind{
+	register("stake", faultKind{
 		instant: true,
 		keys:    map[string]key{"Stake.amount": ranged(0, chain.MaxAmount)},
 		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
@@ -28,18 +28,17 @@ func init() {
 }
 
 // drawStake changes an honest key's stake, if the faulty ones stay tolerable.
-func drawStake(d *Dice, f *Fault) bool {
+func drawStake(d *Dice, f *Fault) {
 	name := d.Plan.Accounts[d.Below(len(d.Stakes))].Name
 	old, amount := d.Stakes[name], d.Below(5)*max(d.Stakes[name], 2)/2
 	if slices.Contains(d.Faulty, name) {
-		return false
+		return
 	}
 	if d.Stakes[name] = min(old, amount); !d.Tolerable(d.Faulty) {
 		d.Stakes[name] = old
-		return false
+		return
 	}
 	f.Stake = &Stake{Node: Selector{name}, Amount: amount}
-	return true
 }
 
 func vainStake(p *Plan, f *faults.Fault) string {
