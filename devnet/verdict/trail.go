@@ -61,11 +61,16 @@ func follow[T comparable](j *judge, fact func(*evidence.Event) (T, bool), kinds 
 	var facts []T
 	numbers, nodes := numbering[T]{}, make([]series, len(j.plan.Nodes))
 	j.onEvent(func(node int, e *evidence.Event) {
-		if f, ok := fact(e); ok {
-			number := numbers.of(f)
-			*reach(&facts, number) = f
-			nodes[node].add(e.AtMS, number)
+		f, ok := fact(e)
+		if !ok {
+			return
 		}
+		number := int(nodes[node].lastNumber) + 1 // nodes mostly report the same facts in the same order
+		if number >= len(facts) || facts[number] != f {
+			number = numbers.of(f)
+			*reach(&facts, number) = f
+		}
+		nodes[node].add(e.AtMS, number)
 	}, kinds...)
 	return func(node int) iter.Seq2[int64, *T] {
 		return func(yield func(int64, *T) bool) {
