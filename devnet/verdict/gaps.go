@@ -131,7 +131,7 @@ func (j *judge) owed(node int, terms []envelope.Term, finals []int64) (owed []wi
 // asPlayed returns the plan with its faults at the times at which they really
 // acted, and with a pause wherever a process was starting or was held up. It
 // ends with the run, or where finality split.
-func (j *judge) asPlayed(agreement outcome, holdups trail[holdup]) *scenario.Plan {
+func (j *judge) asPlayed(agreement outcome) *scenario.Plan {
 	p := *j.plan
 	p.Duration, p.Faults = duration(slices.Min(append([]int64{j.end}, agreement.times...))), nil
 	add := func(f faults.Fault, w window) {
@@ -151,7 +151,7 @@ func (j *judge) asPlayed(agreement outcome, holdups trail[holdup]) *scenario.Pla
 		for _, sleep := range j.run.Sleeps {
 			add(pause(n), window{from: sleep.AtMS, to: sleep.AtMS + sleep.ForMS})
 		}
-		for atMS, h := range holdups(n) {
+		for atMS, h := range j.holdups(n) {
 			switch {
 			case j.run.Mode != record.Real || duration(atMS) < j.params.Period: // period 0 has no blocks
 			case h.start || duration(h.byMS) > max(j.params.Period, hiccup/2):

@@ -26,6 +26,7 @@ type judge struct {
 
 	finality *finality
 	starts   trail[evidence.Start]
+	holdups  trail[holdup]
 	firstMS  []int64                   // of each node's first event, or never
 	begun    map[string]func() outcome // invariants
 
@@ -58,6 +59,7 @@ func newJudge(p *scenario.Plan) *judge {
 	j.starts = follow(j, func(e *evidence.Event) (evidence.Start, bool) {
 		return *cmp.Or(e.Start, &evidence.Start{}), e.Start != nil
 	}, evidence.Started)
+	j.holdups = follow(j, holdupOf, evidence.Started, evidence.Late)
 	return j
 }
 

@@ -130,7 +130,7 @@ func TestDetailsStayShort(t *testing.T) {
 }
 
 func BenchmarkJudge(b *testing.B) {
-	for _, size := range [][3]int{{6, 4, 30}, {1000, 32, 13}, {64, 4, 2500}} {
+	for _, size := range [][3]int{{6, 4, 30}, {1000, 4, 100}, {64, 4, 2500}} {
 		b.Run(fmt.Sprintf("%d nodes, %d slots", size[0], size[1]*size[2]), func(b *testing.B) {
 			x := healthy(size[0], size[1], size[2])
 			for b.Loop() {

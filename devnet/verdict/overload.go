@@ -26,25 +26,20 @@ type holdup struct {
 	byMS  int64
 }
 
-func followHoldups(j *judge) trail[holdup] {
-	return follow(j, func(e *evidence.Event) (holdup, bool) {
-		return holdup{e.Kind == evidence.Started, e.Slot, e.Count}, true
-	}, evidence.Started, evidence.Late)
+func holdupOf(e *evidence.Event) (holdup, bool) {
+	return holdup{e.Kind == evidence.Started, e.Slot, e.Count}, true
 }
 
-// beginOverload returns what says how the machine failed the devnet, or nothing if it did not.
-func beginOverload(j *judge) func() string {
-	holdups := followHoldups(j)
-	return func() string {
-		if j.run.Mode != record.Real {
-			return ""
-		}
-		sleep, late := j.sleep(), j.lateNodes(holdups)
-		if sleep != "" && late != "" {
-			return sleep + "; at other times " + late
-		}
-		return sleep + late
+// overload says how the machine failed the devnet, or nothing if it did not.
+func (j *judge) overload() string {
+	if j.run.Mode != record.Real {
+		return ""
 	}
+	sleep, late := j.sleep(), j.lateNodes()
+	if sleep != "" && late != "" {
+		return sleep + "; at other times " + late
+	}
+	return sleep + late
 }
 
 // sleep tells of the times in which the supervisor did not run at all.
@@ -68,14 +63,14 @@ func (j *judge) asleep() (windows []window) {
 	return windows
 }
 
-func (j *judge) lateNodes(holdups trail[holdup]) string {
+func (j *judge) lateNodes() string {
 	slots := slotsBefore(j.params, duration(j.end))
 	var nodes []int
 	var most int
 	var worst *holdup
 	var worstNode string
 	for _, n := range j.honest {
-		late, e := j.lateness(n, holdups)
+		late, e := j.lateness(n)
 		if late < 2 || float64(late) < overloadShare*float64(slots) {
 			continue
 		}
@@ -109,10 +104,10 @@ func (j *judge) lateTimeline() string {
 }
 
 // lateness returns how many slots a node was late for without a reason, and the worst case.
-func (j *judge) lateness(node int, holdups trail[holdup]) (slots int, worst *holdup) {
+func (j *judge) lateness(node int) (slots int, worst *holdup) {
 	excuses := j.excuses(node)
 	next := 0 // the first slot not counted yet
-	for atMS, e := range holdups(node) {
+	for atMS, e := range j.holdups(node) {
 		if e.start || slices.ContainsFunc(excuses, func(w window) bool { return w.has(atMS) }) {
 			continue
 		}

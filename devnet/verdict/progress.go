@@ -9,8 +9,8 @@ import (
 
 func init() {
 	invariants["progress"] = func(j *judge) func() outcome {
-		agreement, holdups := j.invariant("agreement"), followHoldups(j)
-		return func() outcome { return j.progress(j.gaps(j.asPlayed(agreement(), holdups))) }
+		agreement := j.invariant("agreement")
+		return func() outcome { return j.progress(j.gaps(j.asPlayed(agreement()))) }
 	}
 }
 

@@ -16,14 +16,13 @@ import (
 type Trial struct {
 	*judge
 	measure      func() *Summary
-	overload     func() string
 	expectations []func(int, *scenario.Expectation) outcome
 }
 
 // Begin returns a trial that has seen nothing yet.
 func Begin(p *scenario.Plan) *Trial {
 	j := newJudge(p)
-	t := &Trial{judge: j, measure: beginMeasure(j), overload: beginOverload(j)}
+	t := &Trial{judge: j, measure: beginMeasure(j)}
 	for _, name := range scenario.Invariants() {
 		j.invariant(name)
 	}
@@ -78,7 +77,7 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 		add(checkName(&p.Expect[i]), o)
 	}
 
-	if overload := t.overload(); overload != "" && slow && !unsafe && !run.Interrupted && run.Error == "" {
+	if overload := j.overload(); overload != "" && slow && !unsafe && !run.Interrupted && run.Error == "" {
 		add("machine", outcome{detail: overload})
 		s.Error = overload
 	} else if overload != "" {
@@ -128,13 +127,4 @@ func (w *Watcher) Holds(run *record.Run, index int, e scenario.Expectation) Chec
 	w.sit(run)
 	o := w.check(index, &e)
 	return Check{Name: checkName(&e), OK: o.ok && !o.skipped, Detail: o.detail}
-}
-
-// Holds streams a run through a watcher.
-func Holds(p *scenario.Plan, run *record.Run, index int, e scenario.Expectation) Check {
-	w := Watch(p, e)
-	if err := run.Stream(w); err != nil {
-		return Check{Name: checkName(&e), Detail: unproven("%v", err).detail}
-	}
-	return w.Holds(run, index, e)
 }

@@ -1,9 +1,12 @@
 package verdict
 
 import (
+	"errors"
 	"maps"
 	"math"
 	"math/rand/v2"
+	"os"
+	"path/filepath"
 	"reflect"
 	"slices"
 	"strings"
@@ -11,6 +14,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // shuffle feeds a fold the example, with nodes and parts interleaved at random.
@@ -71,6 +75,18 @@ func TestASimulatedRunInAnyOrder(t *testing.T) {
 			{operations: {min: 10%}}, {log: {matches: block final, min: 1}}, {latency_p95: {max: 20s}}]}`).inAnyOrder(t)
 	if o := s.Operations; o.Final == 0 || o.Expired == 0 || len(s.Slashed) == 0 {
 		t.Errorf("too little happened: %+v", s)
+	}
+}
+
+func TestARecordThatCannotBeReadNeverPasses(t *testing.T) {
+	x := healthy(1, 4, 30)
+	x.run.Dir, x.run.Tape = t.TempDir(), nil
+	dir := record.NodeDir(x.run.Dir, "n0")
+	if err := errors.Join(os.MkdirAll(dir, 0o700), os.WriteFile(filepath.Join(dir, evidence.EventsFile), []byte("damaged\n"), 0o600)); err != nil {
+		t.Fatal(err)
+	}
+	if s := x.judge(); s.Verdict != Error || !strings.Contains(s.Error, evidence.EventsFile) || x.run.Error != "" {
+		t.Errorf("the verdict is %s: %q", s.Verdict, s.Error)
 	}
 }
 
