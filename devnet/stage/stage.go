@@ -10,8 +10,6 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/ledger"
 )
 
 // A Stage runs nodes, and knows nothing of what they speak. Each call returns
@@ -75,11 +73,4 @@ type Live interface {
 	Collect(*record.Run)
 	// Close stops every node.
 	Close()
-}
-
-// Validators is how running nodes of Blockclique are spoken to.
-type Validators interface {
-	Submit(node int, operations []*chain.Operation)
-	Account(node int, key chain.PublicKey) (ledger.Account, error)
-	Metric(node int, name string) (float64, error)
 }

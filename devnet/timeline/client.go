@@ -1,18 +1,27 @@
 package timeline
 
 import (
-	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/devnet/stage"
-	"github.com/cliquenet/cliquenet/node/chain"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/faults"
 )
 
-// A Client speaks to the nodes in their own protocol.
-type Client struct {
-	stage.Validators
-	domain chain.Domain
+// A Client speaks to the nodes in their own protocol. The Director decides
+// when, how much and to whom.
+type Client interface {
+	// Load makes one or more of the load's operations, which are numbered from genesis.
+	Load(now time.Duration, first uint64, count int) Batch
+	// Stake makes what brings a node's stake to a fault's amount, after asking another, or itself, what it is.
+	Stake(now time.Duration, f *faults.Fault, node, asking int) (Batch, error)
+
+	Balance(node int, account string) (float64, error)
+	Metric(node int, name string) (float64, error)
 }
 
-// Blockclique returns the client of a plan's validators.
-func Blockclique(_ *scenario.Plan, domain chain.Domain, nodes stage.Validators) Client {
-	return Client{nodes, domain}
+// A Batch is operations that are ready to be sent. It may be empty.
+type Batch struct {
+	Count int
+	Mark  record.Mark
+	Send  func(node int)
 }

@@ -5,6 +5,7 @@ package timeline
 
 import (
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
@@ -12,9 +13,10 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/consensus"
 )
+
+// Never is later than any cue.
+const Never = time.Duration(math.MaxInt64)
 
 type cueKind int
 
@@ -42,7 +44,7 @@ type role struct {
 }
 
 // A Director plays a plan's timeline on a stage, and writes what it did into
-// the evidence. It is not safe for concurrent use.
+// the record. It is not safe for concurrent use.
 type Director struct {
 	plan   *scenario.Plan
 	stage  stage.Stage
@@ -52,16 +54,12 @@ type Director struct {
 	cues   []cue // in order
 	active []int // the faults in force, in the order they began
 	roles  []role
-	load   *load
-	stakes map[string]stakeChange
+	load   load
 }
 
 // NewDirector returns a director for a stage on which no node runs yet.
 func NewDirector(p *scenario.Plan, on stage.Stage, client Client, run *record.Run) *Director {
-	d := &Director{
-		plan: p, stage: on, client: client, run: run,
-		roles: make([]role, len(p.Nodes)), load: newLoad(p, client.domain), stakes: map[string]stakeChange{},
-	}
+	d := &Director{plan: p, stage: on, client: client, run: run, roles: make([]role, len(p.Nodes)), load: load{next: Never}}
 	for i, n := range p.Nodes {
 		d.roles[i].binary = n.Binary
 		d.schedule(cue{n.Start, joinCue, i})
@@ -99,7 +97,7 @@ func (d *Director) schedule(c cue) {
 // where a stopped one resumes. What lies before that time is not played again,
 // and no fault is imposed until Advance, so that the nodes can meet first.
 func (d *Director) Open(at time.Duration) {
-	d.load.skipTo(at)
+	d.beginLoad(at)
 	if at == 0 && d.run.Load == nil {
 		d.run.Load = &record.Load{Version: record.LoadVersion}
 	}
@@ -134,11 +132,10 @@ func (d *Director) Open(at time.Duration) {
 
 // Next returns when Advance next has something to do.
 func (d *Director) Next() time.Duration {
-	next := consensus.Never
-	if len(d.cues) > 0 {
-		next = d.cues[0].at
+	if len(d.cues) == 0 {
+		return d.load.next
 	}
-	return min(next, d.load.next)
+	return min(d.cues[0].at, d.load.next)
 }
 
 // Advance plays what is due.
@@ -155,25 +152,8 @@ func (d *Director) AdvanceTo(limit time.Duration) {
 		d.cues = d.cues[n:]
 		d.play(due)
 	}
-	if now := d.stage.Now(); d.load.next <= limit {
-		operations, unsent := d.load.due(now)
-		node, ok := d.entrance(d.load.batches)
-		if !ok {
-			operations, unsent = nil, unsent+len(operations)
-		}
-		d.submit(node, operations, unsent)
-	}
-}
-
-// submit hands operations to a node, and puts them on record with the number of others that were due.
-func (d *Director) submit(node int, operations []*chain.Operation, unsent int) {
-	batch := record.Batch{AtMS: d.stage.Now().Milliseconds(), Sent: len(operations), Unsent: unsent}
-	if len(operations) > 0 {
-		batch.Mark = record.MarkOf(operations[0].ID)
-		d.client.Submit(node, operations)
-	}
-	if batch.Sent+batch.Unsent > 0 {
-		d.run.Load = d.run.Load.With(batch)
+	if d.load.next <= limit {
+		d.offer()
 	}
 }
 
@@ -291,19 +271,6 @@ func (d *Director) launch(node int, skew time.Duration) {
 
 // Available reports whether a node is meant to be running and not paused.
 func (d *Director) Available(node int) bool { return d.roles[node].running && !d.roles[node].paused }
-
-// entrance returns a node to hand operations to: an honest one if there is
-// one, and a different one for each turn.
-func (d *Director) entrance(turn int) (node int, ok bool) {
-	for _, honest := range []bool{true, false} {
-		for i := range d.roles {
-			if n := (turn + i) % len(d.roles); d.Available(n) && (!honest || d.plan.Honest(n)) {
-				return n, true
-			}
-		}
-	}
-	return 0, false
-}
 
 // Add plays one more fault, which begins at its At, and returns its index in the plan.
 func (d *Director) Add(f faults.Fault) int {

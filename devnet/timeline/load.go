@@ -1,64 +1,88 @@
 package timeline
 
 import (
-	"math/rand/v2"
 	"time"
 
-	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/devnet/record"
 )
 
-// maxBatch bounds the signing between two looks at the timeline. Load that the
-// machine cannot sign in time is dropped, not queued.
+// maxBatch bounds the work between two looks at the timeline. Load that the
+// machine cannot make in time is dropped, not queued.
 const maxBatch = 4096
 
-// load makes transfers between the sender accounts at a steady rate.
+// load is how far the plan's steady rate of operations has come.
 type load struct {
-	tps      float64
-	params   *chain.Params
-	senders  []*chain.Signer
-	random   *rand.PCG
-	interval time.Duration
-	next     time.Duration
-	made     uint64
-	batches  int
+	interval, next time.Duration
+	made           uint64
+	batches        int
 }
 
-func newLoad(p *scenario.Plan, domain chain.Domain) *load {
-	l := &load{tps: p.TPS, params: &p.Params, random: rand.NewPCG(p.Seed, 0x6c6f6164), next: consensus.Never}
-	for _, a := range p.Accounts {
-		if a.Role == scenario.Sender {
-			l.senders = append(l.senders, chain.NewSigner(chain.SecretFor(p.Seed, a.Name), domain))
+// beginLoad skips what was due before a time.
+func (d *Director) beginLoad(at time.Duration) {
+	if tps := d.plan.TPS; tps > 0 {
+		interval := max(time.Millisecond, min(d.plan.Params.Period/10, time.Duration(float64(time.Second)*maxBatch/4/max(tps, 1))))
+		d.load = load{interval: interval, next: at + interval, made: uint64(at.Seconds() * tps)}
+	}
+}
+
+// offer sends the load that is due to the next node in turn.
+func (d *Director) offer() {
+	l, now := &d.load, d.stage.Now()
+	l.next = now.Truncate(l.interval) + l.interval
+	total := uint64(now.Seconds() * d.plan.TPS)
+	if total <= l.made {
+		return
+	}
+	due := int(total - l.made)
+	batch := d.client.Load(now, l.made, min(due, maxBatch))
+	l.made, l.batches = total, l.batches+1
+	node, ok := d.entrance(l.batches)
+	if !ok {
+		batch = Batch{}
+	}
+	d.submit(node, batch, due-batch.Count)
+}
+
+// stake sends the operations of a stake fault. It reports false if no node
+// could be asked, and then the fault is tried again a period later.
+func (d *Director) stake(index int) bool {
+	f, now := &d.plan.Faults[index], d.stage.Now()
+	for _, n := range f.Nodes {
+		via, ok := n, d.Available(n)
+		if !ok {
+			if via, ok = d.entrance(n); !ok {
+				return false
+			}
+		}
+		batch, err := d.client.Stake(now, f, n, via)
+		if err != nil {
+			return false
+		}
+		if batch.Count > 0 {
+			d.hit(index, n)
+			d.submit(via, batch, 0)
 		}
 	}
-	if l.tps > 0 {
-		l.interval = max(time.Millisecond, min(p.Params.Period/10, time.Duration(float64(time.Second)*maxBatch/4/max(l.tps, 1))))
-	}
-	return l
+	return true
 }
 
-func (l *load) skipTo(at time.Duration) {
-	if l.tps > 0 {
-		l.next, l.made = at+l.interval, uint64(at.Seconds()*l.tps)
+// submit hands a batch to a node, and puts it on record with the number of other operations that were due.
+func (d *Director) submit(node int, b Batch, unsent int) {
+	d.run.Load = d.run.Load.With(record.Batch{AtMS: d.stage.Now().Milliseconds(), Sent: b.Count, Unsent: unsent, Mark: b.Mark})
+	if b.Count > 0 {
+		b.Send(node)
 	}
 }
 
-// due returns the operations that are due, and how many more there was no time to sign.
-func (l *load) due(now time.Duration) (operations []*chain.Operation, dropped int) {
-	total := max(l.made, uint64(now.Seconds()*l.tps))
-	operations = make([]*chain.Operation, min(total-l.made, maxBatch))
-	dropped = int(total-l.made) - len(operations)
-	expiry := uint32(l.params.SlotAtTime(now).Period()) + uint32(l.params.OperationLifetime+1)/2
-	pick := func() *chain.Signer { return l.senders[l.random.Uint64()%uint64(len(l.senders))] }
-	for i := range operations {
-		operations[i] = pick().Operation(chain.Order{
-			Action: chain.Transfer, To: pick().Key, Amount: 1, Fee: 1, Expiry: expiry, Nonce: l.made + uint64(i),
-		})
+// entrance returns a node to hand operations to: an honest one if there is
+// one, and a different one for each turn.
+func (d *Director) entrance(turn int) (node int, ok bool) {
+	for _, honest := range []bool{true, false} {
+		for i := range d.roles {
+			if n := (turn + i) % len(d.roles); d.Available(n) && (!honest || d.plan.Honest(n)) {
+				return n, true
+			}
+		}
 	}
-	l.next, l.made = now.Truncate(l.interval)+l.interval, total
-	if len(operations) > 0 {
-		l.batches++
-	}
-	return operations, dropped
+	return 0, false
 }

@@ -3,7 +3,6 @@ package timeline
 import (
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/node/chain"
 )
 
 // probed reports whether an expectation needs something read from the running devnet.
@@ -26,12 +25,7 @@ func (d *Director) Read(index int, e *scenario.Expectation) (probes []record.Pro
 		var err error
 		switch {
 		case e.Kind == scenario.Balance && d.Available(i) && d.plan.Honest(i):
-			var key chain.PublicKey
-			if key.UnmarshalText([]byte(e.Account)) != nil {
-				key = chain.SecretFor(d.plan.Seed, e.Account).Public()
-			}
-			account, failure := d.client.Account(i, key)
-			p.Value, err = float64(account.Balance), failure
+			p.Value, err = d.client.Balance(i, e.Account)
 		case e.Kind != scenario.Metric || !e.Nodes.Has(i) || e.All && !d.plan.Honest(i):
 			continue
 		case !d.Available(i):

@@ -37,16 +37,14 @@ func Run(ctx context.Context, path string) error {
 	if os.Getenv(SupervisedEnv) == "" {
 		return Explain(runAlone(ctx, cfg, path))
 	}
-	h := &host{cfg: cfg, shaper: link.NewShaper(cfg.Genesis.Seed, cfg.Wiring.Self), reports: json.NewEncoder(os.Stdout)}
-	h.condition.Store(new(faults.Condition))
-	return Explain(h.run(ctx, filepath.Dir(path), os.Stdin))
+	return Explain(Serve(ctx, cfg, filepath.Dir(path), Inherit, os.Stdin, os.Stdout))
 }
 
 func runAlone(ctx context.Context, cfg *Config, path string) error {
 	if cfg.GenesisUnixNS == 0 {
 		return fmt.Errorf("%w: %s: genesis_unix_ns is missing; a node without a supervisor needs the time of genesis", ErrConfig, path)
 	}
-	sockets, err := bind(cfg)
+	sockets, err := Bind(cfg)
 	if err != nil {
 		return err
 	}
@@ -62,6 +60,7 @@ func runAlone(ctx context.Context, cfg *Config, path string) error {
 
 type host struct {
 	cfg       *Config
+	sockets   func(*Config) (node.Sockets, error)
 	shaper    *link.Shaper
 	condition atomic.Pointer[faults.Condition]
 	node      *node.Node
@@ -72,7 +71,11 @@ type host struct {
 	reports *json.Encoder
 }
 
-func (h *host) run(parent context.Context, dir string, input io.Reader) error {
+// Serve runs a node in a directory under the commands of a Control, until they
+// end or the context does. It gets its sockets from Inherit, Bind or the like.
+func Serve(parent context.Context, cfg *Config, dir string, sockets func(*Config) (node.Sockets, error), input io.Reader, reports io.Writer) error {
+	h := &host{cfg: cfg, sockets: sockets, shaper: link.NewShaper(cfg.Genesis.Seed, cfg.Wiring.Self), reports: json.NewEncoder(reports)}
+	h.condition.Store(new(faults.Condition))
 	ctx, stop := context.WithCancelCause(parent)
 	defer stop(nil)
 	commands := make(chan Command)
@@ -122,7 +125,7 @@ func (h *host) obey(ctx context.Context, stop func(error), dir string, c Command
 		h.impose(c.Conditions)
 	}
 	if h.node == nil {
-		sockets, err := inherit()
+		sockets, err := h.sockets(h.cfg)
 		if err != nil {
 			return err
 		}
@@ -190,5 +193,5 @@ func (h *host) report(r Report) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	r.Tally = h.shaper.Tally()
-	_ = h.reports.Encode(r) // if the supervisor has gone, standard input says so
+	_ = h.reports.Encode(r) // if the supervisor has gone, the end of its commands says so
 }

@@ -6,12 +6,12 @@ import (
 	"github.com/cliquenet/cliquenet/node"
 )
 
-// A supervised node finds its sockets on descriptors 3 (UDP), 4 (TCP) and 5
-// (API). It reads Commands from standard input and writes Reports to standard
-// output, as JSON lines, and it stops when standard input ends. A restart may
-// bring another build to either end, so fields are only ever added.
+// A supervised node reads Commands and writes Reports, as JSON lines, and stops
+// when the commands end. Serve is its end of that, and Control the supervisor's.
+// A restart may bring another build to either end, so fields are only ever added.
 
-// SupervisedEnv is set in the environment of a supervised node.
+// SupervisedEnv tells a process to serve its standard input and output, with
+// its sockets on descriptors 3 (UDP), 4 (TCP) and 5 (API).
 const SupervisedEnv = "CLIQUENET_SUPERVISED"
 
 // ExitCannotRun is the exit code of a node that names a cause outside the

@@ -9,8 +9,8 @@ import (
 	"github.com/cliquenet/cliquenet/node"
 )
 
-// inherit takes over the sockets that the supervisor bound.
-func inherit() (s node.Sockets, err error) {
+// Inherit takes over the sockets that the parent process bound.
+func Inherit(*Config) (s node.Sockets, err error) {
 	udp, tcp, api := os.NewFile(3, "udp"), os.NewFile(4, "tcp"), os.NewFile(5, "api")
 	defer udp.Close()
 	defer tcp.Close()
@@ -25,8 +25,8 @@ func inherit() (s node.Sockets, err error) {
 	return s, nil
 }
 
-// bind makes the sockets of a node that has no supervisor.
-func bind(cfg *Config) (s node.Sockets, err error) {
+// Bind makes the sockets at the addresses in a config.
+func Bind(cfg *Config) (s node.Sockets, err error) {
 	own := cfg.Peers[cfg.Wiring.Self].Address
 	if !own.IsValid() || !cfg.API.IsValid() {
 		return s, fmt.Errorf("%w: the node's own address or its api is missing; write each as 127.0.0.1:PORT", ErrConfig)

@@ -1,4 +1,4 @@
-package local
+package supervisor
 
 import (
 	"fmt"
@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/faults"
 )
 
@@ -33,11 +34,14 @@ func (p *program) executable(dir string) (string, error) {
 	case p.err != nil:
 		return "", fmt.Errorf("binary: %w; build it, or correct the path", p.err)
 	}
-	return keptPath(p.kept, filepath.Join(dir, record.ProgramsDir)), nil
+	return keptPath(p.kept, dir), nil
 }
 
 // pinPlan keeps this program, and every binary that the plan names.
-func (s *Supervisor) pinPlan() error {
+func (s *Supervisor) pinPlan(plan *scenario.Plan) error {
+	if err := os.RemoveAll(s.programsDir()); err != nil { // a supervisor that was killed leaves it
+		return err
+	}
 	path, err := os.Executable()
 	if err != nil {
 		return err
@@ -49,9 +53,9 @@ func (s *Supervisor) pinPlan() error {
 	s.programs = append(s.programs, self)
 	for i, m := range s.members {
 		m.programs = map[string]*program{"": self}
-		s.pin(m, s.plan.Nodes[i].Binary)
+		s.pin(m, plan.Nodes[i].Binary)
 	}
-	for _, f := range s.plan.Faults {
+	for _, f := range plan.Faults {
 		s.Pin(f)
 	}
 	return nil

@@ -1,4 +1,4 @@
-package local
+package supervisor
 
 import (
 	"fmt"
@@ -18,13 +18,6 @@ const (
 	slowStart = 3 * time.Second
 )
 
-// patience is how long a node may take to get ready. All may start at once,
-// and each reads all of its database.
-func patience(nodes int, databaseBytes int64) time.Duration {
-	each := 250*time.Millisecond + time.Duration(databaseBytes>>20)*250*time.Millisecond
-	return (12*time.Second + time.Duration(nodes)*each).Round(time.Second)
-}
-
 // watch runs beside the timeline, which may be busy for seconds.
 func (s *Supervisor) watch() {
 	for tick := time.Tick(beat); ; {
@@ -41,9 +34,9 @@ func (s *Supervisor) watch() {
 		s.readClocks()
 		for _, m := range s.members {
 			// Counted in beats, so that time spent frozen is not held against a node.
-			if p := m.process; p != nil && p.starting() && !m.paused && time.Duration(p.waited.Add(int64(beat))) >= p.patience {
+			if p := m.process; p.starting() && !p.paused.Load() && time.Duration(p.waited.Add(int64(beat))) >= p.Patience {
 				p.gaveUp.Store(true)
-				p.signal(syscall.SIGKILL)
+				p.Signal(syscall.SIGKILL)
 			}
 		}
 		s.mu.Unlock()
@@ -53,18 +46,16 @@ func (s *Supervisor) watch() {
 // abort kills every process, since none has anywhere left to write.
 func (s *Supervisor) abort(cause error) {
 	s.stopExecs()
+	s.fail(cause)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.setFailure(cause)
-	select {
-	case <-s.lost:
-	default:
+	if !closed(s.lost) {
 		close(s.lost)
 	}
 	for _, m := range s.members {
 		if m.process != nil {
 			m.process.ordered.Store(true)
-			m.process.signal(syscall.SIGKILL)
+			m.process.Signal(syscall.SIGKILL)
 		}
 	}
 }
@@ -99,8 +90,8 @@ func (s *Supervisor) Waiting() string {
 	var names []string
 	var limit time.Duration
 	for _, m := range s.members {
-		if p := m.process; p != nil && p.slow() {
-			names, limit = append(names, fmt.Sprintf("%s (%s)", m.config.Name(), p.cmd.Args[0])), max(limit, p.patience)
+		if p := m.process; p.slow() {
+			names, limit = append(names, fmt.Sprintf("%s (%s)", m.totals.Name, p.Cmd.Args[0])), max(limit, p.Patience)
 		}
 	}
 	if len(names) == 0 {

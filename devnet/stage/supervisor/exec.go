@@ -1,4 +1,4 @@
-package local
+package supervisor
 
 import (
 	"cmp"
@@ -7,39 +7,13 @@ import (
 	"fmt"
 	"io/fs"
 	"os/exec"
-	"strings"
-	"sync"
-	"syscall"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
-const (
-	execTimeout = time.Minute
-	keptOutput  = 2 << 10
-)
-
-// tail keeps the end of what is written.
-type tail struct {
-	mu   sync.Mutex
-	data []byte
-}
-
-func (t *tail) Write(b []byte) (int, error) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.data = append(t.data, b[max(0, len(b)-keptOutput):]...)
-	t.data = t.data[max(0, len(t.data)-keptOutput):]
-	return len(b), nil
-}
-
-func (t *tail) String() string {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	return strings.ToValidUTF8(string(t.data), "")
-}
+const execTimeout = time.Minute
 
 // Exec runs an expectation's program beside the timeline. Collect picks up its probe.
 func (s *Supervisor) Exec(index int, e *scenario.Expectation) {
@@ -72,15 +46,14 @@ func (s *Supervisor) RunProgram(ctx context.Context, index int, e *scenario.Expe
 	defer cancel()
 	var output tail
 	cmd := exec.CommandContext(ctx, e.Command[0], e.Command[1:]...)
-	cmd.Dir, cmd.Stdout, cmd.Stderr, cmd.WaitDelay = e.Dir, &output, &output, time.Second
-	cmd.Env = append(cmd.Environ(), s.endpoints()...)
+	cmd.Dir, cmd.Stdout, cmd.Stderr = e.Dir, &output, &output
+	dir, _ := s.options.Claim.Path() // if it is gone, the program is about to be ended
+	cmd.Env = append(append(cmd.Environ(), "CLIQUENET_OUT="+dir), s.options.Env()...)
 
 	probe := record.Probe{Expectation: index, AtMS: s.Now().Milliseconds()}
-	err := s.launcher.launch(cmd)
+	err := s.spawn(cmd)
 	if err == nil {
-		err = cmd.Wait()
-		// Its children are in its group, and a group's id is not reused while it has members.
-		_ = syscall.Kill(-cmd.Process.Pid, syscall.SIGKILL)
+		err = reap(cmd)
 	}
 	var exit *exec.ExitError
 	switch {
@@ -95,15 +68,4 @@ func (s *Supervisor) RunProgram(ctx context.Context, index int, e *scenario.Expe
 	}
 	probe.Output = output.String()
 	return probe
-}
-
-func (s *Supervisor) endpoints() []string {
-	dir, _ := s.options.Claim.Path() // if it is gone, the program is about to be ended
-	env := []string{"CLIQUENET_OUT=" + dir, "CLIQUENET_TOKEN=" + s.options.Token, "CLIQUENET_API=" + s.Client(0).URL}
-	var urls []string
-	for i, n := range s.plan.Nodes {
-		urls = append(urls, s.Client(i).URL)
-		env = append(env, "CLIQUENET_API_"+strings.ToUpper(strings.NewReplacer("-", "_", ".", "_").Replace(n.Name))+"="+urls[i])
-	}
-	return append(env, "CLIQUENET_APIS="+strings.Join(urls, ","))
 }

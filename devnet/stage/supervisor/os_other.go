@@ -1,6 +1,6 @@
 //go:build !linux
 
-package local
+package supervisor
 
 import (
 	"errors"
@@ -10,12 +10,10 @@ import (
 	"time"
 )
 
-// A child has its own process group, so that Ctrl-C reaches the supervisor
-// alone. If the supervisor dies, a running child sees its standard input end,
-// and the kernel sends SIGHUP and SIGCONT to the orphaned group of a paused one.
-func childAttributes() *syscall.SysProcAttr { return &syscall.SysProcAttr{Setpgid: true} }
-
-func setTimerSlack(time.Duration) {}
+// prepareChild has no death signal to ask for. If the supervisor dies, a running
+// validator sees its standard input end, and the kernel sends SIGHUP and SIGCONT
+// to the orphaned group of a paused one.
+func prepareChild(*syscall.SysProcAttr, time.Duration) {}
 
 func livePeakRSS(int) int64 { return 0 }
 

@@ -1,4 +1,4 @@
-package local
+package supervisor
 
 import (
 	"bytes"
@@ -10,14 +10,10 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// A child has its own process group, so that Ctrl-C reaches the supervisor
-// alone. The death signal ends even one that is paused.
-func childAttributes() *syscall.SysProcAttr {
-	return &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
-}
-
-// setTimerSlack sets the slack of this thread, which its children inherit.
-func setTimerSlack(slack time.Duration) {
+// prepareChild asks for the death signal, which ends even a child that is paused,
+// and sets the timer slack of this thread, which the child inherits.
+func prepareChild(attributes *syscall.SysProcAttr, slack time.Duration) {
+	attributes.Pdeathsig = syscall.SIGKILL
 	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(slack), 0, 0, 0) // without it they only use more CPU
 }
 
