@@ -114,10 +114,8 @@ func (d *Director) Open(at time.Duration) {
 		}
 		f := &d.plan.Faults[c.index]
 		for _, n := range f.Nodes {
-			d.roles[n].maxSkew += max(0, f.By)
-			if f.Kind == faults.Restart && f.Binary != "" {
-				d.roles[n].binary = f.Binary
-			}
+			d.roles[n].maxSkew += max(0, f.Imposes.Skew)
+			d.roles[n].binary = cmp.Or(f.Binary, d.roles[n].binary)
 		}
 		return !f.Covers(at)
 	})
@@ -192,7 +190,7 @@ func (d *Director) play(due []cue) {
 		if c.kind != endCue && applied.AppliedMS == nil {
 			applied.AppliedMS = &now
 		}
-		if c.kind == endCue || f.Kind.Instant() {
+		if c.kind == endCue || f.Instant {
 			applied.EndedMS = &now
 		}
 	}
@@ -200,7 +198,7 @@ func (d *Director) play(due []cue) {
 
 func (d *Director) begin(index int) {
 	f := &d.plan.Faults[index]
-	if !f.Kind.Instant() {
+	if !f.Instant {
 		d.active = append(d.active, index)
 	}
 	for _, n := range f.Nodes {
@@ -262,6 +260,9 @@ func (d *Director) reconcile() {
 		r.paused = c.Paused
 	}
 }
+
+// alters reports whether a condition changes what a running node does.
+func alters(c *faults.Condition) bool { return c.Skew != 0 || len(c.Orders.Does) > 0 }
 
 func (d *Director) launch(node int, skew time.Duration) {
 	r := &d.roles[node]

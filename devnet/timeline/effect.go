@@ -18,14 +18,12 @@ func (d *Director) blame(node int, c *faults.Condition) {
 			continue
 		}
 		hit := false
-		switch f.Kind {
-		case faults.Crash:
+		switch {
+		case f.Imposes.Crashed:
 			hit, down = r.running || !down, true
-		case faults.Pause:
+		case f.Imposes.Paused:
 			hit, frozen = !c.Crashed && (!r.paused || !frozen), true
-		case faults.Skew:
-			hit = !c.Crashed && !c.Paused && f.By != 0
-		case faults.Byzantine:
+		case alters(&f.Imposes):
 			hit = !c.Crashed && !c.Paused
 		}
 		if hit {

@@ -131,7 +131,7 @@ func (h *host) obey(ctx context.Context, stop func(error), dir string, c Command
 		}
 		h.node, err = node.Open(&h.cfg.Config, dir, sockets, node.Seams{
 			Links: h.shaper, Disk: h.disk, Conduct: h.cfg.Conduct, Trouble: h.trouble,
-			Skew: func() time.Duration { return h.condition.Load().Skew },
+			Offset: func() time.Duration { return h.condition.Load().Skew },
 		})
 		if err != nil {
 			return err
