@@ -182,7 +182,7 @@ func (d *Director) play(due []cue) {
 			continue
 		}
 		f, applied := &d.plan.Faults[c.index], &d.run.Faults[c.index]
-		if f.Kind == faults.Stake && !d.stake(c.index) {
+		if f.Restakes && !d.stake(c.index) {
 			d.schedule(cue{c.at + d.plan.Params.Period, stakeCue, c.index})
 			continue
 		}
