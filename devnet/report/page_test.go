@@ -12,6 +12,7 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
@@ -128,11 +129,16 @@ func BenchmarkHTML(b *testing.B) {
 		b.Run(c.name, func(b *testing.B) {
 			in := simulate(b, c.text)
 			start := time.Now()
-			if _, err := sim.Run(b.Context(), in.Plan, sim.Options{}); err != nil {
+			if _, err := sim.Run(b.Context(), in.Plan, sim.Options{Folds: []record.Fold{verdict.Begin(in.Plan)}}); err != nil {
 				b.Fatal(err)
 			}
 			simulation := time.Since(start)
+			entries := shuffled(in.Run.Tape, 0) // a simulation feeds the draft as it goes
 			for b.Loop() {
+				in.Draft = Begin(in.Plan)
+				for i := range entries {
+					in.Draft.Feed(&entries[i])
+				}
 				if err := HTML(io.Discard, in); err != nil {
 					b.Fatal(err)
 				}
