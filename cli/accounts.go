@@ -20,11 +20,7 @@ func nodeFlag() cli.Flag {
 
 // withNode runs an action against one node's API, within the command's timeout.
 func withNode(action func(context.Context, *cli.Context, *console, *run.Entrance) error) func(*cli.Context, *console) error {
-	return func(c *cli.Context, ui *console) error {
-		remote, err := attach(c)
-		if err != nil {
-			return err
-		}
+	return withDevnet(func(c *cli.Context, ui *console, remote *run.Remote) error {
 		entrance, err := remote.Entrance(c.Context, c.String("out"), c.String("node"))
 		if err != nil {
 			return err
@@ -37,7 +33,7 @@ func withNode(action func(context.Context, *cli.Context, *console, *run.Entrance
 			return badInput(err)
 		}
 		return err
-	}
+	})
 }
 
 func txCommand() *cli.Command {
@@ -62,18 +58,18 @@ func txCommand() *cli.Command {
 }
 
 func request(c *cli.Context) (r api.Request, err error) {
-	r.From, r.Fee = c.String("from"), decimal(c, "fee")
+	r.From, r.Fee = c.String("from"), c.Uint64("fee")
 	chosen := slices.DeleteFunc([]string{"to", "stake", "unstake", "put", "delete"}, func(flag string) bool { return !c.IsSet(flag) })
 	if len(chosen) != 1 || c.IsSet("to") != c.IsSet("amount") {
 		return r, badInputf("say what to do, with one of: --to ACCOUNT --amount N, --stake N, --unstake N, --put KEY=VALUE, --delete KEY")
 	}
 	switch chosen[0] {
 	case "to":
-		r.Action, r.To, r.Amount = api.Transfer, c.String("to"), decimal(c, "amount")
+		r.Action, r.To, r.Amount = api.Transfer, c.String("to"), c.Uint64("amount")
 	case "stake":
-		r.Action, r.Amount = api.Stake, decimal(c, "stake")
+		r.Action, r.Amount = api.Stake, c.Uint64("stake")
 	case "unstake":
-		r.Action, r.Amount = api.Unstake, decimal(c, "unstake")
+		r.Action, r.Amount = api.Unstake, c.Uint64("unstake")
 	case "delete":
 		r.Action, r.Key = api.DeleteData, c.String("delete")
 	default:

@@ -9,6 +9,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
@@ -18,17 +19,13 @@ func faultCommand() *cli.Command {
 		Description: examples("FAULT is written as in the scenario file. It lasts until heal, unless it has a for.",
 			"fault 'partition: [[node-1, node-2], [node-3, node-4]]'", "fault 'crash: node-1, for: 2s'", "fault 'link: {between: [all, all], delay: 100ms}'"),
 		Flags: []cli.Flag{outFlag(), jsonFlag()},
-		Action: with(1, 1, func(c *cli.Context, ui *console) error {
-			remote, err := attach(c)
-			if err != nil {
-				return err
-			}
+		Action: with(1, 1, withDevnet(func(c *cli.Context, ui *console, remote *run.Remote) error {
 			f, err := remote.Fault(c.Context, c.Args().First())
 			if err != nil {
 				return err
 			}
 			return result(ui, f, func() { ui.printf("fault %d at %s: %s", f.ID, clock(f.AtMS), f.Fault) })
-		}),
+		})),
 	}
 }
 
@@ -37,11 +34,7 @@ func healCommand() *cli.Command {
 		Name: "heal", Category: live, ArgsUsage: "[ID|KIND...]", Usage: "end faults",
 		Description: examples("Ends every fault in force, or those with the given ids or kinds.", "heal", "heal 2", "heal partition"),
 		Flags:       []cli.Flag{outFlag(), jsonFlag()},
-		Action: with(0, math.MaxInt, func(c *cli.Context, ui *console) error {
-			remote, err := attach(c)
-			if err != nil {
-				return err
-			}
+		Action: with(0, math.MaxInt, withDevnet(func(c *cli.Context, ui *console, remote *run.Remote) error {
 			var which []string
 			for _, word := range c.Args().Slice() {
 				if id, err := parseWhole(word, math.MaxInt); err == nil {
@@ -61,7 +54,7 @@ func healCommand() *cli.Command {
 					ui.printf("no fault is in force")
 				}
 			})
-		}),
+		})),
 	}
 }
 
@@ -86,11 +79,7 @@ func waitCommand() *cli.Command {
 		Description: examples("EXPECTATION is written as in the scenario file; advances and stalls count from now.\nExits 1 if it does not hold in time.",
 			"wait 'advances: all' --timeout 20s", "wait 'stalls: all'", "wait 'balance: {account: wallet-2, min: 1000050}'"),
 		Flags: []cli.Flag{outFlag(), timeoutFlag(), jsonFlag()},
-		Action: with(1, 1, func(c *cli.Context, ui *console) error {
-			remote, err := attach(c)
-			if err != nil {
-				return err
-			}
+		Action: with(1, 1, withDevnet(func(c *cli.Context, ui *console, remote *run.Remote) error {
 			check, err := remote.Wait(c.Context, c.Args().First(), c.Duration("timeout"))
 			if err != nil {
 				return err
@@ -99,6 +88,6 @@ func waitCommand() *cli.Command {
 				return err
 			}
 			return exit(exitFailed)
-		}),
+		})),
 	}
 }

@@ -15,14 +15,11 @@ import (
 	"github.com/cliquenet/cliquenet/node/chain"
 )
 
-// decimalFlag is a flag for a whole number, 0 unless it is given. The library's
+// decimalFlag is a flag for Context.Uint64, 0 unless it is given. The library's
 // own integer flags read 010 as eight.
 func decimalFlag(name, usage, defaultText string) cli.Flag {
 	return &cli.GenericFlag{Name: name, Usage: usage, DefaultText: defaultText, Value: &wholeValue{most: math.MaxUint64}}
 }
-
-// decimal returns the value of a decimalFlag.
-func decimal(c *cli.Context, name string) uint64 { return c.Uint64(name) }
 
 // countFlag is a decimalFlag with a default, and for Context.Int.
 func countFlag(name string, value uint64, usage, defaultText string) cli.Flag {

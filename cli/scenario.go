@@ -36,7 +36,7 @@ func loadScenario(c *cli.Context) (*scenario.Scenario, *scenario.Plan, error) {
 	}
 	changes := c.StringSlice("set")
 	if c.IsSet("seed") {
-		changes = append(changes, fmt.Sprint("seed=", decimal(c, "seed")))
+		changes = append(changes, fmt.Sprint("seed=", c.Uint64("seed")))
 	}
 	for _, change := range changes {
 		if err := scenario.Set(s, change); err != nil {

@@ -21,6 +21,17 @@ func attach(c *cli.Context) (*run.Remote, error) {
 	return run.Attach(c.Context, c.String("out"))
 }
 
+// withDevnet runs an action against the devnet that --out names.
+func withDevnet(action func(*cli.Context, *console, *run.Remote) error) func(*cli.Context, *console) error {
+	return func(c *cli.Context, ui *console) error {
+		remote, err := attach(c)
+		if err != nil {
+			return err
+		}
+		return action(c, ui, remote)
+	}
+}
+
 func upCommand() *cli.Command {
 	return &cli.Command{
 		Name: "up", Category: live, ArgsUsage: "[SCENARIO]", Usage: "start a devnet that stays up in the background",

@@ -59,15 +59,17 @@ func TestAWrittenRunStreamsBackFromWhereItWasMoved(t *testing.T) {
 		Events: []evidence.Event{{Kind: evidence.Admitted, AtMS: -4, Block: final(1).Block}, {Kind: evidence.Late, Count: 7}},
 		Log:    []string{"one", strings.Repeat("long", chunk), "two"},
 	}
-	for period := range uint64(250) { // several spools and chunks
-		tape[1].Finals[0] = append(tape[1].Finals[0], final(period+1))
+	for period := range uint64(2000) { // several spools and chunks
+		tape[1].Finals[0] = append(tape[1].Finals[0], final(period%250+1))
 	}
 	w, err := NewWriter(run)
 	must(t, err)
 	moved := filepath.Join(t.TempDir(), "moved")
 	must(t, os.Rename(run.Dir, moved))
 	run.Dir, run.Tape = moved, tape
-	must(t, run.Stream(w))
+	write, finish := Beside(w)
+	must(t, run.Stream(write))
+	finish()
 	if text, _ := os.ReadFile(filepath.Join(NodeDir(moved, "b"), FinalFile)); !strings.HasPrefix(string(text), line(t, 1)) {
 		t.Errorf("before Close, final.jsonl is %.200s, want what a real node writes: %s", text, line(t, 1))
 	}

@@ -1,6 +1,11 @@
 package record
 
-import "github.com/cliquenet/cliquenet/node/evidence"
+import (
+	"slices"
+	"sync"
+
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
 
 // An Entry is one thing that a node wrote down. Exactly one of its last four fields is set.
 type Entry struct {
@@ -75,6 +80,34 @@ func Join(folds ...Fold) Fold {
 			}
 		}
 	})
+}
+
+// Beside returns a fold that feeds another on a goroutine of its own, and a
+// function that waits for it to finish. It is not for exhibits, whose blocks the nodes still use.
+func Beside(f Fold) (fold Fold, finish func()) {
+	var batch []Entry
+	var feeding sync.WaitGroup
+	hand := func() {
+		full := batch
+		batch = make([]Entry, 0, 1024)
+		feeding.Wait()
+		feeding.Go(func() {
+			for i := range full {
+				f.Feed(&full[i])
+			}
+		})
+	}
+	return Each(f.Wants(), func(e *Entry) {
+		own := Entry{Node: e.Node, Database: e.Database, Log: slices.Clone(e.Log)}
+		if e.Final != nil {
+			own.Final = new(*e.Final)
+		} else if e.Event != nil {
+			own.Event = new(*e.Event)
+		}
+		if batch = append(batch, own); len(batch) == cap(batch) {
+			hand()
+		}
+	}), func() { hand(); feeding.Wait() }
 }
 
 // Stream feeds all that the nodes wrote to some folds, in one pass. Its error is

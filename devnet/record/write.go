@@ -14,9 +14,9 @@ import (
 )
 
 const (
-	// spoolSize is how much of a file waits in memory. A file is open only to
-	// take that, since a thousand nodes have more files than a process may open.
-	spoolSize = 16 << 10
+	// Text waits in a spool, and a file is open only to take that, since a thousand
+	// nodes have more files than a process may open. Many nodes get small spools.
+	leastSpool, mostSpool, allSpools = 12 << 10, 240 << 10, 8 << 20
 	// recentBlocks is how many blocks' texts are kept. Simulated nodes share their
 	// blocks, which are most of the text, and tell of each at about the same time.
 	recentBlocks = 1024
@@ -83,7 +83,7 @@ func (w *Writer) Feed(e *Entry) {
 		s.Write(e.Log)
 		s.WriteByte('\n')
 	}
-	if s.Len() > spoolSize-1024 { // so that one more line seldom doubles the buffer
+	if s.Len() > min(max(allSpools/(3*len(w.nodes)), leastSpool), mostSpool) {
 		w.flush(s)
 	}
 }

@@ -123,13 +123,3 @@ func (r *Remote) Wait(ctx context.Context, text string, timeout time.Duration) (
 func (r *Remote) Stop(ctx context.Context) (*Result, error) {
 	return call[*Result](ctx, r, "/down", order{})
 }
-
-// Client is Devnet.Client.
-func (r *Remote) Client(ctx context.Context, name string) (api.Client, Status, error) {
-	status, err := r.Status(ctx)
-	if err != nil {
-		return api.Client{}, status, err
-	}
-	client, err := status.Client(name, r.token)
-	return client, status, err
-}

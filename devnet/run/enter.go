@@ -5,8 +5,6 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"os"
-	"path/filepath"
 	"slices"
 	"time"
 
@@ -53,16 +51,11 @@ func (r *Remote) Entrance(ctx context.Context, dir, name string) (*Entrance, err
 		if err != nil {
 			return status, nil, err
 		}
-		path := filepath.Join(dir, record.ScenarioFile)
-		data, err := os.ReadFile(path)
+		stored, err := record.Open(dir)
 		if err != nil {
 			return status, nil, err
 		}
-		_, plan, err := scenario.Reopen(path, data)
-		if err == nil && len(plan.Nodes) != len(status.Nodes) {
-			err = errors.New(path + " does not match the devnet; was it edited?")
-		}
-		return status, plan, err
+		return status, stored.Plan, nil
 	})
 }
 

@@ -31,11 +31,13 @@ func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress fu
 		return nil, err
 	}
 	trial, draft := verdict.Begin(r.Plan), report.Begin(r.Plan)
-	options := sim.Options{Folds: []record.Fold{files, trial, draft}}
+	write, finish := record.Beside(files)
+	options := sim.Options{Folds: []record.Fold{write, trial, draft}}
 	if progress != nil {
 		options.Progress = func(now time.Duration) { progress(now, r.Plan.Duration) }
 	}
 	played, err := sim.Run(ctx, r.Plan, options)
+	finish()
 	unwritten := files.Close(cmp.Or(played, r.Run))
 	if err == nil {
 		played.Build, r.Run = r.Run.Build, played

@@ -142,7 +142,7 @@ func (s *Status) Client(name, token string) (api.Client, error) {
 	for i := range s.Nodes {
 		n := &s.Nodes[i]
 		names = append(names, n.Name)
-		if n.Name == name || name == "" && n.Running && !n.Paused && (chosen == nil || n.Honest && !chosen.Honest) {
+		if n.Name == name || name == "" && n.answers() && (chosen == nil || n.Honest && !chosen.Honest) {
 			chosen = n
 		}
 	}
@@ -151,17 +151,8 @@ func (s *Status) Client(name, token string) (api.Client, error) {
 		return api.Client{}, InputError{fmt.Errorf("there is no node %s; %s", strictyaml.Quote(name), strictyaml.Suggest(name, names))}
 	case chosen == nil:
 		return api.Client{}, fmt.Errorf("no node can answer: all are crashed or paused; heal the devnet first")
-	case !chosen.Running || chosen.Paused:
+	case !chosen.answers():
 		return api.Client{}, fmt.Errorf("%s is crashed or paused; heal it, or ask another node", name)
 	}
 	return api.Client{URL: chosen.API, Token: token}, nil
-}
-
-// Client returns a client of a node, as Status.Client does.
-func (d *Devnet) Client(ctx context.Context, name string) (api.Client, error) {
-	status, err := d.Status(ctx)
-	if err != nil {
-		return api.Client{}, err
-	}
-	return status.Client(name, d.token)
 }

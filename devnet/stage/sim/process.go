@@ -56,7 +56,7 @@ func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
 		suspect: !s.plan.Honest(i) || s.options.RealSignatures, random: rand.NewPCG(s.plan.Seed, 0x6469736b<<32|uint64(i)),
 	}
 	p.restarts = slices.ContainsFunc(s.plan.Faults, func(f faults.Fault) bool {
-		return (f.Kind == faults.Crash || f.Kind == faults.Restart) && f.Nodes.Has(i)
+		return (f.Imposes.Crashed || f.Kind == faults.Restart) && f.Nodes.Has(i)
 	})
 	*p.evidence = record.Node{Name: cfg.Name()}
 	p.witness = newWitness(i, &cfg.Config, s.folds)
@@ -70,8 +70,6 @@ func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
 	}
 	return p
 }
-
-func (p *process) clock() time.Duration { return p.sim.now + p.condition.Skew }
 
 func (p *process) boot(margin time.Duration) error {
 	cfg := p.config.Machine(p.sim.chain, !p.sim.options.RealSignatures)
@@ -220,7 +218,7 @@ func (p *process) release(out *consensus.Output) {
 		}
 	}
 	if wake := p.machine.NextWake(); wake != consensus.Never {
-		p.setAlarm(max(p.sim.now, wake-p.condition.Skew))
+		p.setAlarm(max(p.sim.now, wake-(p.clock()-p.sim.now)))
 	}
 }
 

@@ -37,6 +37,8 @@ func (s *simulation) Impose(links *faults.State, conditions []faults.Condition) 
 	}
 }
 
+func (p *process) clock() time.Duration { return p.sim.now + p.condition.Skew }
+
 // Launch ignores the binary: the simulator can only run this build.
 func (s *simulation) Launch(node int, l stage.Launch) {
 	p := s.nodes[node]
