@@ -1,22 +1,9 @@
 package cli
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 )
-
-func TestAFileSizeLimitIsNamed(t *testing.T) {
-	sh := newShell(t)
-	sh.write("devnet.yaml", quick+"nodes: 2\nduration: 1m")
-	// In blocks of 512 bytes: one stops the database's creation, the other its growth.
-	for _, limit := range []int{24, 96} {
-		_, stderr := sh.finish(3, sh.command("sh", "-c", fmt.Sprintf("ulimit -f %d; exec cliquenet run", limit)))
-		if sh.contains(stderr, "file too large", "ulimit -f"); strings.Contains(stderr, "corrupt") {
-			t.Errorf("a limit is taken for damage:\n%s", stderr)
-		}
-	}
-}
 
 func TestADatabaseThatWouldGoBackInTimeIsRefused(t *testing.T) {
 	sh := newShell(t)

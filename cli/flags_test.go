@@ -49,26 +49,3 @@ func TestWholeNumbersInFlags(t *testing.T) {
 		}
 	}
 }
-
-func TestInputFromOtherPrograms(t *testing.T) {
-	sh := newShell(t)
-	sh.write("a.json", `{"$schema": "cliquenet.schema.json", "name": "lift-off \ud83d\ude80 a\/b", "nodes": 4}`)
-	if v := decoded[planView](sh, 0, "check", "a.json", "--seed", "09007199254740993"); v.Name != "lift-off 🚀 a/b" || len(v.Nodes) != 4 || v.SeedText != "9007199254740993" {
-		t.Errorf("check: %+v", v)
-	}
-	sh.write("graph.json", "{\n\t\"threads\": 1.0,\n\t\"finality\": null,\n\t\"blocks\": [{\"id\": \"\\ud83d\\ude80\", \"period\": 1e0, \"parents\": [\"g0\"]}]\n}")
-	sh.contains(sh.ok("cliques", "graph.json"), "fitness 1: 🚀")
-	sh.contains(sh.ok("params", "--endorsers", "010", "--threshold", "08", "--slot", "2 sec"), "E = 10, Q = 8", "one slot per 2s")
-	if got := decoded[exploration](sh, 0, "explore", "a.json", "--runs", "010", "--shard", "09/010"); got.Runs != 1 {
-		t.Errorf("a tenth of ten runs: %+v", got)
-	}
-}
-
-func TestSpellingsOnALiveDevnet(t *testing.T) {
-	sh := newShell(t)
-	sh.up("nodes: 2")
-	sh.contains(sh.ok("fault", `{"link": {"to": "ALL", "delay": "1 msec", "bandwidth": "1 Gbps"}}`), "fault 1 ", "to: all, delay: 1ms, bandwidth: 1Gbit")
-	sh.contains(sh.ok("heal", "01", "LINK"), "healed 1 ")
-	// With the shortest period, this would be over before anything is final.
-	sh.ok("wait", "advances: All", "--timeout", "50 periods")
-}

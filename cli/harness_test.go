@@ -18,7 +18,8 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
-// These tests use the commands as a user does. The test binary is the program:
+// These tests use the commands as a user does: in stories (story_test.go), or in
+// Go where they need signals, pids or tables. The test binary is the program:
 // it is on the PATH as cliquenet, and with programEnv set it runs Main.
 const programEnv = "CLIQUENET_TEST_PROGRAM"
 

@@ -51,32 +51,6 @@ func (sh *shell) awaitEnd(pid int) {
 	sh.eventually(fmt.Sprint("process ", pid, " to end"), func() bool { return gone(pid) })
 }
 
-func TestADevnetOutlivesItsBinary(t *testing.T) {
-	sh := newShell(t)
-	sh.write("devnet.yaml", quick+"nodes: [{name: own, count: 2}, {name: other, binary: ./other}, {name: wrapped, binary: ./wrapper}]")
-	sh.script("wrapper", `echo old >> started; exec cliquenet "$@"`)
-	sh.do(`cp "$(command -v cliquenet)" built; cp built other; ./built up; rm built`)
-	sh.ok("fault", "crash: all")
-	sh.script("other", "exit 7") // in place, as cp does
-	sh.script("wrapper", `echo new >> started; exec cliquenet "$@"`)
-	sh.ok("heal")
-	sh.ok("wait", "advances: all")
-	sh.script("built", "exit 7")
-	sh.ok("fault", "restart: all")
-	sh.ok("wait", "advances: all")
-
-	// Naming the binary is how to ask for the new one, and only for those nodes.
-	sh.ok("fault", "restart: {node: own-1, binary: ./wrapper}")
-	sh.ok("wait", "advances: all")
-	sh.ok("fault", "restart: wrapped")
-	sh.ok("wait", "advances: all")
-	if started := sh.read("started"); started != "old\nold\nold\nnew\nold\n" {
-		t.Errorf("the wrappers that ran:\n%s", started)
-	}
-	sh.ok("down")
-	sh.absent(defaultDir + "/.programs")
-}
-
 func TestTheFirstDownTellsOfAnEnd(t *testing.T) {
 	signal := func(s syscall.Signal) func(*shell) {
 		return func(sh *shell) { sh.must(syscall.Kill(sh.supervisorPID(), s)) }
@@ -149,28 +123,6 @@ func TestDeletingItsDirectoryEndsADevnet(t *testing.T) {
 	}
 }
 
-func TestADevnetFollowsItsDirectory(t *testing.T) {
-	sh := newShell(t)
-	sh.do("mkdir old")
-	sh.script("old/node", `exec cliquenet "$@"`)
-	sh.script("old/check", `test -f "$CLIQUENET_OUT/run.json"`)
-	sh.write("old/devnet.yaml", quick+"nodes: [{name: a, count: 2}, {name: b, binary: ./node}]\nduration: 1s\nexpect: [{exec: [./check]}]")
-	sh.ok("up", "old/devnet.yaml", "--out", "old/net")
-	for _, move := range []struct{ from, to, out string }{{"old/net", "old/moved", "old/moved"}, {"old", "new", "new/moved"}} {
-		sh.must(os.Rename(sh.path(move.from), sh.path(move.to)))
-		sh.env = []string{"CLIQUENET_OUT=" + move.out}
-		sh.ok("fault", "restart: all")
-		sh.ok("wait", "advances: all")
-		sh.absent(move.from)
-	}
-	sh.contains(sh.ok("down"), "ok    exec", "new/moved/report.html")
-	sh.absent("old")
-	sh.contains(sh.read("new/moved/summary.json"), `"verdict": "pass"`)
-	sh.ok("up")
-	sh.ok("down")
-	sh.ok("replay", "new/moved")
-}
-
 func TestABinaryThatNeverGetsReady(t *testing.T) {
 	t.Parallel()
 	const first, healthy = "nodes: [{name: stuck, binary: ./stuck}, {name: fine}]", "duration: 10m\nnodes: [{name: fine}, {name: stuck"
@@ -202,28 +154,6 @@ func TestABinaryThatNeverGetsReady(t *testing.T) {
 	for _, check := range checks {
 		check()
 	}
-}
-
-func TestADeletedDatabaseIsAWipe(t *testing.T) {
-	sh := newShell(t)
-	sh.up("nodes: 4")
-	sh.ok("wait", "advances: all")
-	sh.ok("fault", "crash: node-1")
-	sh.must(os.Remove(sh.path(defaultDir, "nodes/node-1/database")))
-	sh.ok("heal")
-	sh.ok("wait", "advances: all")
-	sh.contains(sh.ok("down"), "database of node-1 was deleted")
-
-	sh.must(os.Remove(sh.path(defaultDir, "nodes/node-1/database")))
-	sh.ok("up")
-	sh.ok("wait", "advances: all")
-	if out := sh.ok("down"); strings.Count(out, "counts as a wipe") != 2 {
-		t.Errorf("want two wipes:\n%s", out)
-	}
-	sh.contains(sh.read(defaultDir+"/nodes/node-1/final.2.jsonl"), `"producer"`)
-	sh.absent(defaultDir + "/nodes/node-1/final.3.jsonl")
-	sh.absent(defaultDir + "/nodes/node-2/final.1.jsonl")
-	sh.ok("replay", defaultDir)
 }
 
 func TestARunDirectoryTravels(t *testing.T) {

@@ -22,12 +22,3 @@ func TestTheTerminalShowsSkipsAndLosses(t *testing.T) {
 		"\noperations: 100 offered, 60 final, 25 refused, 10 expired, 5 pending\n",
 		"\nlinks: 2 KiB sent, 512 B delivered; messages dropped: 7\n", "\nfault 1, cut: at 1.5s on a, b; effect 7\n")
 }
-
-func TestALargeSeedIsExactInEveryResult(t *testing.T) {
-	const seed = "18446744073709551615"
-	sh := newShell(t)
-	sh.write("devnet.yaml", "{nodes: 2, duration: 4s, seed: "+seed+"}")
-	for _, command := range []string{"check", "run --sim --out " + defaultDir, "status", "down", "explore --runs 1"} {
-		sh.contains(sh.ok(strings.Fields(command+" --json")...), `"seed":`+seed, `"seed_text":"`+seed+`"`)
-	}
-}
