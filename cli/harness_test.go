@@ -33,7 +33,7 @@ func TestMain(m *testing.M) {
 		os.Setenv("PATH", bin+string(os.PathListSeparator)+os.Getenv("PATH")), os.Setenv(programEnv, "1"),
 		os.Unsetenv("GITHUB_STEP_SUMMARY"), os.Unsetenv("CLIQUENET_OUT"),
 		// The tests mostly wait for devnets, so more of them than cores can run at once.
-		flag.Set("test.parallel", "6"))
+		flag.Set("test.parallel", "8"))
 	if err != nil {
 		fmt.Fprintln(os.Stderr, err)
 		os.Exit(1)
