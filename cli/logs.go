@@ -50,12 +50,11 @@ func logs(c *cli.Context, ui *console) error {
 		return badInput(err)
 	}
 	reader, format, out := r.Run.Logs(nodes, level), logFormat(r.Plan, nodes), bufio.NewWriterSize(ui.out, 64<<10)
-	defer out.Flush()
 	for tick := time.Tick(100 * time.Millisecond); ; {
 		more := c.Bool("follow") && record.Live(dir)
 		for line, err := range reader.Lines() {
 			if err := cmp.Or(err, c.Err()); err != nil {
-				return err
+				return cmp.Or(err, out.Flush())
 			}
 			text := out.AvailableBuffer()
 			if ui.json {
