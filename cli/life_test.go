@@ -52,6 +52,7 @@ func (sh *shell) awaitEnd(pid int) {
 }
 
 func TestTheFirstDownTellsOfAnEnd(t *testing.T) {
+	t.Parallel()
 	signal := func(s syscall.Signal) func(*shell) {
 		return func(sh *shell) { sh.must(syscall.Kill(sh.supervisorPID(), s)) }
 	}
@@ -92,6 +93,7 @@ func TestTheFirstDownTellsOfAnEnd(t *testing.T) {
 }
 
 func TestDeletingItsDirectoryEndsADevnet(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct{ command, deletion, left string }{
 		"up":       {"up", "rm -rf .cliquenet", ""},
 		"run":      {"run", "rm -rf .cliquenet", ""},
@@ -157,6 +159,7 @@ func TestABinaryThatNeverGetsReady(t *testing.T) {
 }
 
 func TestARunDirectoryTravels(t *testing.T) {
+	t.Parallel()
 	for _, absolute := range []bool{false, true} {
 		t.Run(fmt.Sprint("absolute dir: ", absolute), func(t *testing.T) {
 			sh := newShell(t)

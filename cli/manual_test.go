@@ -28,7 +28,7 @@ var unrun = []struct{ begins, reason string }{
 }
 
 var (
-	fence      = regexp.MustCompile("(?ms)^ *```(\\w*)\n(.*?)^ *```$")
+	fence      = regexp.MustCompile("(?ms)^ *```(\\w*)[^\n]*\n(.*?)^ *```$")
 	codeSpan   = regexp.MustCompile("`([^`]+)`")
 	runStep    = regexp.MustCompile(`(?m)^[ -]*run: (.*)$`)
 	assignment = regexp.MustCompile(`^([A-Z_]+)=\S* +`)
@@ -314,6 +314,7 @@ func checkout(ts *testscript.TestScript, _ []string) {
 			ts.Setenv(name, value)
 		}
 	}
+	ts.Setenv("GOFLAGS", os.Getenv("GOFLAGS")+" -buildvcs=false -ldflags=-w") // to link sooner
 	ts.Setenv("GO", tool)
 	ts.Setenv("CHECKOUT", dir)
 	ts.Setenv("GOBIN", bin)

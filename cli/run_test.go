@@ -9,6 +9,7 @@ import (
 )
 
 func TestNoProcessSurvivesASignal(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		signal syscall.Signal
 		code   int

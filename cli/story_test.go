@@ -11,7 +11,6 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
-	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -29,18 +28,12 @@ const storyDir = "testdata/script"
 // Each script is one user's story. testdata/script/README.md explains the language.
 func TestStories(t *testing.T) {
 	t.Parallel()
-	files, err := filepath.Glob(storyDir + "/*.txtar")
-	if err != nil || len(files) == 0 {
-		t.Fatalf("no stories: %v", err)
-	}
-	// Parallel tests tend to start from the last, and the longest stories, doc_*, should start early.
-	slices.Reverse(files)
-	testscript.Run(t, stories(files...))
+	testscript.Run(t, stories(storyDir))
 }
 
-func stories(files ...string) testscript.Params {
+func stories(dir string) testscript.Params {
 	return testscript.Params{
-		Files: files, RequireUniqueNames: true,
+		Dir: dir, RequireUniqueNames: true,
 		Setup: func(env *testscript.Env) error {
 			env.Setenv(programEnv, "1")
 			env.Values[skipKey{}] = env.T()
@@ -215,7 +208,7 @@ func (r *rehearsal) Run(_ string, story func(testscript.T)) {
 func (sh *shell) fails(story string) {
 	sh.Helper()
 	sh.write("story.txtar", story)
-	params, r := stories(sh.path("story.txtar")), new(rehearsal)
+	params, r := stories(sh.dir), new(rehearsal)
 	params.WorkdirRoot = sh.dir
 	testscript.RunT(r, params)
 	if last := fmt.Sprintf("story.txtar:%d: ", strings.Count(story, "\n")+1); !r.failed || !strings.Contains(r.log.String(), last) {
