@@ -11,6 +11,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -28,12 +29,39 @@ const storyDir = "testdata/script"
 // Each script is one user's story. testdata/script/README.md explains the language.
 func TestStories(t *testing.T) {
 	t.Parallel()
-	testscript.Run(t, stories(storyDir))
+	files, err := filepath.Glob(storyDir + "/*.txtar")
+	if err != nil || len(files) == 0 {
+		t.Fatalf("no stories: %v", err)
+	}
+	testscript.Run(t, stories(slices.DeleteFunc(files, func(file string) bool { return slices.Contains(longStories, file) })...))
 }
 
-func stories(dir string) testscript.Params {
+// These take half a minute. Subtests queue behind all other tests, and the
+// package would end by waiting for these alone, so they share one early turn.
+var longStories = []string{storyDir + "/doc_readme.txtar", storyDir + "/doc_guide.txtar", storyDir + "/doc_overrides.txtar"}
+
+func TestLongStories(t *testing.T) {
+	t.Parallel()
+	var playing sync.WaitGroup
+	for _, file := range longStories {
+		params := stories(file)
+		params.Deadline, _ = t.Deadline()
+		playing.Go(func() { testscript.RunT(unqueued{t}, params) })
+	}
+	playing.Wait()
+}
+
+type unqueued struct{ *testing.T }
+
+func (unqueued) Parallel()     {}
+func (unqueued) Verbose() bool { return testing.Verbose() }
+func (u unqueued) Run(name string, story func(testscript.T)) {
+	u.T.Run(name, func(t *testing.T) { story(unqueued{t}) })
+}
+
+func stories(files ...string) testscript.Params {
 	return testscript.Params{
-		Dir: dir, RequireUniqueNames: true,
+		Files: files, RequireUniqueNames: true,
 		Setup: func(env *testscript.Env) error {
 			env.Setenv(programEnv, "1")
 			env.Values[skipKey{}] = env.T()
@@ -208,7 +236,7 @@ func (r *rehearsal) Run(_ string, story func(testscript.T)) {
 func (sh *shell) fails(story string) {
 	sh.Helper()
 	sh.write("story.txtar", story)
-	params, r := stories(sh.dir), new(rehearsal)
+	params, r := stories(sh.path("story.txtar")), new(rehearsal)
 	params.WorkdirRoot = sh.dir
 	testscript.RunT(r, params)
 	if last := fmt.Sprintf("story.txtar:%d: ", strings.Count(story, "\n")+1); !r.failed || !strings.Contains(r.log.String(), last) {
