@@ -13,7 +13,7 @@ import (
 // A Kind is a fault's key in the scenario file.
 type Kind string
 
-// The kinds of fault. Restart and Stake happen at an instant; the rest last.
+// The kinds of fault that code names. Package scenario defines each.
 const (
 	Partition Kind = "partition"
 	Cut       Kind = "cut"
@@ -23,7 +23,6 @@ const (
 	Pause     Kind = "pause"
 	Disk      Kind = "disk"
 	Stake     Kind = "stake"
-	Skew      Kind = "skew"
 	Byzantine Kind = "byzantine"
 )
 
@@ -73,16 +72,12 @@ type Fault struct {
 	Span   topology.Span   // Cut, Link
 	Change topology.Change // Link
 
-	Nodes     topology.Set  // every other kind
-	Wipe      bool          // Crash
-	Binary    string        // Restart: an absolute path, or empty for the same build
-	DiskDelay time.Duration // Disk: added to each write
-	DiskFail  float64       // Disk: the chance that a write fails
-	Restakes  bool          // it brings the stakes of Nodes to Amount
-	Amount    uint64
-	By        time.Duration // Skew; may be negative
-	Does      []Behaviour   // Byzantine
-	FloodSize int           // Byzantine
+	Nodes    topology.Set // every other kind
+	Wipe     bool         // Crash
+	Binary   string       // Restart: an absolute path, or empty for the same build
+	Restakes bool         // it brings the stakes of Nodes to Amount
+	Amount   uint64
+	Does     []Behaviour // the same as Imposes.Orders.Does
 }
 
 // Covers reports whether the fault is in force at t.

@@ -72,6 +72,9 @@ func (s *State) Settings(node int) link.Settings {
 	return settings
 }
 
+// Skew is the kind of fault that imposes Condition.Skew.
+const Skew Kind = "skew"
+
 // Condition is what the faults in force do to one node.
 type Condition struct {
 	Crashed, Paused bool          `json:"-"`

@@ -24,13 +24,10 @@ type Start struct {
 func (n *Node) elapsed() time.Duration { return time.Since(n.genesis) }
 
 func (n *Node) now() time.Duration {
-	if n.seams.Offset != nil {
-		return n.elapsed() + n.seams.Offset()
-	}
-	if n.seams.Skew == nil {
+	if n.seams.Offset == nil {
 		return n.elapsed()
 	}
-	return n.elapsed() + n.seams.Skew()
+	return n.elapsed() + n.seams.Offset()
 }
 
 // Run drives the state machine until the context ends. The instruction is the

@@ -37,7 +37,6 @@ type Sockets struct {
 type Seams struct {
 	Links   gossip.Shaper
 	Offset  func() time.Duration        // added to the clock
-	Skew    func() time.Duration        // Offset's former name
 	Disk    func(context.Context) error // called before each write to the database
 	Conduct func(chain.Domain) consensus.Conduct
 	// Trouble hears of each failure to write, since the log may be failing too.

@@ -62,7 +62,7 @@ func (r *resolver) fault(at path, in Fault) faults.Fault {
 		}
 	}
 	k.resolve(r, at.key(field.Key), in, &f)
-	f.By, f.DiskDelay, f.DiskFail, f.Does, f.FloodSize = f.Imposes.Skew, f.Imposes.DiskDelay, f.Imposes.DiskFail, f.Imposes.Orders.Does, f.Imposes.Orders.FloodSize
+	f.Does = f.Imposes.Orders.Does
 	return f
 }
 

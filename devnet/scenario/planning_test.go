@@ -106,7 +106,7 @@ func TestEveryFaultAndExpectation(t *testing.T) {
 	all, eu := set{0, 1, 2, 3, 4, 5}, set{0, 1}
 	for i := range p.Faults {
 		f := &p.Faults[i]
-		f.By, f.DiskDelay, f.DiskFail, f.Does, f.FloodSize = 0, 0, 0, nil, 0
+		f.Does = nil
 	}
 	same(t, "faults", p.Faults, []faults.Fault{
 		{Kind: faults.Partition, For: 2 * sec, Sides: []set{eu, {2}, {3, 4, 5}}},
