@@ -70,10 +70,11 @@ type plannedNode struct {
 }
 
 type plannedFault struct {
-	Kind  faults.Kind `json:"kind"`
-	Fault string      `json:"fault"`
-	AtMS  int64       `json:"at_ms"`
-	ForMS int64       `json:"for_ms,omitzero"`
+	Kind    faults.Kind `json:"kind"`
+	Fault   string      `json:"fault"`
+	AtMS    int64       `json:"at_ms"`
+	ForMS   int64       `json:"for_ms,omitzero"`
+	instant bool
 }
 
 func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
@@ -97,7 +98,7 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 		v.Nodes = append(v.Nodes, node)
 	}
 	for i, f := range plan.Faults {
-		v.Faults = append(v.Faults, plannedFault{f.Kind, scenario.FaultText(s.Faults[i]), f.At.Milliseconds(), f.For.Milliseconds()})
+		v.Faults = append(v.Faults, plannedFault{f.Kind, scenario.FaultText(s.Faults[i]), f.At.Milliseconds(), f.For.Milliseconds(), f.Instant})
 	}
 	for _, e := range plan.Expect {
 		v.Expect = append(v.Expect, e.Text)
@@ -129,7 +130,7 @@ func (v *planView) show(ui *console) {
 		rows = []string{"\nAT\tUNTIL\tFAULT"}
 		for _, f := range v.Faults {
 			until := "the end"
-			if f.Kind.Instant() {
+			if f.instant {
 				until = "-"
 			} else if f.ForMS > 0 {
 				until = clock(f.AtMS + f.ForMS)

@@ -15,7 +15,7 @@ const module = "github.com/cliquenet/cliquenet/"
 var mayImport = map[string][]string{
 	"cli":             {"devnet", "devnet/explore", "devnet/run", "devnet/report", "devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "fixtures", "faults", "node"},
 	"devnet":          {"devnet/run", "devnet/verdict", "devnet/record", "devnet/scenario", "node"},
-	"devnet/explore":  {"devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "faults", "node"},
+	"devnet/explore":  {"devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "faults", "node", "topology"},
 	"devnet/run":      {"devnet/report", "devnet/verdict", "devnet/timeline", "devnet/stage", "devnet/record", "devnet/scenario", "fixtures", "faults", "node"},
 	"devnet/report":   {"devnet/verdict", "devnet/record", "devnet/scenario", "faults", "node", "topology"},
 	"devnet/verdict":  {"devnet/record", "devnet/scenario", "faults", "node", "topology"},

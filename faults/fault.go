@@ -21,13 +21,9 @@ const (
 	Crash     Kind = "crash"
 	Restart   Kind = "restart"
 	Pause     Kind = "pause"
-	Disk      Kind = "disk"
 	Stake     Kind = "stake"
 	Byzantine Kind = "byzantine"
 )
-
-// Instant reports whether faults of this kind take no time.
-func (k Kind) Instant() bool { return k == Restart || k == Stake }
 
 // A Behaviour is one way in which a Byzantine node departs from the protocol.
 type Behaviour string
@@ -77,7 +73,6 @@ type Fault struct {
 	Binary   string       // Restart: an absolute path, or empty for the same build
 	Restakes bool         // it brings the stakes of Nodes to Amount
 	Amount   uint64
-	Does     []Behaviour // the same as Imposes.Orders.Does
 }
 
 // Covers reports whether the fault is in force at t.

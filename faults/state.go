@@ -72,9 +72,6 @@ func (s *State) Settings(node int) link.Settings {
 	return settings
 }
 
-// Skew is the kind of fault that imposes Condition.Skew.
-const Skew Kind = "skew"
-
 // Condition is what the faults in force do to one node.
 type Condition struct {
 	Crashed, Paused bool          `json:"-"`
@@ -83,6 +80,11 @@ type Condition struct {
 	DiskFail        float64       `json:"disk_fail,omitzero"`
 	DiskCauses      []link.Cause  `json:"disk_causes,omitzero"` // of link.Timed and link.Lost writes
 	Orders          Orders        `json:"orders,omitzero"`
+}
+
+// Punctual reports whether a node's clock and disk mostly let it act within a deadline.
+func (c Condition) Punctual(deadline time.Duration) bool {
+	return c.Skew.Abs() <= deadline && c.DiskDelay <= deadline && c.DiskFail < 0.5
 }
 
 // Orders are what a Byzantine node is to do.

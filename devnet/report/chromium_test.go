@@ -16,6 +16,8 @@ import (
 	"github.com/chromedp/cdproto/network"
 	"github.com/chromedp/cdproto/runtime"
 	"github.com/chromedp/chromedp"
+
+	"github.com/cliquenet/cliquenet/fixtures/needs"
 )
 
 // startBrowser starts a headless browser that ends with the test, or skips the test.
@@ -28,7 +30,7 @@ func startBrowser(t *testing.T) context.Context {
 		}
 	}
 	if path == "" {
-		t.Skip("no Chromium or Chrome on PATH; install one, or name it in $CHROME")
+		needs.Lack(t, "no Chromium or Chrome on PATH; install one, or name it in $CHROME")
 	}
 	options := append(chromedp.DefaultExecAllocatorOptions[:], chromedp.ExecPath(path), chromedp.WindowSize(1280, 900),
 		chromedp.DisableGPU, chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),

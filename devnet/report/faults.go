@@ -73,8 +73,8 @@ func (b *builder) faultLabel(f *faults.Fault) string {
 		}
 		return fmt.Sprintf("%s %s %s %s", f.Kind, b.brief(f.Span.From), arrow, b.brief(f.Span.To))
 	case faults.Byzantine:
-		if len(f.Does) == 1 {
-			return fmt.Sprintf("%s by %s", f.Does[0], b.brief(f.Nodes))
+		if does := f.Imposes.Orders.Does; len(does) == 1 {
+			return fmt.Sprintf("%s by %s", does[0], b.brief(f.Nodes))
 		}
 	case faults.Crash:
 		if f.Wipe {

@@ -106,8 +106,7 @@ func stakeInTouch(s *Status, p *scenario.Plan) []uint64 {
 	deadline := p.Params.Period / 2
 	left := make([]bool, len(p.Nodes)) // those that keep time, and are in no group yet
 	for i := range left {
-		c := state.Condition(i)
-		left[i] = s.Nodes[i].answers() && c.Skew.Abs() <= deadline && c.DiskDelay <= deadline && c.DiskFail < 0.5
+		left[i] = s.Nodes[i].answers() && state.Condition(i).Punctual(deadline)
 	}
 	carries := func(from, to int) bool {
 		l := state.Link(from, to)

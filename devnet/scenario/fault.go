@@ -62,7 +62,6 @@ func (r *resolver) fault(at path, in Fault) faults.Fault {
 		}
 	}
 	k.resolve(r, at.key(field.Key), in, &f)
-	f.Does = f.Imposes.Orders.Does
 	return f
 }
 

@@ -104,10 +104,6 @@ func TestEveryFaultAndExpectation(t *testing.T) {
 	type set = topology.Set
 	p := planOf(t, parsed(t, sample(t, "everything")))
 	all, eu := set{0, 1, 2, 3, 4, 5}, set{0, 1}
-	for i := range p.Faults {
-		f := &p.Faults[i]
-		f.Does = nil
-	}
 	same(t, "faults", p.Faults, []faults.Fault{
 		{Kind: faults.Partition, For: 2 * sec, Sides: []set{eu, {2}, {3, 4, 5}}},
 		{Kind: faults.Cut, At: sec, Span: topology.Span{From: set{0}, To: all}, Change: topology.Change{Cut: true}},

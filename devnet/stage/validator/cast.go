@@ -52,7 +52,7 @@ func overlapping(neighbours []topology.Set, self int) (set []int) {
 func coalition(p *scenario.Plan) (secrets []chain.Secret) {
 	for i, n := range p.Nodes {
 		member := slices.Contains(n.Does, faults.PrivateChain) || slices.ContainsFunc(p.Faults, func(f faults.Fault) bool {
-			return f.Nodes.Has(i) && slices.Contains(f.Does, faults.PrivateChain)
+			return f.Nodes.Has(i) && slices.Contains(f.Imposes.Orders.Does, faults.PrivateChain)
 		})
 		if secret := chain.SecretFor(p.Seed, n.Key); member && !slices.Contains(secrets, secret) {
 			secrets = append(secrets, secret)
