@@ -47,6 +47,7 @@ type Reader struct {
 	dir                 string
 	decoder             decoder
 	finals, events, log lines
+	sightings           lines
 	exhibits            int // how many were fed
 }
 
@@ -55,6 +56,7 @@ func (r *Run) Reader(node int) *Reader {
 	return &Reader{
 		dir: NodeDir(r.Dir, r.Nodes[node].Name), decoder: decoder{},
 		finals: lines{name: FinalFile, aside: asideName(1)}, events: lines{name: EventsFile}, log: lines{name: LogFile},
+		sightings: lines{name: SightingsFile},
 	}
 }
 
@@ -110,6 +112,10 @@ func (r *Reader) feed(index int, n *Node, to Fold) error {
 	}
 	// Events first: then the final blocks and exhibits that an event speaks of are read too.
 	err := errors.Join(
+		drain(Sightings, func(e *Entry) (err error) {
+			e.Sighting, err = decodeNext(&r.sightings, r.dir, decodeSighting)
+			return err
+		}),
 		drain(Events, func(e *Entry) (err error) { e.Event, err = r.Event(); return err }),
 		drain(Finals, func(e *Entry) (err error) { e.Final, err = r.Final(); e.Database = r.Wipes; return err }))
 	n.LogErr = drain(LogLines, func(e *Entry) (err error) { e.Log, err = r.log.next(r.dir); return err })

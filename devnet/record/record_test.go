@@ -138,12 +138,12 @@ func TestSurvey(t *testing.T) {
 	}
 	appendTo(t, filepath.Join(dir, FinalFile), line(t, 1)+line(t, 2))
 	appendTo(t, filepath.Join(dir, EventsFile), `{"kind":"executed","at_ms":70,"slot":"2.0"}`+"\n")
-	want(Tip{2, chain.SlotAt(2, 0)})
+	want(Tip{FinalBlocks: 2, Settled: chain.SlotAt(2, 0)})
 	must(t, SetAside(dir))
 	want(Tip{})
 	appendTo(t, filepath.Join(dir, FinalFile), line(t, 1))
 	appendTo(t, filepath.Join(dir, EventsFile), `{"kind":"executed","at_ms":90,"slot":"1.0"}`+"\n")
-	want(Tip{1, chain.SlotAt(1, 0)})
+	want(Tip{FinalBlocks: 1, Settled: chain.SlotAt(1, 0)})
 	if must(t, r.FindEnd()); r.Run.EndMS != 90 {
 		t.Errorf("it ends at %d", r.Run.EndMS)
 	}

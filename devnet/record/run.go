@@ -92,7 +92,8 @@ type Node struct {
 	PeakRSSBytes int64  `json:"peak_rss_bytes"`
 	CPUMS        int64  `json:"cpu_ms"`
 	link.Tally
-	Exits []Exit `json:"exits,omitzero"` // those that nobody ordered
+	Exits  []Exit `json:"exits,omitzero"`   // those that nobody ordered
+	LogCut bool   `json:"log_cut,omitzero"` // a program printed more than its log keeps
 
 	// What entries cannot tell is set once they have been fed.
 	Wipes       int   `json:"-"` // and so the number of its last database, which may be empty

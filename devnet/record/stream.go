@@ -7,7 +7,7 @@ import (
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
-// An Entry is one thing that a node wrote down. Exactly one of its last four fields is set.
+// An Entry is one thing that a node wrote down. Exactly one of its last five fields is set.
 type Entry struct {
 	Node     int // in the plan
 	Database int // of a Final: how many wipes came before it
@@ -16,6 +16,8 @@ type Entry struct {
 	Event   *evidence.Event
 	Exhibit *evidence.Exhibit
 	Log     []byte // a line, without its newline
+
+	Sighting *Sighting // of a user's program, which has no finals, events or exhibits
 }
 
 // Parts is a set of the kinds of entry.
@@ -27,6 +29,7 @@ const (
 	Events
 	Exhibits
 	LogLines
+	Sightings
 )
 
 // A Fold reads the record once, and keeps only what it needs. Each part of each
@@ -50,6 +53,8 @@ func (e *Entry) part() Parts {
 		return Exhibits
 	case e.Log != nil:
 		return LogLines
+	case e.Sighting != nil:
+		return Sightings
 	}
 	return 0
 }
@@ -103,6 +108,8 @@ func Beside(f Fold) (fold Fold, finish func()) {
 			own.Final = new(*e.Final)
 		} else if e.Event != nil {
 			own.Event = new(*e.Event)
+		} else if e.Sighting != nil {
+			own.Sighting = new(*e.Sighting)
 		}
 		if batch = append(batch, own); len(batch) == cap(batch) {
 			hand()

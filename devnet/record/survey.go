@@ -1,13 +1,16 @@
 package record
 
 import (
+	"math"
+
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A Tip is how far a node has come with its present database.
 type Tip struct {
-	FinalBlocks int
+	FinalBlocks int  // of a program, its head
+	Leading     bool // a program said so when it was last asked
 	Settled     chain.Slot
 }
 
@@ -19,10 +22,21 @@ type survey struct {
 	database []int // of each tip's final blocks
 }
 
-func (*survey) Wants() Parts { return Finals | Events }
+func (*survey) Wants() Parts { return Finals | Events | Sightings }
 
 func (s *survey) Feed(e *Entry) {
 	tip := &s.tips[e.Node]
+	if seen := e.Sighting; seen != nil {
+		switch s.latestMS = max(s.latestMS, seen.AtMS); {
+		case seen.Kind == Head:
+			tip.FinalBlocks = int(min(seen.Height, math.MaxInt))
+		case seen.Wiped:
+			*tip = Tip{}
+		case seen.Kind == Leads, seen.Kind == Halted, seen.Kind == Launched:
+			tip.Leading = seen.Leading
+		}
+		return
+	}
 	if e.Event != nil {
 		if s.latestMS = max(s.latestMS, e.Event.AtMS); e.Event.Kind == evidence.Executed {
 			tip.Settled = e.Event.Slot
@@ -44,7 +58,7 @@ func (r *Record) Survey() ([]Tip, error) {
 	}
 	err := r.survey.follower.Read(r.Run)
 	for i, tip := range r.survey.tips {
-		if tip.FinalBlocks > 0 && r.survey.database[i] == r.Run.Nodes[i].Wipes {
+		if (tip.FinalBlocks > 0 || tip.Leading) && r.survey.database[i] == r.Run.Nodes[i].Wipes {
 			tips[i] = tip
 		}
 	}

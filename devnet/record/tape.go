@@ -13,6 +13,8 @@ type Track struct {
 	Exhibits []evidence.Exhibit
 	Log      []string
 
+	Sightings []Sighting
+
 	ExhibitsErr, LogErr error // for Stream to leave in the Node
 }
 
@@ -33,7 +35,7 @@ func (t *Track) Reach(wipes int) {
 }
 
 // Wants returns every part.
-func (Tape) Wants() Parts { return Finals | Events | Exhibits | LogLines }
+func (Tape) Wants() Parts { return Finals | Events | Exhibits | LogLines | Sightings }
 
 // Feed keeps an entry.
 func (t Tape) Feed(e *Entry) {
@@ -45,6 +47,8 @@ func (t Tape) Feed(e *Entry) {
 		track.Events = append(track.Events, *e.Event)
 	case e.Exhibit != nil:
 		track.Exhibits = append(track.Exhibits, *e.Exhibit)
+	case e.Sighting != nil:
+		track.Sightings = append(track.Sightings, *e.Sighting)
 	default:
 		track.Log = append(track.Log, string(e.Log))
 	}
@@ -62,6 +66,9 @@ func (t Tape) play(nodes []Node, to Fold) {
 		}
 		for _, x := range track.Exhibits {
 			to.Feed(&Entry{Node: i, Exhibit: &x})
+		}
+		for _, s := range track.Sightings {
+			to.Feed(&Entry{Node: i, Sighting: &s})
 		}
 		for _, line := range track.Log {
 			to.Feed(&Entry{Node: i, Log: []byte(line)})

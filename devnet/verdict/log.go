@@ -77,6 +77,9 @@ func (j *judge) logged(q question, logs []matches) outcome {
 				lines++
 			}
 		}
+		if j.nodes[n].LogCut && !b.above(float64(lines)) && (b.max != nil || b.below(float64(lines))) && logs[n].unixMS-j.run.GenesisUnixMS <= q.window.to {
+			return unproven("the log of %s reached its limit, and the rest was not kept; make the program print less", name)
+		}
 		if total += lines; !b.admit(float64(lines)) {
 			f.add(q.window.to, "%s has %d", name, lines)
 		}

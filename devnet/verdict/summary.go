@@ -25,6 +25,8 @@ type Summary struct {
 	Mode     string `json:"mode"`    // "real" or "sim"
 	Verdict  string `json:"verdict"` // "pass", "fail", "error" or "interrupted"
 	Error    string `json:"error"`   // the cause, if the verdict is "error"
+	// Programs is set if the nodes are the user's own, whose final blocks are heights.
+	Programs bool `json:"programs,omitzero"`
 	// Checks are the invariants, then the expectations in the order written,
 	// then "machine" if the machine was overloaded.
 	Checks   []Check  `json:"checks"`
