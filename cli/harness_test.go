@@ -16,20 +16,23 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/fixtures/tinychain"
 )
 
 // These tests use the commands as a user does: in stories (story_test.go), or in
 // Go where they need signals, pids or tables. The test binary is the program:
 // it is on the PATH as cliquenet, and with programEnv set it runs Main.
+// It is there as tinychain too.
 const programEnv = "CLIQUENET_TEST_PROGRAM"
 
 func TestMain(m *testing.M) {
+	tinychain.MainIfNamed()
 	if os.Getenv(programEnv) != "" {
 		os.Exit(Main(os.Args, os.Stdout, os.Stderr))
 	}
 	bin, err := os.MkdirTemp("", "cliquenet-bin-")
 	self, errSelf := os.Executable()
-	err = errors.Join(err, errSelf, os.Symlink(self, filepath.Join(bin, "cliquenet")),
+	err = errors.Join(err, errSelf, os.Symlink(self, filepath.Join(bin, "cliquenet")), os.Symlink(self, filepath.Join(bin, "tinychain")),
 		os.Setenv("PATH", bin+string(os.PathListSeparator)+os.Getenv("PATH")), os.Setenv(programEnv, "1"),
 		os.Unsetenv("GITHUB_STEP_SUMMARY"), os.Unsetenv("CLIQUENET_OUT"),
 		// The tests mostly wait for devnets, so more of them than cores can run at once.

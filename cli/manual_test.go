@@ -303,7 +303,7 @@ exec nice "$GO" -C "$CHECKOUT" "$@"
 
 // checkout lets a story act as if it were at the root of a checkout.
 func checkout(ts *testscript.TestScript, _ []string) {
-	needs(ts, []string{"go"})
+	require(ts, []string{"go"})
 	tool, _ := exec.LookPath("go")
 	dir, err := filepath.Abs(root)
 	bin := ts.MkAbs("bin")

@@ -22,6 +22,8 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/fixtures/needs"
+	"github.com/cliquenet/cliquenet/fixtures/tinychain"
 )
 
 const storyDir = "testdata/script"
@@ -73,8 +75,9 @@ func stories(files ...string) testscript.Params {
 			"cliquenet": verb(0, func(ts *testscript.TestScript, args []string) { execute(ts, 0, "cliquenet", args...) }),
 			"exits":     verb(2, func(ts *testscript.TestScript, args []string) { execute(ts, number(ts, args[0]), args[1], args[2:]...) }),
 			"json":      verb(1, holds), "capture": verb(2, capture), "eventually": verb(2, eventually),
-			"edit": verb(3, edit), "gone": verb(1, allGone), "needs": verb(1, needs),
+			"edit": verb(3, edit), "gone": verb(1, allGone), "needs": verb(1, require),
 			"example": verb(2, runExample), "quoted": verb(2, quoted), "save": verb(3, save), "checkout": verb(0, checkout),
+			"tinychain": verb(1, writeTinychain),
 		},
 	}
 }
@@ -203,17 +206,24 @@ func allGone(ts *testscript.TestScript, args []string) {
 	}
 }
 
-func needs(ts *testscript.TestScript, programs []string) {
-	for _, program := range programs {
-		if _, err := exec.LookPath(program); err != nil && os.Getenv("CLIQUENET_CI") == "1" {
-			ts.Check(err)
-		} else if err != nil {
-			ts.Value(skipKey{}).(testscript.T).Skip("this story needs ", program)
+func require(ts *testscript.TestScript, names []string) {
+	t := ts.Value(skipKey{}).(testscript.T)
+	for _, name := range names {
+		if name == "namespaces" {
+			needs.Namespaces(t)
+		} else {
+			needs.Programs(t, name)
 		}
 	}
 }
 
 type skipKey struct{}
+
+func writeTinychain(ts *testscript.TestScript, args []string) {
+	require(ts, []string{"namespaces"})
+	profile := tinychain.Profile(append([]string{"tinychain"}, args[1:]...)...)
+	ts.Check(os.WriteFile(ts.MkAbs(args[0]), []byte(profile), 0o644))
+}
 
 // A rehearsal plays a story whose failure is not the test's.
 type rehearsal struct {
