@@ -22,6 +22,10 @@ type (
 	Protocol = scenario.Protocol
 	// Group is one node, or with a Count, several alike.
 	Group = scenario.Group
+	// Program makes a group's nodes the user's own: a profile's name or path, or its keys.
+	Program = scenario.Program
+	// Probe is a request that asks a program's node about its chain.
+	Probe = scenario.Probe
 	// Funds is a wallet at genesis.
 	Funds = scenario.Funds
 	// Topology says who relays to whom, and over what links.

@@ -21,11 +21,17 @@ func Resolved(s *Scenario) (*Scenario, error) {
 	if out.Dir, err = absolute(s.Dir, ""); err != nil {
 		return nil, err
 	}
-	spellProtocol(&out.Protocol, &p.Params)
+	if !p.OfPrograms() {
+		spellProtocol(&out.Protocol, &p.Params)
+	}
 	for i := range out.Nodes {
 		g := &out.Nodes[i]
-		g.Name, g.LogLevel = cmp.Or(g.Name, defaultGroup), cmp.Or(g.LogLevel, defaultLogLevel)
-		g.Stake = cmp.Or(g.Stake, new(defaultStake))
+		g.Name, g.Stake = cmp.Or(g.Name, defaultGroup), cmp.Or(g.Stake, new(defaultStake))
+		if p.OfPrograms() {
+			g.Program = canonical(p.Nodes[p.Names[g.Name][0]].Program.written)
+			continue
+		}
+		g.LogLevel = cmp.Or(g.LogLevel, defaultLogLevel)
 		g.FloodSize = spellFloodSize(g.FloodSize, g.Byzantine)
 	}
 	for _, name := range unwrittenWallets(s) {

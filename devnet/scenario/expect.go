@@ -55,6 +55,7 @@ func (r *resolver) expectation(at path, in Expect) Expectation {
 	case []string:
 		r.exec(at, v, &e)
 	}
+	r.observable(at, &e)
 	return e
 }
 

@@ -79,6 +79,14 @@ var keyTable = sync.OnceValue(func() map[string]key {
 		"Group.log_level":  {choices: logLevels(), synonyms: map[string]string{"warning": "warn", "false": "off"}},
 		"Group.api_port":   ranged(0, maxPort),
 
+		"Program.period":        {form: lengthForm(clockTime)},
+		"Program.ready_timeout": {form: lengthForm(clockTime, periodTime)},
+		"Program.command":       ranged(1, maxWords),
+		"Program.ports":         ranged(1, maxPort),
+		"Program.quorum":        {form: shareForm()},
+		"Probe.tps":             ranged(0, MaxTPS),
+		"Probe.exec":            ranged(1, maxWords),
+
 		"Funds.name":    {form: wordForm(namePattern)},
 		"Funds.balance": ranged(0, chain.MaxAmount),
 

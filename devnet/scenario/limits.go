@@ -28,6 +28,14 @@ const (
 	maxBandwidth    = 1_000_000_000_000
 	// maxSelected bounds the nodes that all selectors name, and so a plan's memory.
 	maxSelected = 5_000_000
+
+	maxPrograms      = 64 // that differ
+	maxPorts         = 32
+	maxWords         = 1000 // in a command, and entries in a program's other lists
+	maxActions       = 5000 // in a template
+	maxExpansion     = 1 << 20
+	maxSteps         = 1_000_000
+	maxExpansionTime = 5 * time.Second
 )
 
 const (
@@ -39,4 +47,5 @@ const (
 	defaultWallets  = 4
 	defaultDegree   = 4
 	defaultLogLevel = "info"
+	defaultReady    = "30s"
 )

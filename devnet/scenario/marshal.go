@@ -66,10 +66,10 @@ func written(v reflect.Value) []strictyaml.Field {
 func (w *writer) block(v reflect.Value, indent string) {
 	const fitsOnALine = 5
 	for _, f := range written(v) {
-		value := v.Field(f.Index)
+		value := reflect.Indirect(v.Field(f.Index))
 		w.WriteString(indent + f.Key + ":")
 		switch {
-		case f.Type == reflect.TypeFor[Topology](), value.Kind() == reflect.Struct && len(written(value)) > fitsOnALine:
+		case f.Type == reflect.TypeFor[Topology](), f.Type == reflect.TypeFor[*Program](), value.Kind() == reflect.Struct && len(written(value)) > fitsOnALine:
 			w.WriteString("\n")
 			w.block(value, indent+"  ")
 			continue
@@ -89,6 +89,13 @@ func (w *writer) items(list reflect.Value, indent string) {
 	}
 	for i := range list.Len() {
 		w.WriteString("\n" + indent + "  - ")
+		if g, ok := list.Index(i).Interface().(Group); ok && g.Program != nil && g.Program.Command != nil {
+			var group writer // a whole program is too much for one line
+			group.block(list.Index(i), indent+"    ")
+			w.WriteString(strings.TrimSpace(group.String()))
+			w.invalid = w.invalid || group.invalid
+			continue
+		}
 		w.flow(list.Index(i), "")
 	}
 }
@@ -112,6 +119,8 @@ func (w *writer) flow(v reflect.Value, key string) {
 		w.WriteString("}")
 	case reflect.Slice:
 		w.list(v, key)
+	case reflect.Map:
+		w.entries(v)
 	case reflect.String:
 		// A quantity or a switch means the same whatever type a reader gives it.
 		literal := v.Type() != reflect.TypeFor[string]() || key == "defence" || key == "block_size" || key == "bandwidth"
@@ -121,6 +130,21 @@ func (w *writer) flow(v reflect.Value, key string) {
 	default:
 		fmt.Fprint(w, v)
 	}
+}
+
+func (w *writer) entries(v reflect.Value) {
+	names := v.MapKeys()
+	slices.SortFunc(names, func(a, b reflect.Value) int { return cmp.Compare(a.String(), b.String()) })
+	w.WriteString("{")
+	for i, name := range names {
+		if i > 0 {
+			w.WriteString(", ")
+		}
+		w.text(name.String(), false)
+		w.WriteString(": ")
+		w.flow(v.MapIndex(name), "")
+	}
+	w.WriteString("}")
 }
 
 func (w *writer) list(v reflect.Value, key string) {

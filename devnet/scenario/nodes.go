@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"cmp"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,7 +26,7 @@ func numbered(prefix string, count int) []string {
 }
 
 func unwrittenWallets(s *Scenario) []string {
-	if s.Accounts != nil {
+	if s.Accounts != nil || hasPrograms(s) {
 		return nil
 	}
 	return numbered("wallet-", defaultWallets)
@@ -33,7 +34,7 @@ func unwrittenWallets(s *Scenario) []string {
 
 // senders are enough for every thread to be likely to have some.
 func (r *resolver) senders() []string {
-	if r.plan.TPS == 0 {
+	if r.plan.TPS == 0 || r.programs {
 		return nil
 	}
 	return numbered("load-", max(16, 8*r.plan.Params.Threads))
@@ -45,7 +46,7 @@ func (r *resolver) generated(s *Scenario) {
 	if tps := s.Load.TPS; !(0 <= tps && tps <= MaxTPS) {
 		r.failf("load.tps", "%v is out of range; write a number from 0 to %d", tps, MaxTPS)
 	}
-	r.plan.TPS = s.Load.TPS
+	r.plan.TPS = cmp.Or(s.Load.TPS, r.plan.TPS)
 	r.taken[topology.All] = "the selector all"
 	for _, name := range unwrittenWallets(s) {
 		r.claim("accounts", "the default account", name)
@@ -95,7 +96,11 @@ func (r *resolver) group(at path, g Group) {
 		r.failf(at, "this makes %d processes; run at most %d", total, MaxNodes)
 	}
 	stake := r.amount(at.key("stake"), g.Stake, defaultStake, chain.MaxAmount)
+	r.applicable(at, reflect.ValueOf(g))
 	node := r.settings(at, g)
+	if node.group = name; g.Program != nil {
+		node.Program = r.profile(at.key("program"), g.Program)
+	}
 	for i := 0; i < len(keys) && r.err == nil; i++ {
 		node.Key = keys[i]
 		r.claim(at.key("name"), "the node", node.Key)

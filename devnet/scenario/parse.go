@@ -131,7 +131,7 @@ func checkVersion(v int) error {
 // bareName is a name that can stand for its entry: in `nodes: [4]`, 4 could be a count.
 var bareName = regexp.MustCompile(`^[a-zA-Z]`)
 
-// longForm spells out `nodes: 4` and the shorthands.
+// longForm spells out `nodes: 4`, one command in place of several, and the shorthands.
 func longForm(t reflect.Type, n *yaml.Node) *yaml.Node {
 	word := func(s string) *yaml.Node { return &yaml.Node{Kind: yaml.ScalarNode, Value: s, Line: n.Line} }
 	of := func(kind yaml.Kind, content ...*yaml.Node) *yaml.Node {
@@ -144,6 +144,8 @@ func longForm(t reflect.Type, n *yaml.Node) *yaml.Node {
 	switch {
 	case t == reflect.TypeFor[[]Group]() && n.Kind == yaml.ScalarNode:
 		return of(yaml.SequenceNode, of(yaml.MappingNode, word("name"), word(defaultGroup), word("count"), n))
+	case t == reflect.TypeFor[[][]string]() && len(n.Content) > 0 && n.Kind == yaml.SequenceNode && n.Content[0].Kind == yaml.ScalarNode:
+		return of(yaml.SequenceNode, n)
 	case key == "name" && (n.Tag != "!!str" || !bareName.MatchString(n.Value)):
 	case key != "" && n.Kind == yaml.ScalarNode, key == "node" && n.Kind == yaml.SequenceNode:
 		return of(yaml.MappingNode, word(key), n)

@@ -41,10 +41,13 @@ type Node struct {
 	Start     time.Duration
 	Does      []faults.Behaviour // for the whole run
 	FloodSize int
-	Binary    string // an absolute path, or empty for this build
+	Binary    string // an absolute path, or empty for this build or the program's own executable
 	Region    string
 	LogLevel  string
 	APIPort   int
+	Program   *Profile // nil for a validator
+
+	group string
 }
 
 // A Role says why an account is in the genesis.

@@ -26,11 +26,11 @@ func resolve(s *Scenario, binaries bool) (*Plan, error) {
 	if s.Seed != nil {
 		p.Seed = *s.Seed
 	}
-	r := &resolver{plan: p, positions: s.positions, dir: s.Dir, binaries: binaries, taken: map[string]string{}}
+	r := &resolver{plan: p, positions: s.positions, dir: s.Dir, binaries: binaries, programs: hasPrograms(s), taken: map[string]string{}}
 	r.check("version", checkVersion(s.Version))
 	r.check("name", checkTitle(p.Name))
 	// Each stage relies on what those before it have put in the plan.
-	for _, stage := range []func(*Scenario){r.protocol, r.generated, r.groups, r.accounts, r.network, r.draws, r.timeline} {
+	for _, stage := range []func(*Scenario){r.spellPrograms, r.protocol, r.generated, r.groups, r.accounts, r.network, r.draws, r.rehearse, r.timeline} {
 		if stage(s); r.err != nil {
 			return nil, r.err
 		}
@@ -41,7 +41,7 @@ func resolve(s *Scenario, binaries bool) (*Plan, error) {
 // ResolveFault checks a fault for a running devnet, which has no end. A
 // relative path starts at the working directory.
 func ResolveFault(p *Plan, f Fault) (faults.Fault, error) {
-	r := resolver{plan: p, binaries: true}
+	r := resolver{plan: p, binaries: true, programs: p.OfPrograms()}
 	resolved := r.fault("", canonical(f))
 	return resolved, r.err
 }
@@ -49,7 +49,7 @@ func ResolveFault(p *Plan, f Fault) (faults.Fault, error) {
 // ResolveExpect checks an expectation for a running devnet, which has no end.
 // An exec runs in the working directory.
 func ResolveExpect(p *Plan, e Expect) (Expectation, error) {
-	r := resolver{plan: p}
+	r := resolver{plan: p, programs: p.OfPrograms()}
 	resolved := r.expectation("", canonical(e))
 	r.audible("", &resolved)
 	return resolved, r.err

@@ -20,6 +20,10 @@ const (
 func repairNames() []string { return []string{repairLapse, repairParents, repairWeight} }
 
 func (r *resolver) protocol(s *Scenario) {
+	if r.programs {
+		r.pace(s)
+		return
+	}
 	const at path = "protocol"
 	in, p := &s.Protocol, &r.plan.Params
 	*p = chain.DefaultParams()
@@ -50,15 +54,20 @@ func (r *resolver) protocol(s *Scenario) {
 	r.check(at, p.Validate())
 }
 
+func (r *resolver) period(at path, t Time) time.Duration {
+	period, err := ParseTime(t, 0)
+	r.check(at, err)
+	if period < chain.MinPeriod || period > chain.MaxPeriodLen {
+		r.failf(at, "%s is out of range; write a time from %s to %s", TimeOf(period), TimeOf(chain.MinPeriod), TimeOf(chain.MaxPeriodLen))
+	}
+	return period
+}
+
 func (r *resolver) sizes(at path, in *Protocol) {
 	p := &r.plan.Params
 	var err error
 	if in.Period != "" {
-		p.Period, err = ParseTime(in.Period, 0)
-		r.check(at.key("period"), err)
-		if p.Period < chain.MinPeriod || p.Period > chain.MaxPeriodLen {
-			r.failf(at.key("period"), "%s is out of range; write a time from %s to %s", TimeOf(p.Period), TimeOf(chain.MinPeriod), TimeOf(chain.MaxPeriodLen))
-		}
+		p.Period = r.period(at.key("period"), in.Period)
 	}
 	if in.BlockSize != "" {
 		p.BlockSize, err = parseSize(in.BlockSize)

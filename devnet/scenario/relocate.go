@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"reflect"
 	"regexp"
 	"slices"
 	"strings"
@@ -109,14 +110,16 @@ func relativeWords(s *Scenario) (words []string) {
 			words = append(words, "./"+*binary)
 		}
 	}
-	for _, e := range s.Expect {
-		for i, argument := range e.Exec {
+	for _, command := range commandsOf(s) {
+		for i, argument := range command {
 			if i > 0 || strings.Contains(argument, "/") { // a bare program comes from PATH
 				words = append(append(words, argument), strings.Fields(argument)...)
 			}
 		}
 	}
-	return slices.DeleteFunc(words, func(word string) bool { return filepath.IsAbs(word) || strings.Trim(word, "./") == "" })
+	return slices.DeleteFunc(words, func(word string) bool {
+		return filepath.IsAbs(word) || strings.Contains(word, "{{") || strings.Trim(word, "./") == ""
+	})
 }
 
 func isDir(path string) bool {
@@ -128,7 +131,7 @@ func isDir(path string) bool {
 func CheckDir(s *Scenario, fix string) error {
 	r := resolver{positions: s.positions}
 	if s.Dir != "" && !isDir(s.Dir) && hasExec(s) {
-		r.failf("dir", "there is no directory %.300q for exec to run in; %s", s.Dir, fix)
+		r.failf("dir", "there is no directory %.300q for programs to run in; %s", s.Dir, fix)
 	}
 	return r.err
 }
@@ -136,5 +139,15 @@ func CheckDir(s *Scenario, fix string) error {
 func usesDir(s *Scenario) bool { return len(Binaries(s)) > 0 || hasExec(s) }
 
 func hasExec(s *Scenario) bool {
-	return slices.ContainsFunc(s.Expect, func(e Expect) bool { return e.Exec != nil })
+	return hasPrograms(s) || slices.ContainsFunc(s.Expect, func(e Expect) bool { return e.Exec != nil })
+}
+
+// commandsOf returns the commands that run in a scenario's dir.
+func commandsOf(s *Scenario) (commands [][]string) {
+	walk(reflect.ValueOf(s), "", func(v reflect.Value, name string) {
+		if command, ok := v.Interface().([]string); ok && slices.Contains([]string{"Expect.exec", "Probe.exec", "Program.setup", "Program.prepare", "Program.command"}, name) {
+			commands = append(commands, command)
+		}
+	})
+	return commands
 }

@@ -26,7 +26,7 @@ type Scenario struct {
 	Duration Time    `yaml:"duration" doc:"How long the run lasts from genesis: 1500ms, 2s or 12p (periods). Default: long enough to recover from the last fault."`
 	// Dir is where relative binary paths start and exec programs run. Loading a
 	// file sets it to the file's directory; empty is the working directory.
-	Dir      string   `yaml:"dir" doc:"Where relative binary paths start and exec programs run. Default: this file's directory."`
+	Dir      string   `yaml:"dir" doc:"Where relative paths start and programs run. Default: this file's directory."`
 	Protocol Protocol `yaml:"protocol" doc:"The consensus parameters."`
 	Nodes    []Group  `yaml:"nodes" doc:"A number of equal nodes, node-1 and so on, or a list of groups."`
 	Accounts []Funds  `yaml:"accounts" doc:"Funded accounts for your own use. Default: wallet-1 to wallet-4."` // nil is wallet-1 … wallet-4
@@ -71,7 +71,8 @@ type Group struct {
 	FloodSize int      `yaml:"flood_size" strict:"nonzero" doc:"Blocks per slot of a flood. Default 200."`
 	Start     Time     `yaml:"start" doc:"When the node joins. Default: at genesis."`
 	Region    string   `yaml:"region" doc:"Adds typical delays to and from other nodes that have a region."`
-	Binary    string   `yaml:"binary" doc:"The path of another build of cliquenet."`
+	Program   *Program `yaml:"program" doc:"Runs a node of your own: a built-in profile's name, a profile's path, or its keys."`
+	Binary    string   `yaml:"binary" doc:"The path of another build of cliquenet, or of the program's executable."`
 	LogLevel  string   `yaml:"log_level" doc:"The least level in node.log. Default info."`
 	APIPort   int      `yaml:"api_port" doc:"The port of the HTTP API. Default: the kernel picks."`
 }

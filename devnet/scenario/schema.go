@@ -75,6 +75,10 @@ func schemaOf(t reflect.Type, k key) *schema {
 		return schemaOf(t.Elem(), k)
 	case t.Kind() == reflect.Struct:
 		return objectOf(t)
+	case t.Kind() == reflect.Map:
+		value := schemaOf(t.Elem(), k)
+		value.MinLength = 0
+		return &schema{Type: []string{"object"}, PatternProperties: map[string]*schema{"": value}}
 	case t.Kind() == reflect.Slice:
 		return listOf(t, k)
 	case t.Kind() == reflect.Bool:

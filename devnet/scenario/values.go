@@ -37,11 +37,13 @@ type resolver struct {
 	positions strictyaml.Positions
 	dir       string
 	binaries  bool // whether they must exist
+	programs  bool // whether the nodes are
 	err       error
 
 	balance  uint64            // of a genesis account that states none
 	taken    map[string]string // what each name stands for, by its lower case
 	selected int
+	profiles []*Profile
 }
 
 func (r *resolver) failf(at path, format string, args ...any) {
@@ -175,7 +177,7 @@ func (r *resolver) binary(at path, file string) string {
 	if cause, ok := errors.AsType[*fs.PathError](err); ok {
 		r.failf(at, "cannot run %.300q: %v; build it first, or correct the path", file, cause.Err)
 	} else if err != nil || !info.Mode().IsRegular() || info.Mode()&0o111 == 0 {
-		r.failf(at, "%.300q is not an executable file; give the path of a cliquenet binary", file)
+		r.failf(at, "%.300q is not an executable file; give the path of %s", file, map[bool]string{false: "a cliquenet binary", true: "the program"}[r.programs])
 	}
 	return file
 }
@@ -196,6 +198,7 @@ func isKind(t reflect.Type, f strictyaml.Field) bool {
 
 // kind returns the one kind that an entry sets, and false after a mistake.
 func (r *resolver) kind(at path, what string, entry reflect.Value) (kind strictyaml.Field, ok bool) {
+	r.applicable(at, entry)
 	var all []string
 	for _, f := range strictyaml.Fields(entry.Type()) {
 		if !isKind(entry.Type(), f) {

@@ -13,7 +13,7 @@ func Clone(s *Scenario) *Scenario {
 	return s
 }
 
-// detach replaces every pointer and slice in v by a copy. Nil stays nil and
+// detach replaces every pointer, slice and map in v by a copy. Nil stays nil and
 // empty stays empty, because they differ in meaning.
 func detach(v reflect.Value) {
 	switch {
@@ -28,6 +28,12 @@ func detach(v reflect.Value) {
 		for i := range v.Len() {
 			detach(v.Index(i))
 		}
+	case v.Kind() == reflect.Map:
+		fresh := reflect.MakeMap(v.Type())
+		for name, value := range v.Seq2() {
+			fresh.SetMapIndex(name, value)
+		}
+		v.Set(fresh)
 	case v.Kind() == reflect.Struct:
 		for i := range v.NumField() {
 			detach(v.Field(i))

@@ -17,7 +17,7 @@ type Line int
 // Decode reads a YAML or JSON file into the struct that into points to. The
 // name is for errors, which are of type *Error.
 //
-// A struct may hold structs, pointers, slices, strings, booleans and numbers.
+// A struct may hold structs, pointers, slices, maps by name, strings, booleans and numbers.
 // Keys come from yaml tags. The tag strict:"required" refuses a missing key,
 // and strict:"nonzero" a written 0 that would pass for a missing one. A string
 // takes a value exactly as written, so no and 007 stay text; a list of strings
@@ -125,6 +125,9 @@ func (d *Decoder) Decode(n *yaml.Node, path string, v reflect.Value) error {
 		return d.mapping(n, path, v)
 	case reflect.Slice:
 		return d.list(n, path, v)
+	case reflect.Map:
+		v.Set(reflect.MakeMap(v.Type()))
+		return d.entries(n, path, v)
 	}
 	if n.Kind != yaml.ScalarNode {
 		return d.errorf(n, path, "found %s; write a single value, in quotes if it is text", describe(n))
@@ -203,6 +206,35 @@ func (d *Decoder) keys(n *yaml.Node, path string, v reflect.Value, fields []Fiel
 			return d.errorf(n, path, "<< cannot merge %s; give it an alias of a mapping", describe(m))
 		}
 		if err := d.keys(m, path, v, fields, seen); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// entries adds to a map the names that it lacks: first the mapping's own, then the merged ones.
+func (d *Decoder) entries(n *yaml.Node, path string, v reflect.Value) error {
+	if n.Kind != yaml.MappingNode {
+		return d.errorf(n, path, "found %s where names belong; write {NAME: VALUE}", describe(n))
+	}
+	var merged []*yaml.Node
+	for i := 0; i < len(n.Content); i += 2 {
+		key, value := n.Content[i], n.Content[i+1]
+		switch name := reflect.ValueOf(key.Value); {
+		case key.Tag == "!!merge" && value.Kind == yaml.SequenceNode:
+			merged = value.Content
+		case key.Tag == "!!merge":
+			merged = []*yaml.Node{value}
+		case !v.MapIndex(name).IsValid():
+			entry := reflect.New(v.Type().Elem()).Elem()
+			if err := d.Decode(value, Key(path, key.Value), entry); err != nil {
+				return err
+			}
+			v.SetMapIndex(name, entry)
+		}
+	}
+	for _, m := range merged {
+		if err := d.entries(m, path, v); err != nil {
 			return err
 		}
 	}
