@@ -6,7 +6,9 @@ import (
 	"encoding/json"
 	"iter"
 	"maps"
+	"regexp"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -142,10 +144,20 @@ func appendPlain(text, line []byte) []byte {
 	return text
 }
 
+// Uncoloured returns a message without the colour codes that many programs print even into a pipe.
+func Uncoloured(message []byte) []byte {
+	if bytes.IndexByte(message, '\x1b') < 0 {
+		return message
+	}
+	return colourCode().ReplaceAll(message, nil)
+}
+
+var colourCode = sync.OnceValue(func() *regexp.Regexp { return regexp.MustCompile(`\x1b\[[0-9;]*m`) })
+
 func appendField(text, key, value, quoted []byte) []byte {
 	switch {
 	case string(key) == "@message":
-		return append(text, value...)
+		return append(text, Uncoloured(value)...)
 	case bytes.HasPrefix(key, []byte("@")):
 		return text
 	case bytes.IndexByte(value, ' ') >= 0 || bytes.IndexByte(value, '\n') >= 0:

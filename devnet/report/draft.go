@@ -24,6 +24,7 @@ type digest struct {
 	slashes []slash
 	blank   []int64        // when it started with an empty database
 	lines   [hclog.Off]int // how many it would log at each level
+	trail   trail          // of a program
 }
 
 // A note says that something befell a block, or a slot, on a node.
@@ -67,13 +68,15 @@ func (d *Draft) Snapshot() *Draft {
 }
 
 // Wants leaves out the logs, which HTML samples once it knows the moment to open on.
-func (*Draft) Wants() record.Parts { return record.Finals | record.Events }
+func (*Draft) Wants() record.Parts { return record.Finals | record.Events | record.Sightings }
 
-// Feed takes a final block or an event.
+// Feed takes a final block, an event or a sighting.
 func (d *Draft) Feed(e *record.Entry) {
 	switch n := &d.digests[e.Node]; {
 	case e.Event != nil:
 		n.add(e.Event)
+	case e.Sighting != nil:
+		n.trail.add(e.Sighting)
 	case e.Final != nil:
 		for len(n.finals) <= e.Database {
 			n.finals = append(n.finals, nil)

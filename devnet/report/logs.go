@@ -106,7 +106,7 @@ func logText(raw []byte) string {
 		return clip(string(raw), maxLogText)
 	}
 	var text strings.Builder
-	text.WriteString(plainValue(fields["@message"]))
+	text.Write(record.Uncoloured([]byte(plainValue(fields["@message"]))))
 	for _, key := range slices.Sorted(maps.Keys(fields)) {
 		if !strings.HasPrefix(key, "@") {
 			text.WriteString(" " + key + "=" + plainValue(fields[key]))

@@ -21,10 +21,14 @@ func Markdown(w io.Writer, in Input) error {
 	if s.Error != "" {
 		fmt.Fprintf(&b, "%s\n\n", codeSpan(s.Error))
 	}
-	b.WriteString("| Mode | Seed | Nodes | Duration | Final blocks | Liveness | Latency p50 | Latency p95 | Most cliques |\n")
-	b.WriteString("|---|--:|--:|--:|--:|--:|--:|--:|--:|\n")
-	fmt.Fprintf(&b, "| %s | %d | %d | %s | %d | %.1f%% | %s | %s | %d |\n\n", s.Mode, s.Seed, len(s.Nodes),
-		seconds(s.DurationMS), s.FinalBlocks, 100*s.Liveness, seconds(s.Latency.P50), seconds(s.Latency.P95), s.MaxCliques)
+	if s.Programs {
+		fmt.Fprintf(&b, "| Seed | Nodes | Duration | Height |\n|--:|--:|--:|--:|\n| %d | %d | %s | %s |\n\n", s.Seed, len(s.Nodes), seconds(s.DurationMS), Heights(s))
+	} else {
+		b.WriteString("| Mode | Seed | Nodes | Duration | Final blocks | Liveness | Latency p50 | Latency p95 | Most cliques |\n")
+		b.WriteString("|---|--:|--:|--:|--:|--:|--:|--:|--:|\n")
+		fmt.Fprintf(&b, "| %s | %d | %d | %s | %d | %.1f%% | %s | %s | %d |\n\n", s.Mode, s.Seed, len(s.Nodes),
+			seconds(s.DurationMS), s.FinalBlocks, 100*s.Liveness, seconds(s.Latency.P50), seconds(s.Latency.P95), s.MaxCliques)
+	}
 	for _, line := range Totals(s) {
 		fmt.Fprintf(&b, "%s\n\n", line)
 	}

@@ -2,6 +2,7 @@ package report
 
 import (
 	"fmt"
+	"slices"
 	"strconv"
 	"time"
 
@@ -24,12 +25,16 @@ type page struct {
 	Nodes   []pageNode `json:"nodes"`
 	Faults  []fault    `json:"faults"`
 	Moments []moment   `json:"moments"` // the page opens on the first
-	Series  series     `json:"series"`
-	Latency histogram  `json:"latency"`
-	DAG     dag        `json:"dag"`
 	Wiring  wiring     `json:"wiring"`
-	Stakes  stakes     `json:"stakes"`
 	Logs    []nodeLog  `json:"logs"`
+
+	// A page has either the first of these, or the others.
+	Programs *programs `json:"programs,omitzero"`
+	Series   series    `json:"series,omitzero"`
+	Latency  histogram `json:"latency,omitzero"`
+	DAG      dag       `json:"dag,omitzero"`
+	Stakes   stakes    `json:"stakes,omitzero"`
+
 	// LeftOut says, by section, what the page does not hold and where that is.
 	LeftOut map[string][]string `json:"leftOut"`
 }
@@ -66,7 +71,7 @@ func newPage(in Input) *page {
 	if b.Draft == nil {
 		b.Draft = Begin(in.Plan)
 		if err := in.Run.Stream(b.Draft); err != nil {
-			b.leaveOut("dag", "The record could not be read to its end: %v", err)
+			b.leaveOut("record", "The record could not be read to its end: %v", err)
 		}
 	}
 	b.nodes = make([]record.Node, len(in.Plan.Nodes))
@@ -80,7 +85,7 @@ func newPage(in Input) *page {
 			Threads: b.params.Threads, PeriodMS: float64(b.params.Period) / float64(time.Millisecond),
 			Endorsers: b.params.Endorsers, Threshold: b.params.Threshold, Finality: b.params.Finality, Defence: b.params.Defence,
 		},
-		Faults: b.faults(), Series: b.series(), Latency: b.latency(), Wiring: b.wiring(), Stakes: b.stakes(), LeftOut: b.leftOut,
+		Faults: b.faults(), Wiring: b.wiring(), LeftOut: b.leftOut,
 	}
 	for i, n := range in.Plan.Nodes {
 		p.Nodes = append(p.Nodes, pageNode{Name: n.Name, Role: b.role(i), Region: n.Region, Exits: b.nodes[i].Exits})
@@ -90,8 +95,12 @@ func newPage(in Input) *page {
 			p.Broken = append(p.Broken, i)
 		}
 	}
-	p.Moments = b.moments(p.Faults)
-	p.DAG = b.dag(p.Moments[0].FromMS)
+	if p.Moments = b.moments(p.Faults); !in.Plan.OfPrograms() {
+		p.Series, p.Latency, p.Stakes, p.DAG = b.series(), b.latency(), b.stakes(), b.dag(p.Moments[0].FromMS)
+	} else if p.Programs = b.programs(); p.Programs.Conflict != nil && !in.Live {
+		at := p.Programs.Conflict.AtMS
+		p.Moments = slices.Insert(p.Moments, 0, moment{Label: "conflict", FromMS: at, ToMS: at})
+	}
 	p.Logs = b.logs(p.Moments[0].FromMS)
 	return p
 }

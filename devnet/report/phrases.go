@@ -19,9 +19,25 @@ func Totals(s *verdict.Summary) (lines []string) {
 		sent, delivered, dropped = sent+n.BytesSent, delivered+n.BytesDelivered, dropped+n.MessagesDropped
 	}
 	if delivered > 0 || dropped > 0 {
-		lines = append(lines, fmt.Sprintf("links: %s sent, %s delivered; messages dropped: %d", size(sent), size(delivered), dropped))
+		unit := "messages"
+		if s.Programs {
+			unit = "packets"
+		}
+		lines = append(lines, fmt.Sprintf("links: %s sent, %s delivered; %s dropped: %d", size(sent), size(delivered), unit, dropped))
 	}
 	return lines
+}
+
+// Heights gives the range of the heights at which programs ended.
+func Heights(s *verdict.Summary) string {
+	least, most := math.MaxInt, 0
+	for _, n := range s.Nodes {
+		least, most = min(least, n.FinalBlocks), max(most, n.FinalBlocks)
+	}
+	if least < most {
+		return fmt.Sprintf("%d to %d", least, most)
+	}
+	return fmt.Sprint(most)
 }
 
 // Applied says when a fault began, on whom, and to what effect.

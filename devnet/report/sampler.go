@@ -54,11 +54,14 @@ func (s *sampler) Feed(e *record.Entry) {
 	case s.atMS >= s.focusMS && len(s.focus) < s.quota/4:
 		share = &s.focus
 	}
+	if len(raw) > maxRawLine { // cut as it is, it would no longer decode
+		raw = []byte(logText(raw))
+	}
 	var spare []byte // the oldest line makes room, and lends its memory
 	if len(*share) == s.quota {
 		spare, *share = (*share)[0].raw[:0], (*share)[1:]
 	}
-	*share = append(*share, logLine{s.read, s.atMS, level, append(spare, raw[:min(len(raw), maxRawLine)]...)})
+	*share = append(*share, logLine{s.read, s.atMS, level, append(spare, raw...)})
 	s.read++
 }
 

@@ -27,11 +27,14 @@ type grid struct {
 
 func (g grid) at(ms int64) int { return int(min(max(ms/g.stepMS, 0), int64(g.steps-1))) }
 
+func (b *builder) mostSteps() int64 {
+	return int64(min(max(maxSamples/len(b.nodes), minSteps), maxSteps))
+}
+
 func (b *builder) series() series {
-	most := int64(min(max(maxSamples/len(b.nodes), minSteps), maxSteps))
 	// Whole slots, or the steps would beat against the blocks and draw ripples.
 	slotMS := max(b.params.Period.Milliseconds()/int64(b.params.Threads), 1)
-	g := grid{stepMS: slotMS * (b.endMS/(slotMS*most) + 1)}
+	g := grid{stepMS: slotMS * (b.endMS/(slotMS*b.mostSteps()) + 1)}
 	g.steps = int((b.endMS + g.stepMS - 1) / g.stepMS)
 
 	s := series{StepMS: g.stepMS, Cliques: make([]int64, g.steps)}

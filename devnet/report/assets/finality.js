@@ -27,7 +27,7 @@ function drawFinality() {
 }
 
 function laneNodes(totals) {
-  const viewed = new Set(data.dag.views.map(v => v.node));
+  const viewed = new Set(data.dag?.views.map(v => v.node));
   const order = data.nodes.map((_, n) => n).sort((a, b) => viewed.has(b) - viewed.has(a) || totals[a].at(-1) - totals[b].at(-1));
   return order.slice(0, maxLanes).sort((a, b) => a - b);
 }
@@ -58,15 +58,19 @@ function finalityLanes(nodes, x, top, height) {
       const bar = clamp(count / (2 * usual), 0.15, 1) * (height - 3);
       if (count > 0) d += `M${x(j * step)} ${base}v${-bar.toFixed(1)}H${Math.min(x((j + 1) * step) - gap, x.right)}V${base}z`;
     });
-    const downs = data.faults.filter(f => f.from !== null && ['crash', 'pause'].includes(f.kind) && f.nodes.includes(node));
-    return svg('g', {class: 'lane'},
-      svg('title', {}, `${nodeLabel(node)}: ${plural(data.summary.nodes[node].final_blocks, 'final block')}`),
-      svg('text', {class: 'end strong', x: x.left - 6, y: base}, shorten(nodeLabel(node), 25)),
-      svg('line', {class: 'grid', x1: x.left, x2: x.right, y1: base, y2: base}),
-      svg('path', {class: isHonest(node) ? 'bars' : 'bars dishonest', d}),
-      downs.map(f => svg('line', {class: 'down', x1: x(f.from), x2: x(f.to), y1: base - 4, y2: base - 4})),
-      (data.nodes[node].exits ?? []).map(exit => svg('text', {class: 'fault-label halo', x: x(exit.at_ms), y: base}, '✕ exited')));
+    return lane(node, x, base, svg('path', {class: isHonest(node) ? 'bars' : 'bars dishonest', d}));
   });
+}
+
+function lane(node, x, base, ...marks) {
+  const downs = data.faults.filter(f => f.from !== null && ['crash', 'pause'].includes(f.kind) && f.nodes.includes(node));
+  const count = data.summary.nodes[node].final_blocks;
+  return svg('g', {class: 'lane'},
+    svg('title', {}, `${nodeLabel(node)}: ${data.programs ? `height ${number(count)}` : plural(count, 'final block')}`),
+    svg('text', {class: 'end strong', x: x.left - 6, y: base}, shorten(nodeLabel(node), 25)),
+    svg('line', {class: 'grid', x1: x.left, x2: x.right, y1: base, y2: base}), marks,
+    downs.map(f => svg('line', {class: 'down', x1: x(f.from), x2: x(f.to), y1: base - 4, y2: base - 4})),
+    (data.nodes[node].exits ?? []).map(exit => svg('text', {class: 'fault-label halo', x: x(exit.at_ms), y: base}, '✕ exited')));
 }
 
 // drawBracket marks the stretch that the block graph shows.

@@ -8,9 +8,12 @@ function drawHeader() {
   put('name', s.name);
   put('about', [
     s.mode === 'sim' ? 'simulated' : 'real processes', plural(data.nodes.length, 'node'), seconds(s.duration_ms), `seed ${data.seed}`,
-    `${plural(p.threads, 'thread')}, period ${seconds(p.period)}, finality ${p.finality}`,
-    p.defence ? `${p.threshold} of ${p.endorsers} seats certify` : 'defence off',
-    `${s.envelope.inside ? 'inside' : 'outside'} the safety envelope`, s.build && `build ${s.build}`,
+    ...(data.programs ? [listed([...new Set(data.programs.nodes.map(n => n.program))], 3), `period ${seconds(p.period)}`] : [
+      `${plural(p.threads, 'thread')}, period ${seconds(p.period)}, finality ${p.finality}`,
+      p.defence ? `${p.threshold} of ${p.endorsers} seats certify` : 'defence off',
+      `${s.envelope.inside ? 'inside' : 'outside'} the safety envelope`,
+    ]),
+    s.build && `build ${s.build}`,
   ].filter(Boolean).join(' · '));
   drawChecks(s);
   drawFigures(s);
@@ -36,9 +39,21 @@ function drawChecks(s) {
   put('passes', passed.map(c => item('good', `✓ ${c.name}`, c.detail)));
 }
 
-function drawFigures(s) {
+function programFigures(s) {
+  const heights = data.nodes.flatMap((_, n) => (isHonest(n) ? heightAt(n, Infinity) ?? [] : [])).sort((a, b) => a - b);
+  const sum = field => s.nodes.reduce((total, n) => total + n[field], 0);
+  return [
+    ['height', [...new Set([heights[0], heights.at(-1)])].map(h => h?.toLocaleString('en-US') ?? '–').join(' to ')],
+    ['ready in', seconds(s.ready_ms)],
+    ['restarts', number(sum('restarts'))],
+    ['sent', bytes(sum('bytes_sent'))],
+    ['packets dropped', number(sum('messages_dropped'))],
+  ];
+}
+
+function validatorFigures(s) {
   const latency = ms => (s.final_blocks ? seconds(ms) : '–');
-  put('figures', [
+  return [
     ['final blocks', number(s.final_blocks)],
     ['final operations', number(s.final_operations)],
     ['liveness', s.slots ? percent(s.liveness) : '–'],
@@ -47,7 +62,11 @@ function drawFigures(s) {
     ['most cliques', number(s.max_cliques) + (s.cliques_capped ? '+' : '')],
     ['most blocks in a slot', number(s.max_blocks_per_slot)],
     ['slashed', listed(s.slashed ?? [], 3) || 'nobody'],
-  ].map(([name, value]) => el('div', {}, el('dt', {}, name), el('dd', {}, value))));
+  ];
+}
+
+function drawFigures(s) {
+  put('figures', (data.programs ? programFigures : validatorFigures)(s).map(([name, value]) => el('div', {}, el('dt', {}, name), el('dd', {}, value))));
   const o = s.operations;
   put('operations', o?.offered > 0 && [`Of ${plural(o.offered, 'operation')} offered: `,
     ['final', 'refused', 'expired', 'pending'].map(fate => `${number(o[fate])} ${fate}`).join(', '), '.']);

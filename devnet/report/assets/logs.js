@@ -13,9 +13,9 @@ function loadLogs() {
 
 function drawLogs() {
   const node = byId('log-node').value, level = +byId('log-level').value;
-  const text = byId('log-text').value.toLowerCase(), windowed = byId('log-window').checked;
+  const text = byId('log-text').value.toLowerCase(), windowed = byId('log-window').checked, {from, span} = kind().window;
   const matching = logView.lines.filter(line => (node === '' || line.node === +node) && line.level >= level &&
-    line.text.toLowerCase().includes(text) && (!windowed || (line.at >= graph.from && line.at <= graph.from + graph.span)));
+    line.text.toLowerCase().includes(text) && (!windowed || (line.at >= from && line.at <= from + span)));
   // A live page has the newest lines on top, where they can be seen.
   const shown = (data.live ? matching.reverse() : matching).slice(0, logView.limit);
   put('logs', table(['#Time', 'Node', 'Level', 'Message'], shown.map(line => [

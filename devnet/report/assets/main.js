@@ -6,29 +6,38 @@ function load(next) {
   data = next;
   drawHeader();
   drawLive();
-  loadGraph();
   loadLogs();
+  kind().load();
   drawCharts();
-  drawLegend();
-  drawStakes();
-  drawTables();
+  drawFaults();
   drawLogs();
-  for (const section of ['dag', 'topology', 'stakes', 'faults', 'logs']) put(`${section}-note`, data.leftOut[section]?.join(' '));
+  for (const note of document.querySelectorAll('[data-left-out]')) put(note.id, data.leftOut[note.dataset.leftOut]?.join(' '));
 }
 
+// kind returns what differs between a page of programs and one of validators.
+const kind = () => (data.programs ? {
+  load() { drawConflict(); drawPrograms(); },
+  draw: drawHeights,
+  watch: watchHeights,
+  window: chosen,
+} : {
+  load() { loadGraph(); drawLegend(); drawStakes(); drawValidators(); },
+  draw() { drawFinality(); drawGraph(); drawLatency(); drawCliques(); },
+  watch() { watchFinality(); watchGraph(); },
+  window: graph,
+});
+
 function drawCharts() {
-  drawFinality();
-  drawGraph();
-  drawLatency();
-  drawCliques();
+  kind().draw();
   drawTopology();
 }
 
 addEventListener('DOMContentLoaded', () => {
+  const first = JSON.parse(byId('data').textContent);
+  for (const part of document.querySelectorAll(first.programs ? '.validators' : '.programs')) part.remove();
   byId('page').hidden = false;
-  load(JSON.parse(byId('data').textContent));
-  watchFinality();
-  watchGraph();
+  load(first);
+  kind().watch();
   watchLogs();
   byId('topology-fault').addEventListener('change', drawTopology);
   addEventListener('resize', drawCharts);

@@ -12,18 +12,30 @@ function drawStakes() {
     [seconds(s.at), s.who, `two ${s.offence}s in ${s.slot}`, number(s.burned), `${number(s.paid)} to ${s.to}`]), 'Nobody was slashed.'));
 }
 
-function drawTables() {
-  const s = data.summary, real = s.mode !== 'sim';
-  // A process's use of the machine is known only once it has ended.
-  const measured = (value, format) => (value ? format(value) : '–');
+// A process's use of the machine is known only once it has ended.
+const measured = (value, format) => (value ? format(value) : '–');
+// A run from before the links counted has neither figure.
+const carried = n => (n.bytes_delivered || n.messages_dropped ? [bytes(n.bytes_delivered), number(n.messages_dropped)] : ['–', '–']);
+
+function drawFaults() {
   const impact = ({nodes, effect, applied_ms}) =>
     [listed(nodes ?? [], 4) || '–', applied_ms === null || effect === null ? '–' : effect ? number(effect) : el('b', {}, 'none')];
-  // A run from before the links counted has neither figure.
-  const carried = n => (n.bytes_delivered || n.messages_dropped ? [bytes(n.bytes_delivered), number(n.messages_dropped)] : ['–', '–']);
   put('faults', table(['#Began', '#Ended', 'Fault', 'Nodes', '#Effect'], data.faults.map(f => [
     f.from !== null ? seconds(f.from) : data.live ? 'not yet' : 'never', f.open ? '–' : seconds(f.to), el('code', {}, f.text),
-    ...impact(s.faults[f.index]),
+    ...impact(data.summary.faults[f.index]),
   ]), 'The scenario has no fault.'));
+}
+
+function drawPrograms() {
+  put('nodes', table(['Node', 'Role', 'Program', 'Address', '#Height', '#Restarts', '#Sent', '#Delivered', '#Packets dropped', '#Peak memory', '#CPU'],
+    data.summary.nodes.map((n, i) => [
+      n.name, data.nodes[i].role, data.programs.nodes[i].program, el('code', {}, data.programs.nodes[i].ip), heightAt(i, Infinity)?.toLocaleString('en-US') ?? '–',
+      n.restarts, measured(n.bytes_sent, bytes), ...carried(n), measured(n.peak_rss_bytes, bytes), measured(n.cpu_ms, seconds),
+    ])));
+}
+
+function drawValidators() {
+  const s = data.summary, real = s.mode !== 'sim';
   put('attacks', table(['Node', 'Behaviour', '#Times it acted'], (s.attacks ?? []).map(a =>
     [a.node, a.behaviour, a.count ? number(a.count) : el('b', {}, 'never')]), 'No node has a Byzantine behaviour.'));
   put('nodes', table(

@@ -24,7 +24,7 @@ function drawTopology() {
     svg('g', {opacity: clamp(12 / Math.sqrt(edges.length + 1), 0.15, 1) ** 1.5}, lines), peers));
   put('topology-size', `${plural(count, 'node')}, ${plural(total, 'link')}${total === (count * (count - 1)) / 2 ? ': a mesh' : ''}`);
   put('topology-key', [
-    '● honest', '■ Byzantine or twin', fault && (sides.length ? 'dashed: links that the fault acts on' : 'hollow: nodes that the fault acts on'),
+    '● honest', data.programs ? '■ twin' : '■ Byzantine or twin', fault && (sides.length ? 'dashed: links that the fault acts on' : 'hollow: nodes that the fault acts on'),
     links.length > 1 && listed(links.slice(1).map((text, i) => `${plural(edges.filter(e => e[2] === i + 1).length, 'link')} with ${text}`), 4),
   ].filter(Boolean).join(' · '));
 }

@@ -1,0 +1,135 @@
+package report
+
+import (
+	"cmp"
+	"slices"
+	"unique"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+)
+
+const (
+	maxHashText = 200
+	maxHashes   = 16 // of one conflict
+)
+
+// programs is what a page has in place of a chain, when the nodes are the user's own.
+type programs struct {
+	Nodes    []program `json:"nodes"`
+	Conflict *conflict `json:"conflict,omitzero"`
+}
+
+type program struct {
+	Program string `json:"program"`
+	IP      string `json:"ip"`
+	// Heights has a time and a height for each change: the first, then the last of each step.
+	Heights [][2]float64 `json:"heights"`
+	Leads   [][2]int64   `json:"leads"` // from and to
+}
+
+// A conflict is the lowest height for which honest nodes gave more than one hash.
+type conflict struct {
+	Height uint64 `json:"height"`
+	AtMS   int64  `json:"at"` // when the second was seen
+	Sides  []side `json:"sides"`
+}
+
+type side struct {
+	Hash  string `json:"hash"`
+	AtMS  int64  `json:"at"`
+	Nodes []int  `json:"nodes"`
+}
+
+// A trail is what a Draft keeps of a program's sightings.
+type trail struct {
+	heads  []reading // changes only
+	blocks []reading
+	turns  []int64 // when it began to lead, then when it ceased, and so on
+}
+
+type reading struct {
+	atMS   int64
+	height uint64
+	hash   unique.Handle[string]
+}
+
+func (t *trail) add(s *record.Sighting) {
+	switch s.Kind {
+	case record.Block:
+		t.blocks = append(t.blocks, reading{s.AtMS, s.Height, unique.Make(s.Hash)})
+	case record.Leads, record.Halted, record.Launched:
+		if leading := len(t.turns)%2 == 1; leading != s.Leading {
+			t.turns = append(t.turns, s.AtMS)
+		}
+	}
+	if (s.Kind == record.Head || s.Wiped) && (len(t.heads) == 0 || t.heads[len(t.heads)-1].height != s.Height) {
+		t.heads = append(t.heads, reading{atMS: s.AtMS, height: s.Height})
+	}
+}
+
+func (b *builder) programs() *programs {
+	p := &programs{Conflict: b.conflict()}
+	stepMS := b.endMS/b.mostSteps() + 1
+	for i, n := range b.Plan.Nodes {
+		t := &b.Draft.digests[i].trail
+		shown := program{Program: n.Program.Name, IP: b.Plan.Address(i).String(), Heights: [][2]float64{}, Leads: [][2]int64{}}
+		for k, h := range t.heads {
+			if k == 0 || k == len(t.heads)-1 || t.heads[k+1].atMS/stepMS != h.atMS/stepMS || h.height < t.heads[k-1].height {
+				shown.Heights = append(shown.Heights, [2]float64{float64(min(max(h.atMS, 0), b.endMS)), float64(h.height)})
+			}
+		}
+		for turn := range slices.Chunk(append(slices.Clip(t.turns), b.endMS)[:(len(t.turns)+1)/2*2], 2) {
+			from, to := min(max(turn[0], 0), b.endMS), min(turn[1], b.endMS)
+			if last := len(shown.Leads) - 1; last >= 0 && from-shown.Leads[last][1] < stepMS {
+				shown.Leads[last][1] = to
+			} else {
+				shown.Leads = append(shown.Leads, [2]int64{from, to})
+			}
+		}
+		p.Nodes = append(p.Nodes, shown)
+	}
+	return p
+}
+
+func (b *builder) conflict() *conflict {
+	var c *conflict
+	hashes := map[uint64]unique.Handle[string]{}
+	for n, digest := range b.Draft.digests {
+		if !b.Plan.Honest(n) {
+			continue
+		}
+		for _, block := range digest.trail.blocks {
+			if hash, seen := hashes[block.height]; !seen {
+				hashes[block.height] = block.hash
+			} else if hash != block.hash && (c == nil || block.height < c.Height) {
+				c = &conflict{Height: block.height}
+			}
+		}
+	}
+	if c == nil {
+		return nil
+	}
+	places := map[unique.Handle[string]]int{}
+	for n, digest := range b.Draft.digests {
+		for _, block := range digest.trail.blocks {
+			if block.height != c.Height {
+				continue
+			}
+			if _, seen := places[block.hash]; !seen {
+				places[block.hash] = len(c.Sides)
+				c.Sides = append(c.Sides, side{Hash: clip(block.hash.Value(), maxHashText), AtMS: block.atMS})
+			}
+			s := &c.Sides[places[block.hash]]
+			if s.AtMS = min(s.AtMS, block.atMS); !slices.Contains(s.Nodes, n) {
+				s.Nodes = append(s.Nodes, n)
+			}
+		}
+	}
+	slices.SortStableFunc(c.Sides, func(x, y side) int { return cmp.Compare(x.AtMS, y.AtMS) })
+	if len(c.Sides) > maxHashes {
+		b.leaveOut("conflict", "The first %d of the %d hashes of height %d are shown; nodes/NAME/%s has them all.", maxHashes, len(c.Sides), c.Height, record.SightingsFile)
+		c.Sides = c.Sides[:maxHashes]
+	}
+	c.AtMS = c.Sides[1].AtMS
+	return c
+}
