@@ -1,14 +1,17 @@
 package cli
 
 import (
+	"bytes"
 	"encoding/json"
 	"fmt"
 	"io"
 	"os"
+	"slices"
 	"strings"
 	"text/tabwriter"
 	"time"
 	"unicode"
+	"unicode/utf8"
 
 	"github.com/urfave/cli/v2"
 	"golang.org/x/term"
@@ -43,11 +46,30 @@ func newConsole(c *cli.Context) *console {
 // harmless replaces what a terminal would obey instead of showing.
 func harmless(text string) string {
 	return strings.Map(func(r rune) rune {
-		if r != '\n' && r != '\t' && (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r)) {
+		if obeyed(r) {
 			return unicode.ReplacementChar
 		}
 		return r
 	}, text)
+}
+
+func obeyed(r rune) bool {
+	return r != '\n' && r != '\t' && (unicode.IsControl(r) || unicode.Is(unicode.Bidi_Control, r))
+}
+
+// appendHarmlessJSON escapes those of them that JSON allows in a string, and so keeps its value.
+func appendHarmlessJSON(text, encoded []byte) []byte {
+	if !slices.ContainsFunc(encoded, func(b byte) bool { return b > '~' }) {
+		return append(text, encoded...)
+	}
+	for _, r := range string(encoded) {
+		if obeyed(r) {
+			text = fmt.Appendf(text, `\u%04x`, r)
+		} else {
+			text = utf8.AppendRune(text, r)
+		}
+	}
+	return text
 }
 
 // The colours, as SGR codes.
@@ -112,9 +134,14 @@ func result[T any](c *console, value T, show func()) error {
 		show()
 		return nil
 	}
-	encoder := json.NewEncoder(c.out)
+	var encoded bytes.Buffer
+	encoder := json.NewEncoder(&encoded)
 	encoder.SetEscapeHTML(false)
-	return encoder.Encode(value)
+	if err := encoder.Encode(value); err != nil {
+		return err
+	}
+	_, err := c.out.Write(appendHarmlessJSON(nil, encoded.Bytes()))
+	return err
 }
 
 // every returns a function that reports true at most once per interval.

@@ -58,7 +58,7 @@ func logs(c *cli.Context, ui *console) error {
 			}
 			text := out.AvailableBuffer()
 			if ui.json {
-				text = append(text, line.Raw...)
+				text = appendHarmlessJSON(text, line.Raw)
 			} else {
 				text = format(text, line)
 			}

@@ -165,8 +165,14 @@ func finality(s *run.Status) string {
 		}
 	}
 	text := plural(most, "final block")
+	if s.Programs {
+		text = fmt.Sprint(most)
+	}
 	if least < most {
 		text = fmt.Sprintf("%d to %s", least, text)
+	}
+	if s.Programs {
+		text = "height " + text
 	}
 	return fmt.Sprintf("%s, %d of %s up", text, running, plural(len(s.Nodes), "node"))
 }

@@ -3,7 +3,9 @@ package cli
 import (
 	"errors"
 	"fmt"
+	"maps"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"github.com/urfave/cli/v2"
@@ -67,10 +69,16 @@ func up(c *cli.Context, ui *console) (err error) {
 		return err
 	}
 	return result(ui, status, func() {
-		if resumes {
+		if resumes && status.Programs {
+			ui.printf("Resumed the devnet in %s.", options.Dir)
+		} else if resumes {
 			ui.printf("Resumed the chain in %s.", options.Dir)
 		}
 		showStatus(ui, &status)
+		if status.Programs {
+			ui.printf("\nReady in %s. Run a command beside a node with cliquenet exec. End it with cliquenet down.", clock(status.ReadyMS))
+			return
+		}
 		rows := []string{"\nACCOUNT\tGENESIS BALANCE\tKEY"}
 		for _, a := range status.Accounts {
 			rows = append(rows, fmt.Sprintf("%s\t%d\t%s", a.Name, a.Balance, a.Key))
@@ -162,6 +170,9 @@ func showStatus(ui *console, s *run.Status) {
 		ui.printf("%s\n", s.Waiting)
 	}
 	rows := []string{"NODE\tSTATE\tPID\tFINAL\tSETTLED\tAPI"}
+	if s.Programs {
+		rows[0] = "NODE\tSTATE\tPID\tHEIGHT\tADDRESS\tPORTS"
+	}
 	for _, n := range s.Nodes {
 		state, pid := "up", fmt.Sprint(n.PID)
 		if n.Paused {
@@ -169,7 +180,17 @@ func showStatus(ui *console, s *run.Status) {
 		} else if !n.Running {
 			state, pid = "down", "-"
 		}
-		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%d\t%s\t%s", n.Name, state, pid, n.FinalBlocks, n.Settled, n.API))
+		rest := fmt.Sprintf("%s\t%s", n.Settled, n.API)
+		if s.Programs {
+			rest = n.IP + "\t"
+			for _, name := range slices.Sorted(maps.Keys(n.Ports)) {
+				rest += name + "=" + n.Ports[name] + " "
+			}
+		}
+		if n.Leading {
+			state += ", leads"
+		}
+		rows = append(rows, fmt.Sprintf("%s\t%s\t%s\t%d\t%s", n.Name, state, pid, n.FinalBlocks, rest))
 	}
 	ui.table(rows)
 	if len(s.Faults) > 0 {

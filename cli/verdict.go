@@ -48,13 +48,7 @@ func appendMarkdown(path string, r *run.Result) error {
 func showSummary(ui *console, r *run.Result) {
 	s := r.Summary
 	ui.table(abridge(nodeRows(s)))
-	ui.printf("\n%s with %s in %s; liveness %.2f; finality after %s (p50), %s (p95)",
-		plural(s.FinalBlocks, "final block"), plural(s.FinalOperations, "operation"), clock(s.DurationMS), s.Liveness, clock(s.Latency.P50), clock(s.Latency.P95))
-	cliques := "at most " + plural(s.MaxCliques, "clique")
-	if s.CliquesCapped {
-		cliques = fmt.Sprintf("cliques reached the cap of %d", s.MaxCliques)
-	}
-	ui.printf("%s; at most %s held for one slot", cliques, plural(s.MaxBlocksPerSlot, "block"))
+	showFigures(ui, s)
 	var faults []string
 	for i, f := range s.Faults {
 		faults = append(faults, fmt.Sprintf("fault %d, %s: %s", i+1, f.Kind, report.Applied(f)))
@@ -94,18 +88,40 @@ func showSummary(ui *console, r *run.Result) {
 	if s.Verdict != verdict.Pass {
 		ui.printf("logs:    cliquenet logs --out %s   (files in %s)", record.Quote(dir), filepath.Join(dir, "nodes"))
 		ui.printf("repeat:  %s", run.Repeat(r.Dir, s.Mode))
-		ui.printf("replay:  cliquenet replay %s", record.Quote(dir))
+		if !s.Programs {
+			ui.printf("replay:  cliquenet replay %s", record.Quote(dir))
+		}
 	}
+}
+
+func showFigures(ui *console, s *verdict.Summary) {
+	if s.Programs {
+		ui.printf("\nheight %s after %s", report.Heights(s), clock(s.DurationMS))
+		return
+	}
+	ui.printf("\n%s with %s in %s; liveness %.2f; finality after %s (p50), %s (p95)",
+		plural(s.FinalBlocks, "final block"), plural(s.FinalOperations, "operation"), clock(s.DurationMS), s.Liveness, clock(s.Latency.P50), clock(s.Latency.P95))
+	cliques := "at most " + plural(s.MaxCliques, "clique")
+	if s.CliquesCapped {
+		cliques = fmt.Sprintf("cliques reached the cap of %d", s.MaxCliques)
+	}
+	ui.printf("%s; at most %s held for one slot", cliques, plural(s.MaxBlocksPerSlot, "block"))
 }
 
 func nodeRows(s *verdict.Summary) []string {
 	rows := []string{"NODE\tFINAL\tSETTLED\tLEDGER\tRESTARTS\t"}
+	if s.Programs {
+		rows[0] = "NODE\tHEIGHT\tRESTARTS\t"
+	}
 	if s.Mode == record.Real {
 		rows[0] += "MEMORY\tCPU\t"
 	}
 	for _, n := range s.Nodes {
-		row := fmt.Sprintf("%s\t%d\t%d.%d\t%.8s\t%d\t", n.Name, n.FinalBlocks, n.Settled.Period, n.Settled.Thread, n.LedgerDigest, n.Restarts)
-		if s.Mode == record.Real {
+		row := fmt.Sprintf("%s\t%d\t", n.Name, n.FinalBlocks)
+		if !s.Programs {
+			row += fmt.Sprintf("%d.%d\t%.8s\t", n.Settled.Period, n.Settled.Thread, n.LedgerDigest)
+		}
+		if row += fmt.Sprintf("%d\t", n.Restarts); s.Mode == record.Real {
 			row += fmt.Sprintf("%d MiB\t%s\t", n.PeakRSSBytes>>20, clock(n.CPUMS))
 		}
 		var notes []string

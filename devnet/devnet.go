@@ -88,9 +88,19 @@ func (d *Devnet) Nodes(ctx context.Context) ([]Node, error) {
 	status, err := d.run.Status(ctx)
 	nodes := make([]Node, len(status.Nodes))
 	for i, n := range status.Nodes {
-		nodes[i] = Node{Name: n.Name, PID: n.PID, Running: n.Running, API: n.API, FinalBlocks: n.FinalBlocks}
+		nodes[i] = Node{Name: n.Name, PID: n.PID, Running: n.Running, API: n.API, FinalBlocks: n.FinalBlocks, IP: n.IP, Leading: n.Leading}
 	}
 	return nodes, err
+}
+
+// Ports returns where this machine reaches each of a program's ports, by name,
+// as "127.0.0.1:PORT". They stay the same while the devnet is up.
+func (d *Devnet) Ports(ctx context.Context, node string) (map[string]string, error) {
+	status, err := d.run.Status(ctx)
+	if err != nil {
+		return nil, err
+	}
+	return status.Ports(node)
 }
 
 // Fault applies any fault of the scenario file, now unless it has an At.

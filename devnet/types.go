@@ -88,11 +88,13 @@ type (
 	Slot = verdict.Slot
 )
 
-// A Node is one validator process of a running devnet.
+// A Node is one process of a running devnet: a validator, or a program.
 type Node struct {
 	Name        string
 	PID         int
 	Running     bool
-	API         string // the base URL of its HTTP API
-	FinalBlocks int
+	API         string // the base URL of its HTTP API; for a program, see Devnet.Ports
+	FinalBlocks int    // of a program, its height
+	IP          string // a program's address inside the devnet
+	Leading     bool   // a program's leader probe says so
 }

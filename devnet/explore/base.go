@@ -25,6 +25,9 @@ func newBase(from *scenario.Scenario, outside bool) (*base, error) {
 	if err != nil {
 		return nil, err
 	}
+	if plan.OfPrograms() {
+		return nil, errors.New("this scenario's nodes are programs, and explore searches in the simulator, which plays only cliquenet's own validators; write the faults into the scenario, and use cliquenet run")
+	}
 	s := scenario.Clone(from)
 	s.Name, s.Expect, s.Nodes = plan.Name, nil, nil
 	members := map[string][]string{}

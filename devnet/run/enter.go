@@ -18,6 +18,9 @@ import (
 // Expired is the State that Await gives an operation that can no longer become final.
 const Expired = "expired"
 
+var errNoAccounts = errors.New("this devnet's nodes are programs, whose accounts and transactions cliquenet does not know; " +
+	"use their own client, through the ports that status shows or with cliquenet exec NODE -- COMMAND")
+
 // An Entrance is the node through which a user reaches the chain.
 type Entrance struct {
 	Node   string
@@ -63,6 +66,9 @@ func enter(ctx context.Context, name, token string, look func(context.Context) (
 	status, plan, err := look(ctx)
 	if err != nil {
 		return nil, err
+	}
+	if status.Programs {
+		return nil, InputError{errNoAccounts}
 	}
 	e := &Entrance{Node: cmp.Or(name, foremost(&status, plan).Name), Status: status, named: name != "", look: look}
 	e.Client, err = status.Client(e.Node, token)

@@ -68,6 +68,9 @@ type target struct {
 func writeTargets(dir string, nodes []NodeStatus) error {
 	targets := []target{}
 	for _, n := range nodes {
+		if n.API == "" { // a program without ports
+			continue
+		}
 		targets = append(targets, target{[]string{strings.TrimPrefix(n.API, "http://")}, map[string]string{"job": "cliquenet", "node": n.Name}})
 	}
 	return record.WriteJSON(filepath.Join(dir, record.TargetsFile), targets)

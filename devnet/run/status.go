@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
@@ -18,9 +19,10 @@ type Status struct {
 	Seed       uint64        `json:"seed"`
 	SeedText   string        `json:"seed_text"` // jq and JavaScript round a large seed
 	Running    bool          `json:"running"`
-	URL        string        `json:"url,omitzero"`     // of the live report
-	Cause      string        `json:"cause,omitzero"`   // why it ended, unless it was told to
-	Waiting    string        `json:"waiting,omitzero"` // for nodes that are slow to get ready
+	Programs   bool          `json:"programs,omitzero"` // the nodes are the user's own
+	URL        string        `json:"url,omitzero"`      // of the live report
+	Cause      string        `json:"cause,omitzero"`    // why it ended, unless it was told to
+	Waiting    string        `json:"waiting,omitzero"`  // for nodes that are slow to get ready
 	ReadyMS    int64         `json:"ready_ms"`
 	NowMS      int64         `json:"now_ms"`
 	DurationMS int64         `json:"duration_ms"` // of the scenario
@@ -39,6 +41,11 @@ type NodeStatus struct {
 	API         string     `json:"api"`
 	FinalBlocks int        `json:"final_blocks"`
 	Settled     chain.Slot `json:"settled"`
+
+	// These are a program's, whose FinalBlocks is its height.
+	IP      string            `json:"ip,omitzero"` // inside the devnet
+	Leading bool              `json:"leading,omitzero"`
+	Ports   map[string]string `json:"ports,omitzero"` // by name, where each is on this machine
 }
 
 // FaultStatus is a fault that is in force.
@@ -77,6 +84,10 @@ func (d *Devnet) nodeStatuses(tips []record.Tip) []NodeStatus {
 		n := &nodes[i]
 		n.Running, n.API = d.stage.Running(i), d.stage.URL(i)
 		n.Paused = n.Running && !d.director.Available(i)
+		n.Leading = i < len(tips) && tips[i].Leading && n.answers()
+		if forwarder, ok := d.stage.(interface{ Ports(int) map[string]string }); ok {
+			n.Ports = forwarder.Ports(i)
+		}
 	}
 	return nodes
 }
@@ -113,7 +124,7 @@ func statusOf(r *record.Record, genesis *chain.Genesis) Status {
 	s := Status{
 		Name: r.Plan.Name, Seed: r.Plan.Seed, SeedText: fmt.Sprint(r.Plan.Seed),
 		ReadyMS: r.Run.ReadyMS, NowMS: r.Run.EndMS, DurationMS: r.Plan.Duration.Milliseconds(),
-		Faults: []FaultStatus{}, Accounts: []Funded{},
+		Faults: []FaultStatus{}, Accounts: []Funded{}, Programs: r.Plan.OfPrograms(),
 	}
 	for i, a := range r.Plan.Accounts {
 		if a.Role == scenario.Wallet {
@@ -127,6 +138,9 @@ func recordedNodes(r *record.Record, tips []record.Tip) []NodeStatus {
 	nodes := make([]NodeStatus, len(r.Run.Nodes))
 	for i, n := range r.Run.Nodes {
 		nodes[i] = NodeStatus{Name: n.Name, PID: n.PID, Honest: r.Plan.Honest(i)}
+		if r.Plan.OfPrograms() {
+			nodes[i].IP = r.Plan.Address(i).String()
+		}
 	}
 	for i, tip := range tips {
 		nodes[i].FinalBlocks, nodes[i].Settled = tip.FinalBlocks, tip.Settled
@@ -134,21 +148,39 @@ func recordedNodes(r *record.Record, tips []record.Tip) []NodeStatus {
 	return nodes
 }
 
+// Ports returns those of the named program.
+func (s *Status) Ports(name string) (map[string]string, error) {
+	i := slices.IndexFunc(s.Nodes, func(n NodeStatus) bool { return n.Name == name })
+	switch {
+	case i < 0:
+		return nil, s.unknown(name)
+	case !s.Programs:
+		return nil, InputError{fmt.Errorf("%s is a validator, and only programs have ports; use its API", name)}
+	}
+	return s.Nodes[i].Ports, nil
+}
+
+func (s *Status) unknown(name string) error {
+	var names []string
+	for _, n := range s.Nodes {
+		names = append(names, n.Name)
+	}
+	return InputError{fmt.Errorf("there is no node %s; %s", strictyaml.Quote(name), strictyaml.Suggest(name, names))}
+}
+
 // Client returns a client of the named node, or with no name, of the first
 // node that can answer, an honest one if there is one.
 func (s *Status) Client(name, token string) (api.Client, error) {
-	var names []string
 	var chosen *NodeStatus
 	for i := range s.Nodes {
 		n := &s.Nodes[i]
-		names = append(names, n.Name)
 		if n.Name == name || name == "" && n.answers() && (chosen == nil || n.Honest && !chosen.Honest) {
 			chosen = n
 		}
 	}
 	switch {
 	case chosen == nil && name != "":
-		return api.Client{}, InputError{fmt.Errorf("there is no node %s; %s", strictyaml.Quote(name), strictyaml.Suggest(name, names))}
+		return api.Client{}, s.unknown(name)
 	case chosen == nil:
 		return api.Client{}, fmt.Errorf("no node can answer: all are crashed or paused; heal the devnet first")
 	case !chosen.answers():

@@ -74,6 +74,9 @@ func Run(ctx context.Context, dir string, options Options) (*Result, error) {
 	if err != nil {
 		return nil, err
 	}
+	if r.Plan.OfPrograms() {
+		return nil, fmt.Errorf("this run's nodes are programs, whose inputs and decisions cliquenet cannot record; repeat it with cliquenet run %s", record.Quote(filepath.Join(dir, record.ScenarioFile)))
+	}
 	nodes, err := choose(r, options)
 	if err != nil {
 		return nil, err
