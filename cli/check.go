@@ -2,6 +2,8 @@ package cli
 
 import (
 	"fmt"
+	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -15,7 +17,7 @@ import (
 func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name: "check", Category: scenarios, ArgsUsage: "[SCENARIO]", Usage: "validate a scenario, and print its plan and warnings",
-		Description: examples("Starts nothing. Warns if the scenario is outside the safety envelope, has too little honest\nstake or too much delay, or runs a program.",
+		Description: examples("Starts nothing. Lists every program that the scenario would run. Warns if it is outside the\nsafety envelope, or has too little honest stake or too much delay.",
 			"check", "check twins-across-a-split --json"),
 		Flags: scenarioFlags(), BashComplete: completeFixtures,
 		Action: with(0, 1, func(c *cli.Context, ui *console) error {
@@ -31,19 +33,21 @@ func checkCommand() *cli.Command {
 
 // planView is what check prints.
 type planView struct {
-	Name       string           `json:"name"`
-	Seed       uint64           `json:"seed"`
-	SeedText   string           `json:"seed_text"` // jq and JavaScript round a large seed
-	DurationMS int64            `json:"duration_ms"`
-	Protocol   protocolView     `json:"protocol"`
-	Nodes      []plannedNode    `json:"nodes"`
-	TPS        float64          `json:"tps"`
-	Faults     []plannedFault   `json:"faults"`
-	Expect     []string         `json:"expect"`
-	Envelope   verdict.Envelope `json:"envelope"`
-	Warnings   []string         `json:"warnings"`
+	Name       string                `json:"name"`
+	Seed       uint64                `json:"seed"`
+	SeedText   string                `json:"seed_text"` // jq and JavaScript round a large seed
+	DurationMS int64                 `json:"duration_ms"`
+	Protocol   protocolView          `json:"protocol"`
+	Nodes      []plannedNode         `json:"nodes"`
+	TPS        float64               `json:"tps"`
+	Faults     []plannedFault        `json:"faults"`
+	Expect     []string              `json:"expect"`
+	Programs   []scenario.Invocation `json:"programs"`
+	Envelope   verdict.Envelope      `json:"envelope"`
+	Warnings   []string              `json:"warnings"`
 
-	diameter int
+	diameter   int
+	ofPrograms bool
 }
 
 type protocolView struct {
@@ -65,6 +69,7 @@ type plannedNode struct {
 	Byzantine  []faults.Behaviour `json:"byzantine,omitzero"`
 	Twin       bool               `json:"twin,omitzero"`
 	Region     string             `json:"region,omitzero"`
+	Address    string             `json:"address,omitzero"`
 	StartMS    int64              `json:"start_ms"`
 	Neighbours []string           `json:"neighbours"`
 }
@@ -86,12 +91,21 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 		Faults:   []plannedFault{}, Expect: []string{}, Warnings: append([]string{}, assessed.Warnings...),
 		Envelope: verdict.Envelope{Inside: assessed.Inside, Chance: assessed.Chance},
 	}
+	if v.Programs, v.ofPrograms = plan.Invocations(), plan.OfPrograms(); v.ofPrograms {
+		v.Protocol = protocolView{Threads: 1, PeriodMS: v.Protocol.PeriodMS, Repairs: []string{}}
+	}
+	if err := scenario.CheckPrograms(plan); err != nil {
+		v.Warnings = append(v.Warnings, "it cannot run here yet: "+err.Error())
+	}
 	stakes := map[string]uint64{}
 	for _, a := range plan.Accounts {
 		stakes[a.Name] = a.Stake
 	}
 	for i, n := range plan.Nodes {
-		node := plannedNode{n.Name, stakes[n.Key], plan.Honest(i), n.Does, n.Twin, n.Region, n.Start.Milliseconds(), []string{}}
+		node := plannedNode{n.Name, stakes[n.Key], plan.Honest(i), n.Does, n.Twin, n.Region, "", n.Start.Milliseconds(), []string{}}
+		if v.ofPrograms {
+			node.Address = plan.Address(i).String()
+		}
 		for _, neighbour := range plan.Network.Neighbours[i] {
 			node.Neighbours = append(node.Neighbours, plan.Nodes[neighbour].Name)
 		}
@@ -107,14 +121,12 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 }
 
 func (v *planView) show(ui *console) {
-	p := &v.Protocol
-	ui.printf("%s: %s for %s, seed %d, %g transfers a second", v.Name, plural(len(v.Nodes), "node"), clock(v.DurationMS), v.Seed, v.TPS)
-	defence := "defence off"
-	if p.Defence {
-		defence = fmt.Sprintf("threshold %d of %d seats", p.Threshold, p.Endorsers)
+	load, protocol := "transfers", v.Protocol.String()
+	if v.ofPrograms {
+		load, protocol = "requests", "the program's own, period "+clock(int64(v.Protocol.PeriodMS))
 	}
-	ui.printf("protocol: %s, period %s, %s, finality %d, epoch %d, repairs [%s]",
-		plural(p.Threads, "thread"), clock(int64(p.PeriodMS)), defence, p.Finality, p.Epoch, strings.Join(p.Repairs, ", "))
+	ui.printf("%s: %s for %s, seed %d, %g %s a second", v.Name, plural(len(v.Nodes), "node"), clock(v.DurationMS), v.Seed, v.TPS, load)
+	ui.printf("protocol: %s", protocol)
 	ui.printf("topology: at most %s between two nodes\n", plural(v.diameter, "hop"))
 
 	rows := []string{"NODE\tSTAKE\tNEIGHBOURS\t"}
@@ -143,7 +155,9 @@ func (v *planView) show(ui *console) {
 	for _, e := range v.Expect {
 		ui.printf("expect %s", e)
 	}
-	if v.Envelope.Inside {
+	if v.ofPrograms {
+		v.showPrograms(ui)
+	} else if v.Envelope.Inside {
 		ui.printf("inside the safety envelope: the chance that finality splits is %.2g", v.Envelope.Chance)
 	}
 	for _, w := range v.Warnings {
@@ -151,8 +165,41 @@ func (v *planView) show(ui *console) {
 	}
 }
 
+func (p *protocolView) String() string {
+	defence := "defence off"
+	if p.Defence {
+		defence = fmt.Sprintf("threshold %d of %d seats", p.Threshold, p.Endorsers)
+	}
+	return fmt.Sprintf("%s, period %s, %s, finality %d, epoch %d, repairs [%s]",
+		plural(p.Threads, "thread"), clock(int64(p.PeriodMS)), defence, p.Finality, p.Epoch, strings.Join(p.Repairs, ", "))
+}
+
+// showPrograms gives each command in full: a reader decides on them whether to trust the file.
+func (v *planView) showPrograms(ui *console) {
+	for _, in := range v.Programs {
+		where := strings.Join(in.Nodes, ", ")
+		if len(in.Nodes) > 4 {
+			where = in.Nodes[0] + " and " + plural(len(in.Nodes)-1, "other")
+		}
+		if where != "" {
+			where = " of " + where
+		}
+		var words []string
+		for _, word := range slices.Concat(in.Env, in.Command) {
+			if quoted := strconv.Quote(word); word == "" || strings.Contains(word, " ") || quoted != `"`+word+`"` {
+				word = quoted
+			}
+			words = append(words, word)
+		}
+		ui.printf("runs (%s%s): %s", in.For, where, strings.Join(words, " "))
+	}
+}
+
 func (n *plannedNode) notes() string {
 	var notes []string
+	if n.Address != "" {
+		notes = append(notes, n.Address)
+	}
 	for _, b := range n.Byzantine {
 		notes = append(notes, string(b))
 	}

@@ -13,6 +13,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 	"github.com/cliquenet/cliquenet/fixtures"
 )
 
@@ -58,13 +59,29 @@ func completeFixtures(c *cli.Context) {
 func initCommand() *cli.Command {
 	return &cli.Command{
 		Name: "init", Category: scenarios, ArgsUsage: "[FIXTURE]", Usage: "write a commented starter file",
-		Description:  examples("Copies a fixture, healthy unless you name another. It never overwrites a file.", "init", "init split-and-heal --out split.yaml"),
-		Flags:        []cli.Flag{&cli.StringFlag{Name: "out", Value: defaultScenario, Usage: "the `FILE` to write, or - for standard output"}, jsonFlag()},
+		Description: examples("Copies a fixture, healthy unless you name another, or with --program a built-in profile.\nIt never overwrites a file.",
+			"init", "init split-and-heal --out split.yaml", "init --program cometbft --out mynode.yaml"),
+		Flags: []cli.Flag{
+			&cli.StringFlag{Name: "out", Value: defaultScenario, Usage: "the `FILE` to write, or - for standard output; a profile goes to NAME.yaml"},
+			&cli.StringFlag{Name: "program", Usage: "write the built-in profile `NAME`, to edit for a node of your own"},
+			jsonFlag(),
+		},
 		BashComplete: completeFixtures,
 		Action: with(0, 1, func(c *cli.Context, ui *console) error {
-			name, path := cmp.Or(c.Args().First(), "healthy"), c.String("out")
+			kind, name, path := "fixture", cmp.Or(c.Args().First(), "healthy"), c.String("out")
 			data, ok := fixtures.Read(name)
-			if !ok {
+			switch {
+			case c.IsSet("program") && c.NArg() > 0:
+				return badInputf("init writes one file; name a fixture or --program, not both")
+			case c.IsSet("program"):
+				kind, name = "program", c.String("program")
+				if data, ok = scenario.ReadProfile(name); !ok {
+					return badInputf("unknown profile %s; %s", strictyaml.Quote(name), strictyaml.Suggest(name, scenario.ProfileNames()))
+				}
+				if !c.IsSet("out") {
+					path = name + ".yaml"
+				}
+			case !ok:
 				return badInput(run.UnknownFixture(name))
 			}
 			if path == "-" {
@@ -79,7 +96,11 @@ func initCommand() *cli.Command {
 			if err := errors.Join(err, file.Close()); err != nil {
 				return err
 			}
-			return result(ui, map[string]string{"file": path, "fixture": name}, func() {
+			return result(ui, map[string]string{"file": path, kind: name}, func() {
+				if kind == "program" {
+					ui.printf("Wrote %s. Use it in a scenario as: nodes: [{count: 4, program: %q}]", path, path)
+					return
+				}
 				ui.printf("Wrote %s. Run it with: cliquenet run %s", path, record.Quote(path))
 			})
 		}),

@@ -31,6 +31,10 @@ var onlyTheLoaderKnows = regexp.MustCompile(strings.Join([]string{
 	"no node has any stake|processes; run|would share port|more than the .* endorsers|draws.*thread: .* from 0 to [0-9]+$|pinned twice",
 	"has no degree|takes no edges|edges are missing|also has from or to|happens at an instant|only a crash|would do nothing",
 	"not before the end|past the end|window from .* is empty|too short to show a stall|both at and to|not at an instant|is above max|would last over|has log_level",
+	"cannot apply to programs|has no program, and|has no command|has no head|asks nothing|both exec and|does not say where|from 50% to below",
+	"not checked for programs|has no (load|metrics) probe|without a block probe",
+	// Profiles, and the names in them.
+	"unknown profile|cannot read the profile|is not a (URL|method|path)|within the node's directory|(variable|header)'s name|ports.* cannot be a name",
 	// Programs and regular expressions.
 	"cannot run|not an executable file|no program is named|there is no shell|NUL character|not a regular expression|the pattern (has|repeats)",
 }, "|"))
@@ -122,6 +126,8 @@ func (m maker) value(s *schema) any {
 	switch {
 	case s.Properties != nil && (s.Type != nil || m.IntN(2) == 0):
 		return m.object(s, "")
+	case s.PatternProperties != nil && m.IntN(4) > 0:
+		return map[string]any{"a": m.value(s.PatternProperties[""])}
 	case s.AnyOf != nil:
 		return m.value(oneFrom(m, s.AnyOf))
 	case s.Enum != nil:
@@ -219,6 +225,47 @@ func textAt(doc any, at string) bool {
 	return isText
 }
 
+// asWritten leaves out of a plan its templates, which know their lines, and keeps their source.
+func asWritten(p *Plan) *Plan {
+	for i, n := range p.Nodes {
+		if n.Program != nil {
+			p.Nodes[i].Program = &Profile{Dir: n.Program.Dir, written: n.Program.written}
+		}
+	}
+	return p
+}
+
+// completePrograms adds the keys that the schema cannot ask for, as a profile may give them.
+func completePrograms(doc map[string]any) {
+	add := func(to map[string]any, key string, value any) {
+		if _, ok := to[key]; !ok {
+			to[key] = value
+		}
+	}
+	groups, _ := doc["nodes"].([]any)
+	for _, g := range groups {
+		group, _ := g.(map[string]any)
+		program, ok := group["program"].(map[string]any)
+		if !ok {
+			continue
+		}
+		if program["profile"] == "text" {
+			program["profile"] = "testdata/profile.yaml"
+		}
+		add(program, "command", "node")
+		add(program, "head", map[string]any{})
+		for name, path := range map[string]string{"head": "height", "block": "hash", "leader": "is", "load": "", "metrics": ""} {
+			probe, ok := program[name].(map[string]any)
+			if ok && (probe["http"] == "text" || probe["http"] == nil && probe["exec"] == nil) {
+				probe["http"] = "http://{{.IP}}/"
+			}
+			if ok && path != "" {
+				add(probe, path, "a.b")
+			}
+		}
+	}
+}
+
 func TestSchemaAgreesWithTheLoader(t *testing.T) {
 	validator, m := validator(t), maker{rand.New(rand.NewPCG(1, 2))}
 	var root schema
@@ -234,6 +281,7 @@ func TestSchemaAgreesWithTheLoader(t *testing.T) {
 			} else {
 				doc["topology"] = "line" // a mesh of 2000 is slow
 			}
+			completePrograms(doc)
 			data, err := json.Marshal(doc)
 			ok(t, err)
 			value, err := jsonschema.UnmarshalJSON(bytes.NewReader(data))
@@ -247,7 +295,7 @@ func TestSchemaAgreesWithTheLoader(t *testing.T) {
 			switch {
 			case bySchema == nil && byLoader == nil:
 				accepted++
-				if stored := resolvedText(t, s); !reflect.DeepEqual(planOf(t, parsed(t, stored)), planOf(t, s)) {
+				if stored := resolvedText(t, s); !reflect.DeepEqual(asWritten(planOf(t, parsed(t, stored))), asWritten(planOf(t, s))) {
 					t.Errorf("%s has another plan when stored as\n%s", data, stored)
 				}
 			case bySchema != nil && byLoader != nil:

@@ -63,7 +63,7 @@ func (p *Plan) Facts(node int, runDir string) Facts {
 			key++
 		}
 		f.Nodes = append(f.Nodes, Peer{
-			Name: n.Name, Group: n.group, Index: i, Key: key, Stake: p.Accounts[key].Stake,
+			Name: n.Name, Group: n.Group, Index: i, Key: key, Stake: p.Accounts[key].Stake,
 			IP: p.Address(i).String(), Dir: filepath.Join(runDir, "nodes", n.Name, "work"), Twin: n.Twin, Seed: p.Seed,
 		})
 		if first {

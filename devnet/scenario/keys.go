@@ -85,6 +85,7 @@ var keyTable = sync.OnceValue(func() map[string]key {
 		"Program.ports":         ranged(1, maxPort),
 		"Program.quorum":        {form: shareForm()},
 		"Probe.tps":             ranged(0, MaxTPS),
+		"Probe.first":           ranged(0, maxCount),
 		"Probe.exec":            ranged(1, maxWords),
 
 		"Funds.name":    {form: wordForm(namePattern)},

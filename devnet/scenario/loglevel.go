@@ -26,7 +26,7 @@ func (e *Expectation) Messages() []evidence.Message {
 // Silenced says how a node's log_level keeps a log expectation from seeing the
 // lines that it counts, or returns nil.
 func (p *Plan) Silenced(e *Expectation) error {
-	if e.Matches == nil {
+	if e.Matches == nil || p.OfPrograms() {
 		return nil
 	}
 	matched := e.Messages()

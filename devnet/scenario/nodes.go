@@ -98,8 +98,8 @@ func (r *resolver) group(at path, g Group) {
 	stake := r.amount(at.key("stake"), g.Stake, defaultStake, chain.MaxAmount)
 	r.applicable(at, reflect.ValueOf(g))
 	node := r.settings(at, g)
-	if node.group = name; g.Program != nil {
-		node.Program = r.profile(at.key("program"), g.Program)
+	if g.Program != nil {
+		node.Group, node.Program = name, r.profile(at.key("program"), g.Program)
 	}
 	for i := 0; i < len(keys) && r.err == nil; i++ {
 		node.Key = keys[i]

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 	"reflect"
 	"regexp"
+	"slices"
 	"strings"
 
 	"gopkg.in/yaml.v3"
@@ -137,6 +138,7 @@ func longForm(t reflect.Type, n *yaml.Node) *yaml.Node {
 	of := func(kind yaml.Kind, content ...*yaml.Node) *yaml.Node {
 		return &yaml.Node{Kind: kind, Content: content, Line: n.Line}
 	}
+	isList := func(n *yaml.Node) bool { return n.Kind == yaml.SequenceNode }
 	var key string
 	if t.Kind() == reflect.Struct && n.Kind != yaml.MappingNode {
 		key = cmp.Or(inRole(t, shorthand)...)
@@ -144,7 +146,7 @@ func longForm(t reflect.Type, n *yaml.Node) *yaml.Node {
 	switch {
 	case t == reflect.TypeFor[[]Group]() && n.Kind == yaml.ScalarNode:
 		return of(yaml.SequenceNode, of(yaml.MappingNode, word("name"), word(defaultGroup), word("count"), n))
-	case t == reflect.TypeFor[[][]string]() && len(n.Content) > 0 && n.Kind == yaml.SequenceNode && n.Content[0].Kind == yaml.ScalarNode:
+	case t == reflect.TypeFor[[][]string]() && n.Kind == yaml.SequenceNode && len(n.Content) > 0 && !slices.ContainsFunc(n.Content, isList):
 		return of(yaml.SequenceNode, n)
 	case key == "name" && (n.Tag != "!!str" || !bareName.MatchString(n.Value)):
 	case key != "" && n.Kind == yaml.ScalarNode, key == "node" && n.Kind == yaml.SequenceNode:

@@ -46,8 +46,7 @@ type Node struct {
 	LogLevel  string
 	APIPort   int
 	Program   *Profile // nil for a validator
-
-	group string
+	Group     string   // of a program
 }
 
 // A Role says why an account is in the genesis.

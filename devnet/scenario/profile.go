@@ -39,6 +39,7 @@ type Profile struct {
 type Question struct {
 	Key    string // in the program, such as head
 	Path   string // of the height, the hash or the flag in the answer; "." is all of it
+	First  uint64 // the lowest height that has a block
 	Equals string // if set, the flag is whether this path holds the same as Path
 
 	profile   *Profile
@@ -125,12 +126,11 @@ func (r *resolver) question(at path, p *Profile, key, pathKey string, in *Probe)
 		return nil
 	}
 	q := &Question{Key: key, Path: cmp.Or(in.Height, in.Hash, in.Is), Equals: in.Equals, profile: p, method: cmp.Or(strings.ToUpper(in.Method), "GET")}
+	q.First = r.amount(at.key("first"), in.First, 1, maxCount)
 	for _, f := range written(reflect.ValueOf(*in)) {
 		switch {
-		case slices.Contains([]string{"height", "hash", "is"}, f.Key) && f.Key != pathKey:
-			r.failf(at.key(f.Key), "%s reads no %s from its answer; %s", key, f.Key, map[bool]string{true: "remove the key", false: "write " + pathKey}[pathKey == ""])
-		case f.Key == "equals" && key != "leader", f.Key == "tps" && key != "load":
-			r.failf(at.key(f.Key), "%s takes no %s; remove the key", key, f.Key)
+		case cmp.Or(probeKeys[f.Key], key) != key:
+			r.failf(at.key(f.Key), "only %s takes %s; remove it from %s", probeKeys[f.Key], f.Key, key)
 		case in.Exec != nil && slices.Contains([]string{"http", "method", "headers", "body"}, f.Key):
 			r.failf(at.key(f.Key), "the probe has both exec and %s; keep one", f.Key)
 		}

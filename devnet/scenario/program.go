@@ -36,17 +36,21 @@ type Program struct {
 
 // A Probe is a request to a node, made from beside it: HTTP or Exec.
 type Probe struct {
-	HTTP    string            `yaml:"http" role:"enough" doc:"The URL to ask."`
+	HTTP    string            `yaml:"http" doc:"The URL to ask."`
 	Method  string            `yaml:"method" doc:"Default: POST with a body, else GET."`
 	Headers map[string]string `yaml:"headers" doc:"The request's headers."`
 	Body    string            `yaml:"body" doc:"The request's body."`
-	Exec    []string          `yaml:"exec" role:"enough" doc:"A command whose output is the answer, run without a shell."`
+	Exec    []string          `yaml:"exec" doc:"A command whose output is the answer, run without a shell."`
 	Height  string            `yaml:"height" doc:"For head: the height's dotted path in the JSON answer, or . for all of it."`
 	Hash    string            `yaml:"hash" doc:"For block: the hash's dotted path."`
+	First   *int              `yaml:"first" doc:"For block: the lowest height that has a block. Default 1."`
 	Is      string            `yaml:"is" doc:"For leader: the dotted path of a value that is true on the leader."`
 	Equals  string            `yaml:"equals" doc:"For leader: a second path. The node leads if both hold the same value."`
 	TPS     float64           `yaml:"tps" doc:"For load: the rate in a scenario that sets none, if heights grow only with writes."`
 }
+
+// probeKeys says, for the keys that only one probe takes, which.
+var probeKeys = map[string]string{"height": "head", "hash": "block", "first": "block", "is": "leader", "equals": "leader", "tps": "load"}
 
 //go:embed all:profiles
 var builtIn embed.FS
@@ -129,26 +133,34 @@ func (r *resolver) source(at path, name string) *source {
 
 // inherit gives a program the keys of a source that it does not set itself.
 func (r *resolver) inherit(at path, into *Program, from *source) {
-	own, base := reflect.ValueOf(into).Elem(), reflect.ValueOf(canonical(from.program))
-	var overridden []string
-	for _, f := range strictyaml.Fields(own.Type()) {
-		switch mine := own.Field(f.Index); {
-		case mine.IsZero():
-			mine.Set(base.Field(f.Index))
-		case mine.Kind() == reflect.Map:
-			for name, value := range base.Field(f.Index).Seq2() {
-				if !mine.MapIndex(name).IsValid() {
-					mine.SetMapIndex(name, value)
-				}
-			}
-		default:
-			overridden = append(overridden, f.Key)
-		}
-	}
+	overridden := fill(reflect.ValueOf(into).Elem(), reflect.ValueOf(canonical(from.program)))
 	for key, position := range from.positions {
 		top := key[:strings.IndexAny(key+".", ".[")]
 		if _, set := r.positions[string(at.key(key))]; !set && key != "" && !slices.Contains(overridden, top) {
 			r.positions[string(at.key(key))] = position
 		}
 	}
+}
+
+// fill completes a struct from another, and returns the keys of which it took
+// nothing. A map is completed too, and so is a probe that asks nothing itself.
+func fill(own, base reflect.Value) (overridden []string) {
+	for _, f := range strictyaml.Fields(own.Type()) {
+		mine, theirs := own.Field(f.Index), base.Field(f.Index)
+		switch probe, _ := mine.Interface().(*Probe); {
+		case mine.IsZero():
+			mine.Set(theirs)
+		case mine.Kind() == reflect.Map:
+			for name, value := range theirs.Seq2() {
+				if !mine.MapIndex(name).IsValid() {
+					mine.SetMapIndex(name, value)
+				}
+			}
+		case probe != nil && probe.HTTP == "" && probe.Exec == nil && !theirs.IsNil():
+			fill(mine.Elem(), theirs.Elem())
+		default:
+			overridden = append(overridden, f.Key)
+		}
+	}
+	return overridden
 }

@@ -118,7 +118,7 @@ func relativeWords(s *Scenario) (words []string) {
 		}
 	}
 	return slices.DeleteFunc(words, func(word string) bool {
-		return filepath.IsAbs(word) || strings.Contains(word, "{{") || strings.Trim(word, "./") == ""
+		return filepath.IsAbs(word) || strings.Contains(word, "{{") || strings.HasPrefix(word, "-") || strings.Trim(word, "./") == ""
 	})
 }
 

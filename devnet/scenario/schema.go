@@ -1,7 +1,9 @@
 package scenario
 
 import (
+	"cmp"
 	"encoding/json"
+	"maps"
 	"reflect"
 	"slices"
 
@@ -107,6 +109,8 @@ func listOf(t reflect.Type, k key) *schema {
 		return either(numberForm("integer", k), list)
 	case t.Elem().Kind() == reflect.Struct:
 		return list
+	case t == reflect.TypeFor[[][]string]():
+		return either(list, list.Items)
 	case t.Elem() == reflect.TypeFor[Selector]():
 		return either(list, wordForm(nodePattern))
 	}
@@ -120,6 +124,9 @@ func objectOf(t reflect.Type) *schema {
 		property := *schemaOf(f.Type, keyTable()[t.Name()+"."+f.Key])
 		if f.Tag.Get("role") == shorthand {
 			s.Type, s.AnyOf = nil, []*schema{typed("object"), shorthandOf(f.Key, property)}
+		}
+		if f.Type == reflect.TypeFor[*Probe]() {
+			maps.DeleteFunc(property.Properties, func(key string, _ *schema) bool { return cmp.Or(probeKeys[key], f.Key) != f.Key })
 		}
 		if f.Required {
 			s.Required = append(s.Required, f.Key)

@@ -39,6 +39,9 @@ func Set(s *Scenario, assignment string) error {
 	if err := t.assign(flag, text, out.positions); err != nil {
 		return err
 	}
+	if t.store != nil {
+		t.store()
+	}
 	*s = *canonical(out)
 	return nil
 }
@@ -47,12 +50,14 @@ func Set(s *Scenario, assignment string) error {
 type target struct {
 	path  path
 	value reflect.Value
-	field strictyaml.Field // zero for an item of a list
+	field strictyaml.Field // zero for an item of a list or a map
+	store func()           // puts the value in its map, if it is of one
 }
 
 func find(s *Scenario, keys string) (target, error) {
 	t := target{value: reflect.ValueOf(s).Elem()}
-	for step := range strings.SplitSeq(strings.NewReplacer("[", ".", "]", "").Replace(keys), ".") {
+	steps := strings.Split(strings.NewReplacer("[", ".", "]", "").Replace(keys), ".")
+	for i, step := range steps {
 		v := t.value
 		if v.Kind() == reflect.Pointer && v.IsNil() {
 			v.Set(reflect.New(v.Type().Elem()))
@@ -63,13 +68,19 @@ func find(s *Scenario, keys string) (target, error) {
 			if err != nil {
 				return t, err
 			}
-			t = target{t.path.key(f.Key), v.Field(f.Index), f}
+			t = target{path: t.path.key(f.Key), value: v.Field(f.Index), field: f}
 		case reflect.Slice:
 			i, err := indexOf(t.path, v, step)
 			if err != nil {
 				return t, err
 			}
 			t = target{path: t.path.item(i), value: v.Index(i)}
+		case reflect.Map:
+			if v.IsNil() {
+				v.Set(reflect.MakeMap(v.Type()))
+			}
+			name, entry := strings.Join(steps[i:], "."), reflect.New(v.Type().Elem()).Elem()
+			return target{path: t.path.key(name), value: entry, store: func() { v.SetMapIndex(reflect.ValueOf(name), entry) }}, nil
 		default:
 			return t, fmt.Errorf("%s is a single value, with no key %s; write %[1]s=VALUE", t.path, strictyaml.Quote(step))
 		}

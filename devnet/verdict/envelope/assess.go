@@ -28,6 +28,9 @@ type Assessment struct {
 // Assess works out whether a plan is inside the safety envelope, and what else
 // in it may surprise.
 func Assess(p *scenario.Plan) Assessment {
+	if p.OfPrograms() {
+		return assessPrograms(p)
+	}
 	links, keys := newLinks(p), newKeys(p)
 	race, conspiracy := newRace(&p.Params, len(p.Nodes)), newConspiracy(&p.Params)
 	notes := notes{plan: p}
