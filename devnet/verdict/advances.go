@@ -12,6 +12,9 @@ func init() {
 }
 
 func (j *judge) advances(q question) outcome {
+	if j.watches != nil {
+		return j.headsAdvance(q)
+	}
 	var f findings
 	var idle []int
 	fewest := math.MaxInt

@@ -11,6 +11,9 @@ import (
 
 func init() {
 	invariants["agreement"] = func(j *judge) func() outcome {
+		if j.watches != nil {
+			return j.heightsAgree
+		}
 		j.followExecutions()
 		return j.agreement
 	}

@@ -16,7 +16,7 @@ var (
 
 // invariant begins an invariant, unless it is begun, and returns its check.
 func (j *judge) invariant(name string) func() outcome {
-	if invariants[name] == nil {
+	if invariants[name] == nil || !slices.Contains(j.invariantNames(), name) {
 		return func() outcome { return fail("%q is not an invariant", name) }
 	}
 	if j.begun[name] == nil {

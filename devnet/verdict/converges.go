@@ -58,6 +58,9 @@ func (s *standing) period(thread int) uint64 {
 }
 
 func (j *judge) converges(q question) outcome {
+	if j.watches != nil {
+		return j.headsConverge(q)
+	}
 	at := q.window.to
 	var standings []*standing
 	for _, n := range q.nodes {

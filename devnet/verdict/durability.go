@@ -8,7 +8,12 @@ import (
 )
 
 func init() {
-	invariants["durability"] = func(j *judge) func() outcome { return j.durability }
+	invariants["durability"] = func(j *judge) func() outcome {
+		if j.watches != nil {
+			return j.heightsLast
+		}
+		return j.durability
+	}
 }
 
 func (j *judge) durability() outcome {

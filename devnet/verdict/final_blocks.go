@@ -1,6 +1,10 @@
 package verdict
 
-import "github.com/cliquenet/cliquenet/devnet/scenario"
+import (
+	"slices"
+
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+)
 
 func init() {
 	expectations[scenario.FinalBlocks] = func(j *judge, _ *scenario.Expectation) rule { return j.onChain(j.finalBlocks) }
@@ -11,6 +15,12 @@ func (j *judge) finalBlocks(q question) outcome {
 	for _, b := range j.history().ordered {
 		if q.window.hasOrTrails(b.firstMS) {
 			blocks++
+		}
+	}
+	if j.watches != nil {
+		blocks = j.finalHeights(q.window)
+		if q.bounds.max != nil && !slices.ContainsFunc(j.honest, func(n int) bool { return j.watches[n].silence(q.window.to) <= j.slackMS() }) {
+			return j.mute(j.honest[0], q.window.to)
 		}
 	}
 	if b := q.bounds; !b.admit(float64(blocks)) {

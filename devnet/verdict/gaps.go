@@ -52,7 +52,7 @@ func (j *judge) gaps(played *scenario.Plan) *gaps {
 					}
 					if due, late := j.due(promise, gap, thread); late {
 						if g.lasting = g.lasting || gap.to == j.end; !failed {
-							g.late.add(due, "%s finalized nothing%s %s, where chance allows %s", j.nodes[n].Name, where, gap, clock(due-gap.from))
+							g.late.add(due, "%s finalized nothing%s %s, where %s allows %s", j.nodes[n].Name, where, gap, j.allower(), clock(due-gap.from))
 						}
 						failed = true
 					}
@@ -64,6 +64,14 @@ func (j *judge) gaps(played *scenario.Plan) *gaps {
 		}
 	}
 	return g
+}
+
+// allower names what bounds a gap.
+func (j *judge) allower() string {
+	if j.watches != nil {
+		return "the program's period"
+	}
+	return "chance"
 }
 
 // due returns when a block was due in a window without any, if one was.
@@ -94,6 +102,9 @@ func (w window) between(times []int64) iter.Seq[window] {
 
 // finalTimes returns when a node finalized a block: in any thread, and then in each.
 func (j *judge) finalTimes(node int) [][]int64 {
+	if j.watches != nil {
+		return [][]int64{j.watches[node].gains()}
+	}
 	times := make([][]int64, 1+j.params.Threads)
 	for f := range j.finality.of(node) {
 		if times[0] = append(times[0], f.AtMS); 0 <= f.Thread && f.Thread < j.params.Threads {
@@ -151,6 +162,13 @@ func (j *judge) asPlayed(agreement outcome) *scenario.Plan {
 		for _, sleep := range j.run.Sleeps {
 			add(pause(n), window{from: sleep.AtMS, to: sleep.AtMS + sleep.ForMS})
 		}
+		if j.watches != nil {
+			for _, w := range j.watches[n].startup {
+				if w.to > 0 {
+					add(pause(n), w)
+				}
+			}
+		}
 		for atMS, h := range j.holdups(n) {
 			switch {
 			case j.run.Mode != record.Real || duration(atMS) < j.params.Period: // period 0 has no blocks
@@ -184,7 +202,7 @@ func (j *judge) describeGaps(g *gaps) string {
 	}
 	allowed := ""
 	if g.allowed > 0 {
-		allowed = ", where chance allows " + clock(g.allowed)
+		allowed = ", where " + j.allower() + " allows " + clock(g.allowed)
 	}
 	return fmt.Sprintf("%s kept finalizing while in touch, %s; the longest gap was %s%s", who, list(when), clock(g.longest), allowed)
 }

@@ -24,6 +24,7 @@ type judge struct {
 	exhibits []func(node int, x *evidence.Exhibit)
 	lines    []func(node int, line []byte)
 
+	watches  []*watch // by node, if the nodes are programs
 	finality *finality
 	starts   trail[evidence.Start]
 	holdups  trail[holdup]
@@ -60,6 +61,9 @@ func newJudge(p *scenario.Plan) *judge {
 		return *cmp.Or(e.Start, &evidence.Start{}), e.Start != nil
 	}, evidence.Started)
 	j.holdups = follow(j, holdupOf, evidence.Started, evidence.Late)
+	for i := 0; p.RunsPrograms() && i < len(p.Nodes); i++ {
+		j.watches = append(j.watches, newWatch())
+	}
 	return j
 }
 
@@ -74,6 +78,9 @@ func (j *judge) Wants() record.Parts {
 	parts := record.Finals | record.Events
 	if j.exhibits != nil {
 		parts |= record.Exhibits
+	}
+	if j.watches != nil {
+		parts = record.Sightings
 	}
 	if j.lines != nil {
 		parts |= record.LogLines
@@ -93,6 +100,9 @@ func (j *judge) Feed(e *record.Entry) {
 		for _, take := range j.events[e.Event.Kind] {
 			take(e.Node, e.Event)
 		}
+	case e.Sighting != nil:
+		j.firstMS[e.Node] = min(j.firstMS[e.Node], e.Sighting.AtMS)
+		j.watches[e.Node].take(e.Sighting)
 	case e.Exhibit != nil:
 		for _, take := range j.exhibits {
 			take(e.Node, e.Exhibit)

@@ -68,7 +68,7 @@ func (j *judge) logged(q question, logs []matches) outcome {
 		if err := j.nodes[n].LogErr; err != nil {
 			return unproven("the log of %s cannot be read: %v", name, err)
 		}
-		if logs[n].lines == 0 && hclog.LevelFromString(j.plan.Nodes[n].LogLevel) <= hclog.Info { // it logs its start
+		if logs[n].lines == 0 && j.watches == nil && hclog.LevelFromString(j.plan.Nodes[n].LogLevel) <= hclog.Info { // a validator logs its start
 			return unproven("the log of %s was not kept", name)
 		}
 		lines := 0

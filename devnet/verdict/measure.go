@@ -50,6 +50,14 @@ func (j *judge) measure(tallies []tally, cliques trail[change], slashings trail[
 		Faults:  j.faults(),
 		Nodes:   make([]NodeSummary, len(j.nodes)),
 	}
+	for n := range j.nodes {
+		s.Nodes[n] = j.summarize(n, tallies[n].ledger)
+	}
+	if j.watches != nil {
+		s.Warnings = append(s.Warnings, slices.Concat(j.run.Warnings, j.ineffective(s.Faults))...)
+		j.measurePrograms(s)
+		return s
+	}
 	for _, b := range j.history().ordered {
 		s.FinalBlocks++
 		s.FinalOperations += b.Operations
@@ -63,9 +71,6 @@ func (j *judge) measure(tallies []tally, cliques trail[change], slashings trail[
 	s.MaxBlocksPerSlot = min(s.FinalBlocks, 1)
 	for _, n := range j.honest {
 		s.MaxBlocksPerSlot = max(s.MaxBlocksPerSlot, tallies[n].crowd)
-	}
-	for n := range j.nodes {
-		s.Nodes[n] = j.summarize(n, tallies[n].ledger)
 	}
 	var lost []string
 	s.Operations, lost = j.operations()

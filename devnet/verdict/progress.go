@@ -89,6 +89,9 @@ func (j *judge) stallsToTheEnd(node int) bool {
 // lastFinal returns when a node last finalized a block, or -1.
 func (j *judge) lastFinal(node int) int64 {
 	var last int64 = -1
+	if j.watches != nil {
+		return slices.Max(append(j.watches[node].gains(), last))
+	}
 	for _, db := range j.finality.nodes[node] {
 		if db.length > 0 {
 			last = max(last, db.lastMS)

@@ -16,6 +16,9 @@ func (j *judge) stalls(q question) outcome {
 	if w.to-w.from < least.Milliseconds() {
 		return unproven("a stall takes %s to show, and the window runs only %s", least, w)
 	}
+	if j.watches != nil {
+		return j.headsStall(q)
+	}
 	var f findings
 	most := 0
 	for _, n := range nodes {

@@ -23,7 +23,7 @@ type Trial struct {
 func Begin(p *scenario.Plan) *Trial {
 	j := newJudge(p)
 	t := &Trial{judge: j, measure: beginMeasure(j)}
-	for _, name := range scenario.Invariants() {
+	for _, name := range j.invariantNames() {
 		j.invariant(name)
 	}
 	for i := range p.Expect {
@@ -64,7 +64,7 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 		failed = failed || !o.ok
 		slow = slow || !o.ok && o.slow
 	}
-	for _, name := range scenario.Invariants() {
+	for _, name := range j.invariantNames() {
 		o := excuse(name, j.invariant(name)(), excused)
 		unsafe = unsafe || !o.ok && name != "progress"
 		add(name, o)
