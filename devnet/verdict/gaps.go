@@ -29,7 +29,12 @@ type gaps struct {
 
 // gaps looks at every time in which the protocol owes an honest node progress.
 func (j *judge) gaps(played *scenario.Plan) *gaps {
-	g, promise := new(gaps), envelope.Owed(played)
+	g, promise := new(gaps), new(envelope.Promise)
+	if j.watches != nil {
+		promise.Terms = envelope.Quorums(played)
+	} else {
+		promise = envelope.Owed(played)
+	}
 	for _, n := range j.honest {
 		times := j.finalTimes(n)
 		judged, failed := false, false
@@ -76,7 +81,10 @@ func (j *judge) allower() string {
 
 // due returns when a block was due in a window without any, if one was.
 func (j *judge) due(promise *envelope.Promise, w window, thread int) (ms int64, ok bool) {
-	at, ok := promise.Due(duration(w.from), duration(w.to), thread)
+	at, ok := duration(w.from)+j.plan.Recovery(), true
+	if j.watches == nil {
+		at, ok = promise.Due(duration(w.from), duration(w.to), thread)
+	}
 	if j.run.Mode == record.Real {
 		at = max(at, duration(w.from)+hiccup)
 	}

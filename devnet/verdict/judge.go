@@ -61,7 +61,7 @@ func newJudge(p *scenario.Plan) *judge {
 		return *cmp.Or(e.Start, &evidence.Start{}), e.Start != nil
 	}, evidence.Started)
 	j.holdups = follow(j, holdupOf, evidence.Started, evidence.Late)
-	for i := 0; p.RunsPrograms() && i < len(p.Nodes); i++ {
+	for i := 0; p.OfPrograms() && i < len(p.Nodes); i++ {
 		j.watches = append(j.watches, newWatch())
 	}
 	return j

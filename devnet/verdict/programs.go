@@ -11,10 +11,12 @@ import (
 // invariantNames returns the checks that a run gets. The rest need evidence that only validators write.
 func (j *judge) invariantNames() []string {
 	if j.watches != nil {
-		return []string{"agreement", "durability", "no-crash", "progress"}
+		return scenario.ProgramInvariants()
 	}
 	return scenario.Invariants()
 }
+
+func (j *judge) hasBlockProbe(node int) bool { return j.plan.Nodes[node].Program.Block != nil }
 
 // measurePrograms fills in the figures that heights give, and the error of a probe that never worked.
 func (j *judge) measurePrograms(s *Summary) {

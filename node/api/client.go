@@ -89,7 +89,12 @@ func (c Client) Metric(ctx context.Context, name string) (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	sums, err := sumMetrics(string(text))
+	return ReadMetric(string(text), name, c.URL+"/metrics")
+}
+
+// ReadMetric sums a metric over its labels, in Prometheus text that came from a source.
+func ReadMetric(text, name, source string) (float64, error) {
+	sums, err := sumMetrics(text)
 	if err != nil {
 		return 0, err
 	}
@@ -99,7 +104,7 @@ func (c Client) Metric(ctx context.Context, name string) (float64, error) {
 	if near := closest(name, slices.Sorted(maps.Keys(sums))); near != "" {
 		return 0, fmt.Errorf("there is no metric %.80q; did you mean %q?", name, near)
 	}
-	return 0, fmt.Errorf("there is no metric %.80q; %s/metrics lists them", name, c.URL)
+	return 0, fmt.Errorf("there is no metric %.80q; %s lists them", name, source)
 }
 
 func sumMetrics(text string) (map[string]float64, error) {
