@@ -58,15 +58,17 @@ func (s *subject) followBlocks(p *process) {
 	}
 }
 
+func (b *backlog) first() uint64 { return max(b.profile.Block.First, 1) }
+
 // extend takes in the present head, and reports whether the process can be asked.
 func (b *backlog) extend() bool {
 	p, head, awake := b.state()
 	if p != b.life || !awake {
 		return false
 	}
-	if head > b.top {
+	if head > b.top && head >= b.first() {
 		floor := max(b.prober.origin.Load(), prehistory+1) - prehistory
-		b.spans, b.top = append(b.spans, span{min(max(b.top+1, floor), head), head}), head
+		b.spans, b.top = append(b.spans, span{min(max(b.top+1, floor, b.first()), head), head}), head
 	}
 	return true
 }
@@ -101,7 +103,7 @@ func (b *backlog) sweep() {
 		}
 	}
 	// A node may also change a final block without a restart.
-	for height := b.top; height > 0 && b.top-height < recheck && !b.executes(b.profile.Block); height-- {
+	for height := b.top; height >= b.first() && b.top-height < recheck && !b.executes(b.profile.Block); height-- {
 		todo = append(todo, retry{height: height})
 	}
 	for failures := 0; len(todo) > 0 && failures < 8*maxFailures && b.life.ctx.Err() == nil; todo = todo[1:] {

@@ -79,10 +79,15 @@ func (d *Director) submit(node int, b Batch, unsent int) {
 func (d *Director) entrance(turn int) (node int, ok bool) {
 	for _, honest := range []bool{true, false} {
 		for i := range d.roles {
-			if n := (turn + i) % len(d.roles); d.Available(n) && (!honest || d.plan.Honest(n)) {
+			if n := (turn + i) % len(d.roles); d.Available(n) && d.takesLoad(n) && (!honest || d.plan.Honest(n)) {
 				return n, true
 			}
 		}
 	}
 	return 0, false
+}
+
+func (d *Director) takesLoad(node int) bool {
+	program := d.plan.Nodes[node].Program
+	return program == nil || program.Load != nil
 }

@@ -220,7 +220,18 @@ func (j *judge) lowestHeight() uint64 {
 			}
 		}
 	}
-	return max(lowest, 1)
+	return max(lowest, j.firstHeight())
+}
+
+// firstHeight returns the lowest height that has a block, by the profiles.
+func (j *judge) firstHeight() uint64 {
+	var first uint64 = 1
+	for _, n := range j.honest {
+		if j.hasBlockProbe(n) {
+			first = max(first, j.plan.Nodes[n].Program.Block.First)
+		}
+	}
+	return first
 }
 
 // top returns the greatest height that an honest node had given by a time.

@@ -92,7 +92,7 @@ func (j *judge) unread() (text string, owed bool) {
 	if len(notes) > shownFindings {
 		notes = append(notes[:shownFindings], fmt.Sprintf("likewise on %d more", len(notes)-shownFindings))
 	}
-	if lowest > 1 {
+	if lowest > j.firstHeight() {
 		notes = append(notes, fmt.Sprintf("heights below %d were final before the run, and were not read", lowest))
 	}
 	return list(notes), owed
