@@ -17,9 +17,6 @@ import (
 const (
 	device = "eth0" // a node's end of its cable
 	mtu    = 1500
-	// socketBuffer is what a node may send before the switch has read it. The
-	// kernel allows no more than net.core.rmem_max.
-	socketBuffer = 4 << 20
 	// firstIndex keeps the two ends of a cable from having the same interface
 	// index, in which case the kernel takes up to a second to bring it up.
 	firstIndex = 1000
@@ -37,20 +34,21 @@ func macOf(address netip.Addr) net.HardwareAddr {
 	return append(net.HardwareAddr{2, 0}, address.AsSlice()...)
 }
 
-// subnetOf returns the smallest network of 256 addresses or more that holds all.
+// subnetOf returns the smallest network of 256 addresses or more that holds all,
+// and whose first and last addresses, which mean broadcast, are no node's.
 func subnetOf(addresses []netip.Addr) netip.Prefix {
 	subnet := netip.PrefixFrom(addresses[0], 24)
 	for _, a := range addresses {
-		for !subnet.Contains(a) {
+		for subnet.Bits() > 0 && (!subnet.Contains(a.Prev()) || !subnet.Contains(a.Next())) {
 			subnet = netip.PrefixFrom(addresses[0], subnet.Bits()-1)
 		}
 	}
 	return subnet.Masked()
 }
 
-// plug joins a node's namespace to the hub by a veth pair, and returns a packet
-// socket on the hub's end.
-func plug(hub, netns *os.File, node int, address netip.Prefix) (socket int, err error) {
+// plug joins a node's namespace to the hub by a veth pair, and returns a tap
+// on the hub's end.
+func plug(hub, netns *os.File, node int, address netip.Prefix, ring int) (t *tap, err error) {
 	near := &netlink.Veth{LinkAttrs: netlink.NewLinkAttrs(), PeerName: device, PeerHardwareAddr: macOf(address.Addr()), PeerNamespace: netlink.NsFd(netns.Fd())}
 	near.Name, near.Index, near.MTU = fmt.Sprint("port", node), firstIndex+node, mtu
 	err = Within(hub, func() error {
@@ -62,17 +60,17 @@ func plug(hub, netns *os.File, node int, address netip.Prefix) (socket int, err 
 		return raise(near)
 	})
 	if err == nil {
-		err = Within(netns, func() error { return configure(address) })
+		err = Within(netns, func() error { return configure(address, ring > 0) })
 	}
 	if err == nil {
 		err = Within(hub, func() (err error) {
 			if err = awaitCarrier(near.Name); err == nil {
-				socket, err = listen(near.Index)
+				t, err = openTap(near.Index, ring)
 			}
 			return err
 		})
 	}
-	return socket, err
+	return t, err
 }
 
 // raise brings an interface up with no IPv6 address, so that it is silent.
@@ -84,7 +82,7 @@ func raise(l netlink.Link) error {
 }
 
 // configure sets up the namespace that it is called in, as a node's.
-func configure(address netip.Prefix) error {
+func configure(address netip.Prefix, smallBatches bool) error {
 	loopback, errLoopback := netlink.LinkByName("lo")
 	far, err := netlink.LinkByName(device)
 	if err := errors.Join(errLoopback, err); err != nil {
@@ -107,6 +105,9 @@ func configure(address netip.Prefix) error {
 		direct("224.0.0.0/4"),
 		direct("255.255.255.255/32"),
 	)
+	if err == nil && smallBatches {
+		err = netlink.LinkSetGSOMaxSize(far, slotBatch)
+	}
 	if err != nil {
 		return fmt.Errorf("setting up %s: %w", device, err)
 	}
@@ -164,25 +165,4 @@ func offloadOnlyTCP() error {
 		}
 	}
 	return ethtool(unsafe.Pointer(&change))
-}
-
-// listen returns a socket that reads and writes an interface's IPv4 frames.
-func listen(index int) (int, error) {
-	// With a protocol it would hear every interface until it is bound.
-	socket, err := unix.Socket(unix.AF_PACKET, unix.SOCK_RAW|unix.SOCK_NONBLOCK|unix.SOCK_CLOEXEC, 0)
-	if err != nil {
-		return 0, fmt.Errorf("opening a packet socket: %w", err)
-	}
-	err = errors.Join(
-		unix.SetsockoptInt(socket, unix.SOL_PACKET, unix.PACKET_VNET_HDR, 1),
-		unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_RCVBUF, socketBuffer),
-		unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_SNDBUF, socketBuffer),
-		// A socket that is bound to one protocol does not hear what it writes.
-		unix.Bind(socket, &unix.SockaddrLinklayer{Ifindex: index, Protocol: native.Uint16(big.AppendUint16(nil, unix.ETH_P_IP))}),
-	)
-	if err != nil {
-		_ = unix.Close(socket)
-		return 0, fmt.Errorf("setting up a packet socket: %w", err)
-	}
-	return socket, nil
 }

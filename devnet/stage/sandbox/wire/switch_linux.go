@@ -19,10 +19,10 @@ import (
 const (
 	// turn is how many bytes one port gets before the others, and the frames that are due.
 	turn = 16 << 10
-	// backlog is all that a port's socket can hold: the kernel doubles what it is asked for.
-	backlog = 2*socketBuffer + maxFrame
-	// A socket takes at least this much more than a frame's bytes to keep it.
-	socketOverhead = 512
+	// backlog is all that a tap can hold.
+	backlog = tapSize + maxFrame
+	// A tap takes at least this much more than a frame's bytes to keep it.
+	tapOverhead = 512
 
 	alarmID = -1 // among the nodes' indexes in epoll
 )
@@ -30,6 +30,7 @@ const (
 // A Switch carries packets between nodes. It is safe for concurrent use.
 type Switch struct {
 	seed   uint64
+	ring   int // the size of each tap's, if they have one
 	subnet netip.Prefix
 	ports  []*port // by node
 	nodeAt map[netip.Addr]int
@@ -52,7 +53,7 @@ type Switch struct {
 type port struct {
 	address netip.Addr
 	mac     net.HardwareAddr
-	socket  int     // -1 until it is attached
+	tap     *tap    // nil unless it is attached
 	lanes   []*lane // by receiver; nil for one that is no neighbour
 	tally   link.Tally
 }
@@ -74,12 +75,12 @@ func New(addresses []netip.Addr, seed uint64) (*Switch, error) {
 			return nil, fmt.Errorf("every node needs an IPv4 address of its own, which %s is not", a)
 		}
 		s.nodeAt[a] = node
-		s.ports = append(s.ports, &port{address: a, mac: macOf(a), socket: -1, lanes: make([]*lane, len(addresses))})
+		s.ports = append(s.ports, &port{address: a, mac: macOf(a), lanes: make([]*lane, len(addresses))})
 	}
 	if len(addresses) == 0 {
 		return nil, errors.New("a switch needs nodes")
 	}
-	s.subnet = subnetOf(addresses)
+	s.subnet, s.ring = subnetOf(addresses), ringSize(len(addresses))
 	var errHub, errEpoll, errAlarm error
 	s.hub, errHub = NewNamespace()
 	s.epoll, errEpoll = unix.EpollCreate1(unix.EPOLL_CLOEXEC)
@@ -104,17 +105,18 @@ func (s *Switch) watch(fd, id int, events uint32) error {
 // to the switch, and no route to anything else. It is called once for each node.
 func (s *Switch) Attach(node int, netns *os.File) error {
 	p := s.ports[node]
-	socket, err := plug(s.hub, netns, node, netip.PrefixFrom(p.address, s.subnet.Bits()))
+	t, err := plug(s.hub, netns, node, netip.PrefixFrom(p.address, s.subnet.Bits()), s.ring)
 	if err != nil {
 		return err
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.closed {
-		return errors.Join(net.ErrClosed, unix.Close(socket))
+		t.close()
+		return net.ErrClosed
 	}
-	p.socket = socket
-	return s.watch(socket, node, unix.EPOLLIN)
+	p.tap = t
+	return s.watch(t.socket, node, unix.EPOLLIN)
 }
 
 // Impose replaces every node's links. Packets in flight keep their delay,
@@ -147,9 +149,8 @@ func (s *Switch) Tally() []link.Tally {
 	s.catchUp()
 	all := make([]link.Tally, len(s.ports))
 	for node, p := range s.ports {
-		// Those that found the socket full. Reading the count resets it.
-		if stats, err := unix.GetsockoptTpacketStats(p.socket, unix.SOL_PACKET, unix.PACKET_STATISTICS); err == nil {
-			p.tally.MessagesDropped += int64(stats.Drops)
+		if p.tap != nil {
+			p.tally.MessagesDropped += p.tap.overflowed()
 		}
 		all[node] = p.tally.Plus(link.Tally{})
 	}
@@ -175,10 +176,10 @@ func (s *Switch) release() {
 	// To close a packet socket is to wait some 15 ms for the kernel, so all wait together.
 	var closing sync.WaitGroup
 	for _, p := range s.ports {
-		closing.Go(func() {
-			_ = unix.Close(p.socket)
-			p.socket = -1
-		})
+		if p.tap != nil {
+			closing.Go(p.tap.close)
+			p.tap = nil
+		}
 	}
 	closing.Wait()
 	s.flight = flight{}
@@ -220,13 +221,12 @@ func (s *Switch) catchUp() {
 
 // read takes frames from a port, and sends each along the lanes that it is for.
 func (s *Switch) read(p *port, budget int) {
-	for budget > 0 {
-		n, err := unix.Read(p.socket, s.in)
-		if err != nil {
+	for budget > 0 && p.tap != nil {
+		f, ok := p.tap.read(s.in)
+		if !ok {
 			return
 		}
-		budget -= n + socketOverhead
-		f := frame(s.in[:n])
+		budget -= len(f) + tapOverhead
 		if !f.valid() {
 			p.tally.MessagesDropped++
 		} else if f.isForAll() {
@@ -300,12 +300,10 @@ func (l *lane) deliver(f frame, damaged bool) {
 	if damaged {
 		// The model has counted it as dropped.
 		if f.damage(); !l.Cut {
-			_, _ = unix.Write(l.to.socket, f)
+			l.to.tap.write(f)
 		}
-	} else if l.Arrives(f.size(), tally) {
-		if _, err := unix.Write(l.to.socket, f); err != nil {
-			tally.BytesDelivered -= int64(f.size())
-			tally.MessagesDropped++
-		}
+	} else if l.Arrives(f.size(), tally) && !l.to.tap.write(f) {
+		tally.BytesDelivered -= int64(f.size())
+		tally.MessagesDropped++
 	}
 }

@@ -52,12 +52,19 @@ type lab struct {
 
 func addressOf(node int) netip.Addr { return netip.AddrFrom4([4]byte{10, 7, 0, byte(node + 1)}) }
 
-func newLab(t *testing.T, nodes int) *lab {
+// inLab runs a test with each kind of tap, whichever this machine would get.
+func inLab(t *testing.T, nodes int, test func(*testing.T, *lab)) {
 	t.Parallel()
 	probe, err := NewNamespace()
 	if _ = probe.Close(); err != nil || os.Getenv(inside) == "" {
 		needs.Lack(t, "it needs user namespaces")
 	}
+	t.Run("socket", func(t *testing.T) { test(t, newLab(t, nodes, 0)) })
+	t.Run("ring", func(t *testing.T) { test(t, newLab(t, nodes, tapSize)) })
+}
+
+func newLab(t *testing.T, nodes, ring int) *lab {
+	var err error
 	l := &lab{T: t}
 	var addresses []netip.Addr
 	for node := range nodes {
@@ -65,6 +72,7 @@ func newLab(t *testing.T, nodes int) *lab {
 	}
 	l.Switch, err = New(addresses, 1)
 	l.must(err)
+	l.ring = ring
 	t.Cleanup(l.Close)
 	for node := range nodes {
 		netns, err := NewNamespace()
@@ -176,149 +184,182 @@ func (l *lab) control(c syscall.Conn, do func(fd int) error) {
 }
 
 func TestLossThatBeginsMidStreamHitsSinglePacketsAndIsRetransmitted(t *testing.T) {
-	l := newLab(t, 2)
-	client, server := l.connect()
-	const size = 4 << 20
-	l.stream(client, server, size)
-	if sent := l.Tally()[0]; sent.BytesDelivered < size || len(sent.Effects) > 0 {
-		t.Fatalf("a perfect link: %+v", sent)
-	}
-	l.shape(topology.Link{Loss: 0.03})
-	l.stream(client, server, size)
-	lost := l.Tally()[0].Effects[7]
-	if want := int64(size / mtu * 3 / 100); lost < want*2/3 {
-		t.Errorf("%d packets were lost, want about %d", lost, want)
-	}
-	l.control(client, func(fd int) error {
-		info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
-		if err == nil && int64(info.Total_retrans) < lost {
-			t.Errorf("%d retransmissions for %d lost packets", info.Total_retrans, lost)
+	inLab(t, 2, func(t *testing.T, l *lab) {
+		client, server := l.connect()
+		const size = 4 << 20
+		l.stream(client, server, size)
+		if sent := l.Tally()[0]; sent.BytesDelivered < size || len(sent.Effects) > 0 {
+			t.Fatalf("a perfect link: %+v", sent)
 		}
-		return err
+		l.shape(topology.Link{Loss: 0.03})
+		l.stream(client, server, size)
+		lost := l.Tally()[0].Effects[7]
+		if want := int64(size / mtu * 3 / 100); lost < want*2/3 {
+			t.Errorf("%d packets were lost, want about %d", lost, want)
+		}
+		l.control(client, func(fd int) error {
+			info, err := unix.GetsockoptTCPInfo(fd, unix.IPPROTO_TCP, unix.TCP_INFO)
+			if err == nil && int64(info.Total_retrans) < lost {
+				t.Errorf("%d retransmissions for %d lost packets", info.Total_retrans, lost)
+			}
+			return err
+		})
 	})
 }
 
 func TestAStreamSurvivesEveryHarm(t *testing.T) {
-	l := newLab(t, 2)
-	client, server := l.connect()
-	l.shape(topology.Link{Delay: time.Millisecond, Jitter: time.Millisecond, Loss: 0.01, Duplicate: 0.05, Reorder: 0.01, Corrupt: 0.02, Bandwidth: 1e8})
-	l.stream(client, server, 300<<10)
+	inLab(t, 2, func(t *testing.T, l *lab) {
+		client, server := l.connect()
+		l.shape(topology.Link{Delay: time.Millisecond, Jitter: time.Millisecond, Loss: 0.01, Duplicate: 0.05, Reorder: 0.01, Corrupt: 0.02, Bandwidth: 1e8})
+		l.stream(client, server, 300<<10)
+	})
 }
 
 func TestDelayAndBandwidthHoldBack(t *testing.T) {
-	l := newLab(t, 2)
-	client, server := l.connect()
-	l.shape(topology.Link{Delay: 100 * time.Millisecond})
-	began := time.Now()
-	l.say(0, addressOf(1), "late")
-	if l.hear(1); time.Since(began) < 100*time.Millisecond {
-		t.Errorf("a delay of 100ms took %s", time.Since(began))
-	}
-	l.shape(topology.Link{Bandwidth: 8e6})
-	began = time.Now()
-	if l.stream(client, server, 200e3); time.Since(began) < 200*time.Millisecond {
-		t.Errorf("200 kB at 1 MB/s took %s", time.Since(began))
-	}
+	inLab(t, 2, func(t *testing.T, l *lab) {
+		client, server := l.connect()
+		l.shape(topology.Link{Delay: 100 * time.Millisecond})
+		began := time.Now()
+		l.say(0, addressOf(1), "late")
+		if l.hear(1); time.Since(began) < 100*time.Millisecond {
+			t.Errorf("a delay of 100ms took %s", time.Since(began))
+		}
+		l.shape(topology.Link{Bandwidth: 8e6})
+		began = time.Now()
+		if l.stream(client, server, 200e3); time.Since(began) < 200*time.Millisecond {
+			t.Errorf("200 kB at 1 MB/s took %s", time.Since(began))
+		}
+	})
 }
 
 func TestEachDatagramMeetsItsOwnFate(t *testing.T) {
-	l := newLab(t, 2)
-	// As QUIC sends them: in one write, for the kernel to cut up.
-	l.control(l.sockets[0], func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_SEGMENT, 8) })
-	const count = 60
-	var batch strings.Builder
-	for i := range count {
-		fmt.Fprintf(&batch, "%8d", i)
-	}
-	for _, c := range []struct {
-		link     topology.Link
-		each     int // the datagrams gained by each effect
-		shuffles bool
-	}{
-		{topology.Link{Loss: 0.5}, -1, false},
-		{topology.Link{Corrupt: 0.5}, -1, false},
-		{topology.Link{Duplicate: 0.5}, 1, false},
-		{topology.Link{Reorder: 0.5}, 0, true},
-	} {
-		before := l.Tally()[0].Effects[7]
-		l.shape(c.link)
-		l.say(0, addressOf(1), batch.String())
-		got := l.heard(1, 0)
-		hit := int(l.Tally()[0].Effects[7] - before)
-		if hit < count/4 || hit > count*3/4 || len(got) != count+c.each*hit || slices.IsSorted(got) == c.shuffles {
-			t.Errorf("%+v: hit %d, and delivered %q", c.link, hit, got)
+	inLab(t, 2, func(t *testing.T, l *lab) {
+		// As QUIC sends them: in one write, for the kernel to cut up.
+		l.control(l.sockets[0], func(fd int) error { return unix.SetsockoptInt(fd, unix.SOL_UDP, unix.UDP_SEGMENT, 8) })
+		const count = 60
+		var batch strings.Builder
+		for i := range count {
+			fmt.Fprintf(&batch, "%8d", i)
 		}
-	}
+		for _, c := range []struct {
+			link     topology.Link
+			each     int // the datagrams gained by each effect
+			shuffles bool
+		}{
+			{topology.Link{Loss: 0.5}, -1, false},
+			{topology.Link{Corrupt: 0.5}, -1, false},
+			{topology.Link{Duplicate: 0.5}, 1, false},
+			{topology.Link{Reorder: 0.5}, 0, true},
+		} {
+			before := l.Tally()[0].Effects[7]
+			l.shape(c.link)
+			l.say(0, addressOf(1), batch.String())
+			got := l.heard(1, 0)
+			hit := int(l.Tally()[0].Effects[7] - before)
+			if hit < count/4 || hit > count*3/4 || len(got) != count+c.each*hit || slices.IsSorted(got) == c.shuffles {
+				t.Errorf("%+v: hit %d, and delivered %q", c.link, hit, got)
+			}
+		}
+	})
 }
 
 func TestNothingCrossesACut(t *testing.T) {
-	l := newLab(t, 2)
-	l.shape(topology.Link{Delay: time.Hour})
-	l.say(0, addressOf(1), "in flight")
-	l.shape(topology.Link{Cut: true})
-	delayed := l.Tally()[0].Effects[7]
-	l.mu.Lock()
-	l.epoch = l.epoch.Add(-time.Hour)
-	l.mu.Unlock()
-	for _, to := range []string{"10.7.0.2", "10.7.0.255", "255.255.255.255", "224.0.0.1"} {
-		l.say(0, netip.MustParseAddr(to), "to "+to)
-	}
-	if got := l.heard(1, 0); got != nil {
-		t.Errorf("%q crossed", got)
-	}
-	if sent := l.Tally()[0]; sent.Effects[7]-delayed != 5 || sent.MessagesDropped != 5 {
-		t.Errorf("want 5 severed: %+v", sent)
-	}
+	inLab(t, 2, func(t *testing.T, l *lab) {
+		l.shape(topology.Link{Delay: time.Hour})
+		l.say(0, addressOf(1), "in flight")
+		l.shape(topology.Link{Cut: true})
+		delayed := l.Tally()[0].Effects[7]
+		l.mu.Lock()
+		l.epoch = l.epoch.Add(-time.Hour)
+		l.mu.Unlock()
+		for _, to := range []string{"10.7.0.2", "10.7.0.255", "255.255.255.255", "224.0.0.1"} {
+			l.say(0, netip.MustParseAddr(to), "to "+to)
+		}
+		if got := l.heard(1, 0); got != nil {
+			t.Errorf("%q crossed", got)
+		}
+		if sent := l.Tally()[0]; sent.Effects[7]-delayed != 5 || sent.MessagesDropped != 5 {
+			t.Errorf("want 5 severed: %+v", sent)
+		}
+	})
 }
 
 func TestOnlyNeighboursAreReached(t *testing.T) {
-	l := newLab(t, 3)
-	everyone := []string{"10.7.0.255", "255.255.255.255", "224.0.0.1"}
-	for _, to := range append(everyone, "10.7.0.3", "10.7.0.99") {
-		l.say(0, netip.MustParseAddr(to), to)
-	}
-	if got := l.heard(1, 0); !slices.Equal(got, everyone) {
-		t.Errorf("the neighbour heard %q", got)
-	}
-	if got := l.heard(2, 1); got != nil {
-		t.Errorf("a node that is no neighbour heard %q", got)
-	}
+	inLab(t, 3, func(t *testing.T, l *lab) {
+		everyone := []string{"10.7.0.255", "255.255.255.255", "224.0.0.1"}
+		for _, to := range append(everyone, "10.7.0.3", "10.7.0.99") {
+			l.say(0, netip.MustParseAddr(to), to)
+		}
+		if got := l.heard(1, 0); !slices.Equal(got, everyone) {
+			t.Errorf("the neighbour heard %q", got)
+		}
+		if got := l.heard(2, 1); got != nil {
+			t.Errorf("a node that is no neighbour heard %q", got)
+		}
+	})
 }
 
 func TestANodeHasLoopbackAndNoRouteOut(t *testing.T) {
-	l := newLab(t, 2)
-	l.say(0, netip.MustParseAddr("127.0.0.1"), "myself")
-	l.hear(0)
-	var routes []byte
-	var addresses []net.Addr
-	l.must(Within(l.spaces[0], func() error {
-		far, err := net.InterfaceByName(device)
-		if err == nil {
-			addresses, _ = far.Addrs()
-			routes, err = os.ReadFile("/proc/thread-self/net/route")
+	inLab(t, 2, func(t *testing.T, l *lab) {
+		l.say(0, netip.MustParseAddr("127.0.0.1"), "myself")
+		l.hear(0)
+		var routes []byte
+		var addresses []net.Addr
+		l.must(Within(l.spaces[0], func() error {
+			far, err := net.InterfaceByName(device)
+			if err == nil {
+				addresses, _ = far.Addrs()
+				routes, err = os.ReadFile("/proc/thread-self/net/route")
+			}
+			return err
+		}))
+		if got := fmt.Sprint(addresses); got != "[10.7.0.1/24]" {
+			t.Error("its addresses are", got)
 		}
-		return err
-	}))
-	if got := fmt.Sprint(addresses); got != "[10.7.0.1/24]" {
-		t.Error("its addresses are", got)
-	}
-	if bytes.Count(routes, []byte(device)) != 3 || bytes.Contains(routes, []byte(device+"\t00000000")) {
-		t.Errorf("want routes for the subnet, multicast and broadcast alone:\n%s", routes)
-	}
+		if bytes.Count(routes, []byte(device)) != 3 || bytes.Contains(routes, []byte(device+"\t00000000")) {
+			t.Errorf("want routes for the subnet, multicast and broadcast alone:\n%s", routes)
+		}
+	})
 }
 
 func TestWhatIsHeldBackIsBounded(t *testing.T) {
-	l := newLab(t, 2)
-	l.shape(topology.Link{Delay: time.Hour})
-	big := strings.Repeat("x", 60e3)
-	for range (maxOnLink + 4<<20) / len(big) {
-		l.say(0, addressOf(1), big)
-		l.Tally()
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if kept := l.flight.bytes; kept < maxOnLink/2 || kept > maxOnLink+overhead || l.ports[0].tally.MessagesDropped == 0 {
-		t.Errorf("%d bytes are held: %+v", kept, l.ports[0].tally)
+	inLab(t, 2, func(t *testing.T, l *lab) {
+		l.shape(topology.Link{Delay: time.Hour})
+		big := strings.Repeat("x", 60e3)
+		for range (maxOnLink + 4<<20) / len(big) {
+			l.say(0, addressOf(1), big)
+			l.Tally()
+		}
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		if kept := l.flight.bytes; kept < maxOnLink/2 || kept > maxOnLink+overhead || l.ports[0].tally.MessagesDropped == 0 {
+			t.Errorf("%d bytes are held: %+v", kept, l.ports[0].tally)
+		}
+	})
+}
+
+func TestABurstThatOverflowsATapIsCounted(t *testing.T) {
+	inLab(t, 2, func(t *testing.T, l *lab) {
+		l.shape(topology.Link{Cut: true})
+		const count = 6000
+		func() {
+			l.mu.Lock()
+			defer l.mu.Unlock()
+			for range count {
+				l.say(0, addressOf(1), strings.Repeat("x", 1400))
+			}
+		}()
+		if sent := l.Tally()[0]; sent.MessagesDropped != count || sent.Effects[7] >= count {
+			t.Errorf("want %d dropped, not all by the cut: %+v", count, sent)
+		}
+	})
+}
+
+func TestNoNodeHasABroadcastAddress(t *testing.T) {
+	for last, want := range map[string]string{"10.7.0.254": "10.7.0.0/24", "10.7.0.255": "10.7.0.0/23", "10.7.2.9": "10.7.0.0/22"} {
+		if got := subnetOf([]netip.Addr{addressOf(0), netip.MustParseAddr(last)}); got.String() != want {
+			t.Errorf("up to %s the subnet is %s, want %s", last, got, want)
+		}
 	}
 }
 
