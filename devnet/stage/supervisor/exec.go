@@ -44,7 +44,7 @@ func (s *Supervisor) ExecsDone() <-chan struct{} {
 func (s *Supervisor) RunProgram(ctx context.Context, index int, e *scenario.Expectation) record.Probe {
 	ctx, cancel := context.WithTimeoutCause(ctx, execTimeout, fmt.Errorf("it did not end within %v", execTimeout))
 	defer cancel()
-	var output tail
+	var output Tail
 	cmd := exec.CommandContext(ctx, e.Command[0], e.Command[1:]...)
 	cmd.Dir, cmd.Stdout, cmd.Stderr = e.Dir, &output, &output
 	dir, _ := s.options.Claim.Path() // if it is gone, the program is about to be ended

@@ -17,8 +17,8 @@ func prepareChild(attributes *syscall.SysProcAttr, slack time.Duration) {
 	_ = unix.Prctl(unix.PR_SET_TIMERSLACK, uintptr(slack), 0, 0, 0) // without it they only use more CPU
 }
 
-// livePeakRSS returns a running process's peak memory, or 0.
-func livePeakRSS(pid int) (size int64) {
+// PeakRSS returns a running process's peak memory, or 0.
+func PeakRSS(pid int) (size int64) {
 	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
 	if _, rest, found := bytes.Cut(status, []byte("VmHWM:")); found {
 		_, _ = fmt.Sscan(string(rest), &size)

@@ -15,7 +15,8 @@ import (
 // to the orphaned group of a paused one.
 func prepareChild(*syscall.SysProcAttr, time.Duration) {}
 
-func livePeakRSS(int) int64 { return 0 }
+// PeakRSS returns 0, since this system tells only once a process has ended.
+func PeakRSS(int) int64 { return 0 }
 
 func finalPeakRSS(state *os.ProcessState) int64 {
 	if usage, ok := state.SysUsage().(*syscall.Rusage); ok {

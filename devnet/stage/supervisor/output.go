@@ -18,13 +18,13 @@ func (h *head) Write(b []byte) (int, error) {
 	return len(b), nil
 }
 
-// tail keeps the end of what is written.
-type tail struct {
+// A Tail keeps the end of what is written.
+type Tail struct {
 	mu   sync.Mutex
 	data []byte
 }
 
-func (t *tail) Write(b []byte) (int, error) {
+func (t *Tail) Write(b []byte) (int, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.data = append(t.data, b[max(0, len(b)-keptTail):]...)
@@ -32,8 +32,18 @@ func (t *tail) Write(b []byte) (int, error) {
 	return len(b), nil
 }
 
-func (t *tail) String() string {
+func (t *Tail) String() string {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return strings.ToValidUTF8(string(t.data), "")
+}
+
+// Quote returns the last lines, to follow a sentence about their writer.
+func (t *Tail) Quote() string {
+	text := strings.TrimSpace(t.String())
+	if text == "" {
+		return "It printed nothing"
+	}
+	lines := strings.Split(text, "\n")
+	return "Its last output:\n  " + strings.Join(lines[max(0, len(lines)-10):], "\n  ")
 }

@@ -25,9 +25,14 @@ type Process struct {
 	Patience time.Duration // for getting ready
 	Stop     func()        // asks it to end
 	Ended    func()        // is called once it is gone, or has failed to start
+	// Spawn, if set, makes the process in the supervisor's place. If the binary
+	// has changed since it was pinned, kept is the file to run, and otherwise nil.
+	Spawn func(kept *os.File) (Tree, error)
 
+	tree    Tree
+	status  syscall.WaitStatus // once it has exited
 	stderr  head
-	output  tail
+	output  Tail
 	exited  chan struct{}
 	ordered atomic.Bool // its end was asked for
 	paused  atomic.Bool
@@ -52,7 +57,15 @@ func (s *Supervisor) Start(node int, binary string, prepare func(*Process) error
 	if err := prepare(p); err != nil {
 		return err
 	}
-	if err = s.spawn(p.Cmd); err != nil {
+	switch {
+	case p.Spawn == nil:
+		p.tree, err = group{p.Cmd}, s.spawn(p.Cmd)
+	case binary == "" || executable == program.path:
+		p.tree, err = p.Spawn(nil)
+	default:
+		p.tree, err = p.Spawn(program.kept)
+	}
+	if err != nil {
 		p.Ended()
 	} else {
 		go s.attend(node, p)
@@ -71,30 +84,35 @@ func (s *Supervisor) Start(node int, binary string, prepare func(*Process) error
 	if m.totals.PID != 0 {
 		m.totals.Restarts++
 	}
-	m.process, m.totals.PID = p, p.Cmd.Process.Pid
+	m.process, m.totals.PID = p, p.tree.PID()
 	return nil
 }
 
 // attend waits for a life to end, and adds it to the node's totals.
 func (s *Supervisor) attend(node int, p *Process) {
 	defer close(p.exited)
-	_ = reap(p.Cmd) // ProcessState says how it went
+	end, lost := p.tree.Wait()
+	p.status = end.Status
 	p.Ended()
 	if dir, err := s.Dir(node); err == nil && len(p.stderr) > 0 {
 		_ = os.WriteFile(filepath.Join(dir, "stderr"), p.stderr, 0o644) // the reason below has the gist
 	}
-	state := p.Cmd.ProcessState
-	cannotRun := !state.Success() && state.ExitCode() == s.options.ExitCannotRun || p.gaveUp.Load()
+	if lost != nil {
+		s.Fail(node, lost)
+		return
+	}
+	code := end.Status.ExitStatus()
+	cannotRun := code != 0 && code == s.options.ExitCannotRun || p.gaveUp.Load()
 	if cannotRun {
 		s.Fail(node, errors.New(s.reason(p)))
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	t := &s.members[node].totals
-	t.CPUMS += (state.UserTime() + state.SystemTime()).Milliseconds()
-	t.PeakRSSBytes = max(t.PeakRSSBytes, p.peakRSS.Load(), finalPeakRSS(state))
+	t.CPUMS += end.CPU.Milliseconds()
+	t.PeakRSSBytes = max(t.PeakRSSBytes, p.peakRSS.Load(), end.PeakRSS)
 	// A node that panics on its way out has crashed too.
-	if !cannotRun && (!p.ordered.Load() || state.ExitCode() > 0) {
+	if !cannotRun && (!p.ordered.Load() || code > 0 && !s.options.Foreign) {
 		exit := record.Exit{Reason: s.reason(p)}
 		if s.Begun() {
 			exit.AtMS = s.Now().Milliseconds()
@@ -106,14 +124,12 @@ func (s *Supervisor) attend(node int, p *Process) {
 // reason says why a process that has exited did so.
 func (s *Supervisor) reason(p *Process) string {
 	if p.gaveUp.Load() {
-		output := "It printed nothing"
-		if text := strings.TrimSpace(p.output.String()); text != "" {
-			lines := strings.Split(text, "\n")
-			output = "Its last output:\n  " + strings.Join(lines[max(0, len(lines)-10):], "\n  ")
-		}
-		return fmt.Sprintf("%s was not ready within %v; %s %s", p.Cmd.Args[0], p.Patience, s.options.NeverReady, output)
+		return fmt.Sprintf("%s was not ready within %v; %s %s", p.Cmd.Args[0], p.Patience, s.options.NeverReady, p.output.Quote())
 	}
-	text := p.Cmd.ProcessState.String()
+	text := End{Status: p.status}.String()
+	if s.options.Foreign {
+		return text + ". " + p.output.Quote()
+	}
 	if first, _, _ := strings.Cut(strings.TrimSpace(string(p.stderr)), "\n"); first != "" {
 		text = fmt.Sprintf("%.500s (%s)", strings.TrimPrefix(first, "cliquenet: "), text)
 	}
@@ -163,11 +179,10 @@ func (p *Process) starting() bool {
 
 func (p *Process) slow() bool { return p.starting() && time.Duration(p.waited.Load()) >= slowStart }
 
-// Signal reaches the process and its descendants, unless they have left its group.
+// Signal reaches the process and its descendants.
 func (p *Process) Signal(s syscall.Signal) {
-	// os.Process knows if it has reaped the pid, which may then be another's.
-	if p.running() && p.Cmd.Process.Signal(syscall.Signal(0)) == nil {
-		_ = syscall.Kill(-p.Cmd.Process.Pid, s)
+	if p.running() {
+		p.tree.Signal(s)
 	}
 }
 
@@ -177,7 +192,7 @@ func (p *Process) end(grace time.Duration) {
 		return
 	}
 	p.ordered.Store(true)
-	p.peakRSS.Store(livePeakRSS(p.Cmd.Process.Pid))
+	p.peakRSS.Store(p.tree.PeakRSS())
 	if grace > 0 && !p.slow() { // a slow one is not listening
 		p.Stop()
 		p.Signal(syscall.SIGCONT)

@@ -26,6 +26,9 @@ type Options struct {
 	TimerSlack    time.Duration // by which the children's timers may be late; 0 for the system's default
 	ExitCannotRun int           // if not 0, the exit code by which a node fails the devnet instead of crashing
 	NeverReady    string        // the likely cause of a node never getting ready, as a question
+	// Foreign is set for programs that are not cliquenet. They may answer an order
+	// to stop with any exit code, and it is their last output that tells why they ended.
+	Foreign bool
 }
 
 // A Supervisor has the methods of stage.Live that concern processes alone. They
