@@ -83,7 +83,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 		Commands: []*cli.Command{
 			runCommand(), checkCommand(), initCommand(), fixturesCommand(), schemaCommand(),
 			upCommand(), downCommand(), statusCommand(), logsCommand(), waitCommand(),
-			faultCommand(), healCommand(), txCommand(), accountCommand(),
+			faultCommand(), healCommand(), execCommand(), txCommand(), accountCommand(),
 			replayCommand(), exploreCommand(), reportCommand(),
 			paramsCommand(), cliquesCommand(), nodeCommand(), completionCommand(), superviseCommand(),
 		},

@@ -35,12 +35,12 @@ type reply struct {
 	Errno syscall.Errno
 }
 
-// A refusal is an error from the other end of a line.
-type refusal struct{ reply }
+// A Refusal is an error from the other end of a line.
+type Refusal struct{ reply }
 
-func (r refusal) Error() string { return r.reply.Error }
+func (r Refusal) Error() string { return r.reply.Error }
 
-func (r refusal) Unwrap() error { return r.Errno }
+func (r Refusal) Unwrap() error { return r.Errno }
 
 // Close gives the door up.
 func (d Door) Close() { d.conn.Close() }
@@ -80,7 +80,7 @@ func receive(line *net.UnixConn) (pid int, files []*os.File, err error) {
 	case err != nil || json.Unmarshal(packet, &r) != nil:
 		return 0, nil, ErrGone
 	case r.Error != "":
-		return 0, nil, refusal{r}
+		return 0, nil, Refusal{r}
 	}
 	return pid, files, nil
 }

@@ -139,7 +139,7 @@ func lookPath(name string, env []string) (string, error) {
 	case err == nil || errors.Is(err, exec.ErrDot):
 		return path, nil
 	case errors.Is(err, exec.ErrNotFound):
-		return "", refusal{reply{name + " is not in PATH", unix.ENOENT}}
+		return "", Refusal{reply{name + " is not in PATH", unix.ENOENT}}
 	case errors.As(err, &errno):
 		return "", fmt.Errorf("%s: %w", name, errno)
 	}

@@ -1,0 +1,181 @@
+package sandbox
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/stage/supervisor"
+)
+
+const (
+	setupFile    = "setup.json" // in the run directory
+	setupVersion = 1
+
+	commandTimeout = 10 * time.Minute // for each of setup and prepare
+	slowCommand    = 3 * time.Second
+)
+
+// setup is setup.json.
+type setup struct {
+	Version int       `json:"version"`
+	Began   time.Time `json:"began"`
+	Shared  []string  `json:"shared"` // the directories that it made beside nodes
+	Done    bool      `json:"done"`
+}
+
+// readSetup returns the zero value for a directory that has not been set up.
+func readSetup(dir string) (state setup, err error) {
+	path := filepath.Join(dir, setupFile)
+	data, err := os.ReadFile(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return state, nil
+	} else if err != nil {
+		return state, err
+	}
+	if err := json.Unmarshal(data, &state); err != nil || state.Version != setupVersion {
+		return state, fmt.Errorf("%s is damaged, or from a newer build; upgrade cliquenet, or choose another --out", path)
+	}
+	return state, nil
+}
+
+// Clear removes what an earlier devnet of programs has left in a run directory.
+func Clear(dir string) error {
+	state, _ := readSetup(dir) // one that cannot be read is not ours to remove
+	if state.Version != setupVersion {
+		return nil
+	}
+	var err error
+	for _, name := range append(state.Shared, "nodes", setupFile) {
+		err = errors.Join(err, removeWithin(dir, name))
+	}
+	return err
+}
+
+// setUp runs each program's setup, and then prepares the nodes in their order.
+// A devnet that resumes has done so, unless it was cut short.
+func (s *Stage) setUp(ctx context.Context) error {
+	dir, err := s.options.Claim.Path()
+	if err != nil {
+		return err
+	}
+	state, err := readSetup(dir)
+	if s.born = state.Began; err != nil || state.Done {
+		return err
+	}
+	ours := state.Version != 0
+	s.born = time.Now().UTC().Truncate(time.Second)
+	state = setup{Version: setupVersion, Began: s.born}
+	var firsts []int // a node of each program
+	seen := map[*scenario.Profile]bool{}
+	for i, n := range s.plan.Nodes {
+		f := s.Facts(i)
+		if !seen[n.Program] {
+			if _, err := os.Lstat(f.Shared); err == nil && !ours {
+				return fmt.Errorf("%s is in the way of the nodes' shared directory; move it, or choose another --out", f.Shared)
+			}
+			seen[n.Program], firsts, state.Shared = true, append(firsts, i), append(state.Shared, filepath.Base(f.Shared))
+			err = errors.Join(err, renew(f.Shared))
+		}
+		err = errors.Join(err, renew(f.Dir))
+	}
+	if err := errors.Join(err, record.WriteJSON(filepath.Join(dir, setupFile), state)); err != nil {
+		return err
+	}
+	for _, i := range firsts {
+		if err := s.runAll(ctx, i, "setup", s.plan.Nodes[i].Program.Setup); err != nil {
+			return err
+		}
+	}
+	for i := range s.members {
+		if err := s.prepare(ctx, i); err != nil {
+			return fmt.Errorf("%s: %w", s.plan.Nodes[i].Name, err)
+		}
+	}
+	// Only now, since one node's prepare may write to another's directory.
+	for i := range s.members {
+		if err := s.keepPrepared(i); err != nil {
+			return fmt.Errorf("%s: keeping its files for a wipe: %w", s.plan.Nodes[i].Name, err)
+		}
+	}
+	if dir, err = s.options.Claim.Path(); err != nil {
+		return err
+	}
+	state.Done = true
+	return record.WriteJSON(filepath.Join(dir, setupFile), state)
+}
+
+func (s *Stage) prepare(ctx context.Context, node int) error {
+	program, facts := s.plan.Nodes[node].Program, s.Facts(node)
+	files, err := program.Files(facts)
+	if err != nil {
+		return err
+	}
+	root, err := os.OpenRoot(facts.Dir)
+	if err != nil {
+		return err
+	}
+	defer root.Close()
+	for name, text := range files {
+		if err := errors.Join(root.MkdirAll(filepath.Dir(name), 0o755), root.WriteFile(name, []byte(text), 0o600)); err != nil {
+			return fmt.Errorf("files: %w", err)
+		}
+	}
+	return s.runAll(ctx, node, "prepare", program.Prepare)
+}
+
+// runAll runs the commands of a key, one after the other.
+func (s *Stage) runAll(ctx context.Context, node int, key string, expand func(scenario.Facts) ([][]string, error)) error {
+	commands, err := expand(s.Facts(node))
+	if err != nil {
+		return err
+	}
+	for _, argv := range commands {
+		var output supervisor.Tail
+		if err := s.await(ctx, key, func(ctx context.Context) error { return s.Output(ctx, node, argv, &output, &output) }); err != nil {
+			return fmt.Errorf("%s failed: %.300s: %w. %s", key, commandLine(argv), err, output.Quote())
+		}
+	}
+	return nil
+}
+
+// await runs a command until it ends, its time is up, or the directory is gone.
+func (s *Stage) await(ctx context.Context, key string, run func(context.Context) error) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, commandTimeout, fmt.Errorf("it did not end within %v", commandTimeout))
+	defer cancel()
+	done := make(chan error)
+	go func() { done <- run(ctx) }()
+	for slow := time.After(slowCommand); ; {
+		select {
+		case err := <-done:
+			return err
+		case <-s.Lost():
+			cancel()
+			<-done
+			return s.Err()
+		case <-slow:
+			if s.options.Waiting != nil {
+				s.options.Waiting(fmt.Sprintf("waiting up to %v for %s to end", commandTimeout, key))
+			}
+		}
+	}
+}
+
+func commandLine(argv []string) string {
+	words := make([]string, len(argv))
+	for i, word := range argv {
+		if words[i] = word; word == "" || strings.ContainsAny(word, " \t\n\"'") {
+			words[i] = strconv.Quote(word)
+		}
+	}
+	return strings.Join(words, " ")
+}
