@@ -27,11 +27,11 @@ func execCommand() *cli.Command {
 		Description: examples("For nodes that are programs. The command has the node's address and links, and your directory,\nenvironment and standard files. Its exit code is this one's. What it leaves running is killed.",
 			"exec val-1 -- curl -s localhost:26657/status", `exec db-1 -- sh -c 'curl $CLIQUENET_IP_DB_2:2379/health'`),
 		Flags:  []cli.Flag{outFlag()},
-		Action: with(2, math.MaxInt, execute),
+		Action: with(2, math.MaxInt, execAtNode),
 	}
 }
 
-func execute(c *cli.Context, _ *console) error {
+func execAtNode(c *cli.Context, _ *console) error {
 	signals := make(chan os.Signal, 4)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM, syscall.SIGHUP, syscall.SIGQUIT, syscall.SIGWINCH)
 	defer signal.Stop(signals)

@@ -1,0 +1,48 @@
+package sandbox
+
+import (
+	"os"
+	"strings"
+	"testing"
+)
+
+func TestALogIsBoundedAndKnowsWhenItIsCut(t *testing.T) {
+	for _, c := range []struct {
+		name, output string
+		cut          bool
+	}{
+		{"within the limit", "one\ntwo", false},
+		{"too many lines", strings.Repeat("line\n", 100), true},
+		{"too long a line", strings.Repeat("x", lineLimit+1), true},
+	} {
+		const limit = 1000
+		log, err := openLog(t.TempDir(), limit, func(err error) { t.Error(err) })
+		if err != nil {
+			t.Fatal(err)
+		}
+		l := &lines{log: log}
+		_, _ = l.Write([]byte(c.output))
+		l.flush()
+		log.file.Close()
+		stored, _ := os.ReadFile(log.file.Name())
+		beforeLast := strings.LastIndex(string(stored[:len(stored)-1]), "\n")
+		if log.cut.Load() != c.cut || beforeLast > limit || len(stored) > limit+lineLimit {
+			t.Errorf("%s: cut is %v, with %d bytes", c.name, log.cut.Load(), len(stored))
+		}
+	}
+}
+
+func TestALineHasTheLevelThatItNames(t *testing.T) {
+	for line, want := range map[string]string{
+		`{"level":"warn","msg":"an error"}`:       "warn",
+		"E[2026-01-02|03:04:05.678] dial failed":  "error",
+		"2026-01-02 03:04:05.678901 W | lost it":  "warn",
+		"2026-01-02T03:04:05Z INFO error count=0": "info",
+		"panic: runtime error":                    "error",
+		"listening":                               "info",
+	} {
+		if got := levelOf(line); got != want {
+			t.Errorf("%s: %s, want %s", line, got, want)
+		}
+	}
+}
