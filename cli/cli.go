@@ -73,7 +73,7 @@ func Main(args []string, stdout, stderr io.Writer) int {
 func newApp(stdout, stderr io.Writer) *cli.App {
 	app := &cli.App{
 		Name: "cliquenet", HelpName: "cliquenet", Version: node.Build(),
-		Usage: "run a devnet of Blockclique validators, break it on purpose, and get a verdict",
+		Usage: "run a devnet of Blockclique validators or of your own nodes, break it on purpose, and get a verdict",
 		Description: "Start with:\n\n   cliquenet run healthy\n\n" +
 			"Exit codes: 0 passed; 1 a check failed; 2 bad input; 3 the devnet could not run; 130 interrupted.",
 		Writer: stdout, ErrWriter: stderr,

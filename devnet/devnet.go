@@ -1,5 +1,6 @@
 // Package devnet runs a cliquenet devnet from Go: real validator processes on
-// loopback, which a test can partition, crash, pay into and wait on.
+// loopback, or your own programs in network namespaces, which a test can
+// partition, crash, pay into and wait on.
 //
 //	d := devnet.Test(t, &devnet.Scenario{Nodes: []devnet.Group{{Name: "node", Count: 4}}})
 //	err := d.Partition(t.Context(), devnet.Selector{"node-1", "node-2"})

@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/cliquenet/cliquenet/devnet/stage/local"
+	"github.com/cliquenet/cliquenet/devnet/stage/sandbox"
 	"github.com/cliquenet/cliquenet/devnet/stage/validator"
 	"github.com/cliquenet/cliquenet/devnet/timeline"
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -13,7 +14,29 @@ import (
 
 // chooseStage is the one place that decides where a devnet's nodes run, and
 // what the timeline speaks to them.
-func (d *Devnet) chooseStage(options Options) error {
+func (d *Devnet) chooseStage(ctx context.Context, options Options) error {
+	if d.record.Plan.OfPrograms() {
+		return d.stagePrograms(ctx, options)
+	}
+	return d.stageValidators(options)
+}
+
+func (d *Devnet) stagePrograms(ctx context.Context, options Options) error {
+	r := d.record
+	programs, err := sandbox.New(ctx, r.Plan, r.Run, sandbox.Options{Claim: d.claim, Home: d.home, Token: d.token, Waiting: options.Waiting})
+	if err != nil {
+		return err
+	}
+	prober, err := timeline.Probe(r.Plan, programs, r.Run)
+	if err != nil {
+		programs.Close()
+		return err
+	}
+	d.stage, d.director = prober, timeline.NewDirector(r.Plan, prober, prober, r.Run)
+	return nil
+}
+
+func (d *Devnet) stageValidators(options Options) error {
 	r := d.record
 	processes, err := local.New(r.Plan, d.genesis, r.Run, local.Options{
 		Claim: d.claim, Home: d.home, Token: d.token, Embedded: options.Embedded, Pprof: options.Pprof, NoRecording: options.NoRecording,

@@ -70,7 +70,7 @@ func (d *Devnet) launch(ctx context.Context, options Options, launched time.Time
 	if d.control, err = listenForControl(d); err != nil {
 		return err
 	}
-	if err := d.chooseStage(options); err != nil {
+	if err := d.chooseStage(ctx, options); err != nil {
 		return err
 	}
 	at := time.Duration(r.Run.EndMS) * time.Millisecond
