@@ -25,6 +25,9 @@ func Parse(name string, data []byte) (*Scenario, error) {
 	if err := refuseNewer(name, root); err != nil {
 		return nil, err
 	}
+	if isProfile(root) {
+		return nil, strictyaml.Errorf(name, strictyaml.Line(root.Line), "this is a program's profile, not a scenario; name it in one, as in nodes: [{count: 4, program: %q}]", name)
+	}
 	s := &Scenario{positions: strictyaml.Positions{}}
 	d := strictyaml.Decoder{File: name, Positions: s.positions, Expand: longForm}
 	if err := d.Decode(root, "", reflect.ValueOf(s).Elem()); err != nil {
@@ -120,6 +123,14 @@ func refuseNewer(name string, root *yaml.Node) error {
 		}
 	}
 	return nil
+}
+
+func isProfile(root *yaml.Node) bool {
+	keys := map[string]bool{}
+	for i := 0; root.Kind == yaml.MappingNode && i < len(root.Content); i += 2 {
+		keys[root.Content[i].Value] = true
+	}
+	return keys["command"] && keys["head"] && !keys["nodes"]
 }
 
 func checkVersion(v int) error {

@@ -89,6 +89,8 @@ func TestBadPrograms(t *testing.T) {
 		{"  - program: {command: [node]}", "has no head"},
 		{"  - program: {command: node --fast, " + someHead + "}", "there is no shell"},
 		{`  - program: {command: ["{{.Binary}}"], ` + someHead + "}", "give its group a binary"},
+		{with("setup: [x, {{.Dir}}]"), "template in quotes"},
+		{with("setup: [x, --home={{.Dir}}]"), "template in quotes"},
 		{with("ports: {rpc: 65536}"), "from 1 to 65535"},
 		{with("data: [../other]"), "not within"},
 		{with(`data: ["{{.Shared}}"]`), "not within"},
@@ -115,6 +117,7 @@ func TestBadPrograms(t *testing.T) {
 		{"  - {api_port: 1, program: " + someProgram + "}", "cannot apply to programs"},
 		{"  - {byzantine: flood, program: " + someProgram + "}", "use twins"},
 	})
+	refuses(t, "", [][2]string{{someProgram, "not a scenario"}})
 	head := "nodes:\n  - {name: a, program: " + someProgram + "}\n"
 	refuses(t, head, [][2]string{
 		{"  - name: b", "all programs or all validators"},

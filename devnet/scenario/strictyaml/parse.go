@@ -97,6 +97,8 @@ const nullTag = "!!null"
 // blank reports whether nothing at all is written, which is one way to say null.
 func blank(n *yaml.Node) bool { return n.Tag == nullTag && n.Value == "" }
 
+const quoteTemplates = `put text that holds a template in quotes, as in "{{.Dir}}"`
+
 func syntaxError(name, text string, err error) error {
 	line, problem := 1, strings.TrimPrefix(err.Error(), "yaml: ")
 	if _, scanErr := fmt.Sscanf(problem, "line %d:", &line); scanErr == nil {
@@ -126,6 +128,8 @@ func syntaxError(name, text string, err error) error {
 		fix = "write %YAML 1.2, or remove the line"
 	case strings.Contains(problem, "unknown anchor"):
 		fix = "define it with & above its first use, or quote text that starts with *"
+	case strings.Contains(problem, "','") && strings.Contains(lines[line-1], "{{"):
+		fix = quoteTemplates + ", and close every bracket"
 	case strings.Contains(problem, "','"):
 		fix = "close the bracket or add the comma, and quote text that holds any of [ ] { } , ?"
 	case strings.Contains(problem, "end of stream"):
@@ -211,7 +215,7 @@ func (e *expander) checkKeys(n *yaml.Node) error {
 	for i := 0; i < len(n.Content); i += 2 {
 		key := n.Content[i]
 		if key.Kind != yaml.ScalarNode {
-			return Errorf(e.name, Line(key.Line), "a key is %s; write KEY: VALUE, with one pair of braces", describe(key))
+			return Errorf(e.name, Line(key.Line), "a key is %s; write KEY: VALUE, with one pair of braces, or %s", describe(key), quoteTemplates)
 		}
 		if first, repeated := lines[key.Value]; repeated {
 			return Errorf(e.name, Line(key.Line), "duplicate key %s, first on line %d; keep one of them", Quote(key.Value), first)
