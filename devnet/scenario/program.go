@@ -52,7 +52,7 @@ type Probe struct {
 // probeKeys says, for the keys that only one probe takes, which.
 var probeKeys = map[string]string{"height": "head", "hash": "block", "first": "block", "is": "leader", "equals": "leader", "tps": "load"}
 
-//go:embed all:profiles
+//go:embed profiles/*.yaml
 var builtIn embed.FS
 
 // ProfileNames returns the names of the built-in profiles.
