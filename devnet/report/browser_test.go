@@ -21,7 +21,7 @@ func TestInBrowser(t *testing.T) {
 	for name, test := range map[string]func(context.Context, *testing.T){
 		"text stays text": textStaysText, "split and heal": splitAndHealIsDrawn, "fork attack": forkAttackIsTold,
 		"broken agreement": brokenAgreementComesFirst, "flood": floodIsCounted, "no evidence": noEvidenceIsDrawn, "live": liveKeepsChoices,
-		"skips and losses": skipsAndLossesAreShown,
+		"skips and losses": skipsAndLossesAreShown, "programs": programsAreDrawn,
 	} {
 		t.Run(name, func(t *testing.T) { test(browser, t) })
 	}

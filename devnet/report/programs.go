@@ -11,11 +11,13 @@ import (
 const (
 	maxHashText = 200
 	maxHashes   = 16 // of one conflict
+	maxFailures = 10 // of one node's probes
 )
 
 // programs is what a page has in place of a chain, when the nodes are the user's own.
 type programs struct {
 	Nodes    []program `json:"nodes"`
+	Failures []failure `json:"failures"`
 	Conflict *conflict `json:"conflict,omitzero"`
 }
 
@@ -25,6 +27,14 @@ type program struct {
 	// Heights has a time and a height for each change: the first, then the last of each step.
 	Heights [][2]float64 `json:"heights"`
 	Leads   [][2]int64   `json:"leads"` // from and to
+}
+
+// A failure is a probe that gave no value.
+type failure struct {
+	Node  int    `json:"node"`
+	AtMS  int64  `json:"at"`
+	Probe string `json:"probe"`
+	Error string `json:"error"`
 }
 
 // A conflict is the lowest height for which honest nodes gave more than one hash.
@@ -42,9 +52,11 @@ type side struct {
 
 // A trail is what a Draft keeps of a program's sightings.
 type trail struct {
-	heads  []reading // changes only
-	blocks []reading
-	turns  []int64 // when it began to lead, then when it ceased, and so on
+	heads    []reading // changes only
+	blocks   []reading
+	turns    []int64   // when it began to lead, then when it ceased, and so on
+	failures []failure // the first ones
+	failed   int
 }
 
 type reading struct {
@@ -57,6 +69,10 @@ func (t *trail) add(s *record.Sighting) {
 	switch s.Kind {
 	case record.Block:
 		t.blocks = append(t.blocks, reading{s.AtMS, s.Height, unique.Make(s.Hash)})
+	case record.Failed:
+		if t.failed++; len(t.failures) < maxFailures {
+			t.failures = append(t.failures, failure{AtMS: s.AtMS, Probe: s.Probe, Error: clip(s.Error, maxLogText)})
+		}
 	case record.Leads, record.Halted, record.Launched:
 		if leading := len(t.turns)%2 == 1; leading != s.Leading {
 			t.turns = append(t.turns, s.AtMS)
@@ -68,7 +84,7 @@ func (t *trail) add(s *record.Sighting) {
 }
 
 func (b *builder) programs() *programs {
-	p := &programs{Conflict: b.conflict()}
+	p := &programs{Conflict: b.conflict(), Failures: b.failures()}
 	stepMS := b.endMS/b.mostSteps() + 1
 	for i, n := range b.Plan.Nodes {
 		t := &b.Draft.digests[i].trail
@@ -89,6 +105,23 @@ func (b *builder) programs() *programs {
 		p.Nodes = append(p.Nodes, shown)
 	}
 	return p
+}
+
+func (b *builder) failures() []failure {
+	shown, total := []failure{}, 0
+	for n, digest := range b.Draft.digests {
+		total += digest.trail.failed
+		for _, f := range digest.trail.failures {
+			if f.Node = n; len(shown) < maxFailures*maxLogNodes {
+				shown = append(shown, f)
+			}
+		}
+	}
+	if len(shown) < total {
+		b.leaveOut("probes", "%d of %d failures are shown; nodes/NAME/%s has them all.", len(shown), total, record.SightingsFile)
+	}
+	slices.SortStableFunc(shown, func(x, y failure) int { return cmp.Compare(x.AtMS, y.AtMS) })
+	return shown
 }
 
 func (b *builder) conflict() *conflict {

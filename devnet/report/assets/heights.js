@@ -10,9 +10,10 @@ const leadsAt = (node, time) => data.programs.nodes[node].leads.some(([from, to]
 
 function drawHeights() {
   const trails = data.programs.nodes.map(n => n.heights), all = trails.flat().map(([, height]) => height);
-  const width = widthOf('heights'), x = scale(0, data.end, gutter(), width - (width > 700 ? 170 : 16));
+  const highest = largest(all, 1), lowest = all.reduce((a, b) => Math.min(a, b), highest);
   // A chain that begins far from 0 would be one flat line at the top.
-  const highest = largest(all, 1), lowest = all.reduce((a, b) => Math.min(a, b), highest), floor = lowest > highest / 2 && lowest > 1 ? lowest - 1 : 0;
+  const floor = lowest > highest / 2 && Number.isSafeInteger(2 * highest) ? lowest - 1 : 0;
+  const width = widthOf('heights'), x = scale(0, data.end, Math.max(gutter(), 7 * number(highest).length + 8), width - (width > 700 ? 170 : 16));
   const bands = faultBands(x), top = bands.height + 14, y = scale(floor, highest, top + 220, top);
   const lanes = laneNodes(trails.map(t => [t.at(-1)?.[1] ?? -1])), laneHeight = lanes.length > 24 ? 11 : 19;
   const lanesTop = y(floor) + 12, bottom = lanesTop + lanes.length * laneHeight + 2;
@@ -23,7 +24,7 @@ function drawHeights() {
     !all.length && svg('text', {class: 'middle strong halo', x: width / 2, y: top + 110}, 'No node has told its height.'),
     svg('g', {id: 'cursor'})));
   put('heights-key', present([
-    'A lane has a bar where its node advanced', data.programs.nodes.some(n => n.leads.length) && 'underlined: it led',
+    'A lane has a bar where its node advanced', data.programs.nodes.some(n => n.leads.length) && 'boxed: it led',
     data.faults.some(f => ['crash', 'pause'].includes(f.kind)) && 'dotted: crashed or paused', data.nodes.some((_, n) => !isHonest(n)) && 'a dashed curve is a twin’s',
   ]).join(' · '));
   put('heights-note', lanes.length < data.nodes.length && `The slowest ${lanes.length} of ${number(data.nodes.length)} nodes have a lane. Every node has a curve.`);
@@ -57,8 +58,9 @@ function heightLanes(nodes, x, top, height) {
   return nodes.map((node, i) => {
     const base = top + (i + 1) * height - 4;
     const d = gains[node].map(([at, gain]) => `M${x(at) - 1.5} ${base}v${-(clamp(gain / (2 * usual), 0.2, 1) * (height - 6)).toFixed(1)}h3V${base}z`).join('');
-    return lane(node, x, base, svg('path', {class: `bars ${hue(node)}`, d}),
-      data.programs.nodes[node].leads.map(([from, to]) => svg('line', {class: 'leads', x1: x(from), x2: x(to), y1: base + 2, y2: base + 2})));
+    const led = data.programs.nodes[node].leads.map(([from, to]) =>
+      svg('rect', {class: `leads ${hue(node)}`, x: x(from), y: base - height + 5, width: Math.max(x(to) - x(from), 1), height: height - 4, rx: 3}));
+    return lane(node, x, base, led, svg('path', {class: `bars ${hue(node)}`, d}));
   });
 }
 
@@ -75,8 +77,8 @@ function drawConflict() {
   byId('conflict').hidden = !c;
   if (!c) return;
   put('conflict-title', `Conflict at height ${number(c.height)} `, el('small', {}, `the lowest with more than one hash; seen at ${seconds(c.at)}`));
-  put('conflict-hashes', table(['Hash', '#First seen', 'Final on'], c.sides.map(side =>
-    [el('code', {}, side.hash), seconds(side.at), listed(side.nodes.map(nodeLabel), 12)])));
+  put('conflict-hashes', table(['#First seen', 'Hash', 'Final on'], c.sides.map(side =>
+    [seconds(side.at), el('code', {}, side.hash), listed(side.nodes.map(nodeLabel), 12)])));
 }
 
 // showTime puts the cursor at a time, and tells the heights then.

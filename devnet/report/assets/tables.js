@@ -27,6 +27,9 @@ function drawFaults() {
 }
 
 function drawPrograms() {
+  const {failures} = data.programs;
+  byId('probes').hidden = !failures.length;
+  put('probe-failures', table(['#At', 'Node', 'Probe', 'Why'], failures.map(f => [seconds(f.at), data.nodes[f.node].name, f.probe, el('code', {}, f.error)])));
   put('nodes', table(['Node', 'Role', 'Program', 'Address', '#Height', '#Restarts', '#Sent', '#Delivered', '#Packets dropped', '#Peak memory', '#CPU'],
     data.summary.nodes.map((n, i) => [
       n.name, data.nodes[i].role, data.programs.nodes[i].program, el('code', {}, data.programs.nodes[i].ip), heightAt(i, Infinity)?.toLocaleString('en-US') ?? '–',
