@@ -45,6 +45,9 @@ func loadScenario(c *cli.Context) (*scenario.Scenario, *scenario.Plan, error) {
 		}
 	}
 	plan, err := scenario.Resolve(s)
+	if err == nil && plan.OfPrograms() && c.Bool("pprof") {
+		err = errors.New("--pprof profiles cliquenet's own validators, and this scenario's nodes are programs; list the program's own profiling port in its ports")
+	}
 	return s, plan, badInput(err)
 }
 

@@ -123,7 +123,7 @@ func stopped(c *cli.Context, err error) bool {
 
 func statusCommand() *cli.Command {
 	return &cli.Command{
-		Name: "status", Category: live, Usage: "show the nodes, their finality and the faults in force",
+		Name: "status", Category: live, Usage: "show the nodes, how far they are and the faults in force",
 		Description: examples("With --watch and --json, prints one line a second.", "status", "status --watch"),
 		Flags:       []cli.Flag{outFlag(), &cli.BoolFlag{Name: "watch", Usage: "refresh every second until the devnet stops"}, jsonFlag()},
 		Action:      with(0, 0, status),
