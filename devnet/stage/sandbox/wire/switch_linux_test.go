@@ -55,10 +55,7 @@ func addressOf(node int) netip.Addr { return netip.AddrFrom4([4]byte{10, 7, 0, b
 // inLab runs a test with each kind of tap, whichever this machine would get.
 func inLab(t *testing.T, nodes int, test func(*testing.T, *lab)) {
 	t.Parallel()
-	probe, err := NewNamespace()
-	if _ = probe.Close(); err != nil || os.Getenv(inside) == "" {
-		needs.Lack(t, "it needs user namespaces")
-	}
+	needs.Namespaces(t)
 	t.Run("socket", func(t *testing.T) { test(t, newLab(t, nodes, 0)) })
 	t.Run("ring", func(t *testing.T) { test(t, newLab(t, nodes, tapSize)) })
 }
