@@ -25,11 +25,8 @@ type testnet struct {
 // startComet makes a testnet's files, with the given keys of config.toml
 // changed, and only then starts the clock.
 func (b *bench) startComet(settings map[string]string) (*testnet, error) {
-	if b.cometbft == "" {
-		if _, err := output(b.command([]string{"GOBIN=" + b.dir}, "go", "install", cometModule)); err != nil {
-			return nil, err
-		}
-		b.cometbft = filepath.Join(b.dir, "cometbft")
+	if err := b.install(&b.cometbft, cometModule); err != nil {
+		return nil, err
 	}
 	root, err := os.MkdirTemp(b.dir, "comet-")
 	if err != nil {

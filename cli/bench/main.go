@@ -1,7 +1,7 @@
 // Command bench measures cliquenet beside its baselines, in one run, and prints
 // a Markdown table. It needs Linux, and a machine that is doing nothing else.
 //
-//	go run ./cli/bench [-only REGEXP] [-cometbft PATH]
+//	go run ./cli/bench [-only REGEXP] [-cometbft PATH] [-toxiproxy PATH]
 package main
 
 import (
@@ -21,24 +21,26 @@ import (
 
 // A bench is the programs under test and a directory to work in.
 type bench struct {
-	ctx                 context.Context
-	dir                 string
-	cliquenet, cometbft string
+	ctx                            context.Context
+	dir                            string
+	cliquenet, cometbft, toxiproxy string
 }
 
 func main() {
+	playRole()
 	only := flag.String("only", "", "measure the rows whose name matches")
 	cometbft := flag.String("cometbft", "", "a CometBFT binary, in place of installing "+cometModule)
+	toxiproxy := flag.String("toxiproxy", "", "a Toxiproxy server, in place of installing "+toxiproxyModule)
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
-	err := measureAll(ctx, *only, *cometbft)
+	err := measureAll(ctx, *only, *cometbft, *toxiproxy)
 	if stop(); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
-func measureAll(ctx context.Context, only, cometbft string) error {
+func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 	wanted, err := regexp.Compile(only)
 	if err != nil {
 		return err
@@ -48,7 +50,7 @@ func measureAll(ctx context.Context, only, cometbft string) error {
 		return err
 	}
 	defer func() { _ = os.RemoveAll(dir) }()
-	b := &bench{ctx: ctx, dir: dir, cliquenet: filepath.Join(dir, "cliquenet"), cometbft: cometbft}
+	b := &bench{ctx: ctx, dir: dir, cliquenet: filepath.Join(dir, "cliquenet"), cometbft: cometbft, toxiproxy: toxiproxy}
 	if _, err := output(b.command([]string{"CGO_ENABLED=0"}, "go", "build", "-o", b.cliquenet, "github.com/cliquenet/cliquenet/cli/cliquenet")); err != nil {
 		return err
 	}
@@ -64,6 +66,7 @@ func measureAll(ctx context.Context, only, cometbft string) error {
 		{"first-final", b.firstFinal}, {"idle", b.idle}, {"ready", b.ready}, {"scale", b.scale}, {"throughput", b.throughput},
 		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"growth", b.growth}, {"memory", b.memoryOverTime},
 		{"flood", b.flood}, {"recording", b.recording},
+		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink},
 	} {
 		if wanted.MatchString(m.name) {
 			if err := m.measure(); err != nil {
@@ -79,6 +82,17 @@ func (b *bench) command(env []string, name string, args ...string) *exec.Cmd {
 	cmd := exec.CommandContext(b.ctx, name, args...)
 	cmd.Env = append(os.Environ(), env...)
 	return cmd
+}
+
+// install builds a Go package at a version, unless its program has a path already.
+func (b *bench) install(program *string, pkg string) error {
+	if *program != "" {
+		return nil
+	}
+	name, _, _ := strings.Cut(filepath.Base(pkg), "@")
+	*program = filepath.Join(b.dir, name)
+	_, err := output(b.command([]string{"GOBIN=" + b.dir}, "go", "install", pkg))
+	return err
 }
 
 func output(cmd *exec.Cmd) (string, error) {
