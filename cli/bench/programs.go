@@ -86,4 +86,3 @@ func (b *bench) awaitListener(address string) error {
 		return err == nil && conn.Close() == nil
 	})
 }
-

@@ -132,7 +132,7 @@ func offloadOnlyTCP() error {
 	if err != nil {
 		return err
 	}
-	defer unix.Close(socket)
+	defer func() { _ = unix.Close(socket) }()
 	ethtool := func(command unsafe.Pointer) error {
 		request := struct {
 			name    [unix.IFNAMSIZ]byte

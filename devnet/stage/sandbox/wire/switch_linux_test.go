@@ -205,7 +205,7 @@ func TestLossThatBeginsMidStreamHitsSinglePacketsAndIsRetransmitted(t *testing.T
 }
 
 func TestAStreamSurvivesEveryHarm(t *testing.T) {
-	inLab(t, 2, func(t *testing.T, l *lab) {
+	inLab(t, 2, func(_ *testing.T, l *lab) {
 		client, server := l.connect()
 		l.shape(topology.Link{Delay: time.Millisecond, Jitter: time.Millisecond, Loss: 0.01, Duplicate: 0.05, Reorder: 0.01, Corrupt: 0.02, Bandwidth: 1e8})
 		l.stream(client, server, 300<<10)

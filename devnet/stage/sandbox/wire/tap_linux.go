@@ -34,7 +34,7 @@ type tap struct {
 // ringSize returns the size of each node's ring, or 0 if sockets are deep enough.
 func ringSize(nodes int) int {
 	if socket, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0); err == nil {
-		defer unix.Close(socket)
+		defer func() { _ = unix.Close(socket) }()
 		_ = deepen(socket)
 		if size, _ := unix.GetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_RCVBUF); size >= tapSize {
 			return 0
