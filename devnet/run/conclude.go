@@ -10,6 +10,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/report"
+	"github.com/cliquenet/cliquenet/devnet/stage/sandbox"
 )
 
 // Conclude returns the verdict of a devnet whose supervisor is gone, and writes
@@ -53,6 +54,7 @@ func Conclude(dir string) (result *Result, news bool, err error) {
 func open(dir string) (*record.Record, error) {
 	r, err := record.Open(dir)
 	if err == nil && r.Run.Unfinished {
+		sandbox.FindCuts(r.Run)
 		err = r.FindEnd()
 	}
 	if err != nil {

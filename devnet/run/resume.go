@@ -9,6 +9,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/stage/sandbox"
 )
 
 // resume loads the stopped devnet in the directory of the one that was asked for.
@@ -37,6 +38,7 @@ func resume(asked *record.Record) (*record.Record, error) {
 	if r.Run.Unfinished || r.Run.Unannounced && r.Run.Error != "" {
 		noteEnd(r, causeOfEnd(r))
 	}
+	sandbox.FindCuts(r.Run)
 	endLiveFaults(r)
 	// What was read at the end is read again at the next end.
 	r.Run.Probes = slices.DeleteFunc(r.Run.Probes, func(p record.Probe) bool {
@@ -72,10 +74,14 @@ func checkPrograms(r *record.Record) error {
 			*binary = ""
 		}
 	}
-	if _, err := scenario.Resolve(s); err != nil {
+	p, err := scenario.Resolve(s)
+	if err == nil {
+		err = scenario.CheckPrograms(p)
+	}
+	if err != nil {
 		return err
 	}
-	if slices.ContainsFunc(r.Plan.Expect, func(e scenario.Expectation) bool { return e.Kind == scenario.Exec && (e.To == 0 || e.To > end) }) {
+	if p.OfPrograms() || slices.ContainsFunc(r.Plan.Expect, func(e scenario.Expectation) bool { return e.Kind == scenario.Exec && (e.To == 0 || e.To > end) }) {
 		return scenario.CheckDir(s, "write the one that holds its files there")
 	}
 	return nil

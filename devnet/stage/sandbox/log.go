@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -18,10 +19,14 @@ import (
 const (
 	logLimit  = 64 << 20 // over all of a node's lives
 	lineLimit = 1 << 20
+
+	// cutFile, beside a log, says that it is not whole, even if the supervisor is killed.
+	cutFile = record.LogFile + ".cut"
 )
 
 // A log is a node's node.log: what it printed, in the format of a validator's.
 type log struct {
+	dir  *os.Root
 	file *os.File
 	room int64
 	cut  atomic.Bool // something is missing from it
@@ -32,9 +37,13 @@ func openLog(dir string, limit int64, fail func(error)) (*log, error) {
 	if err := os.MkdirAll(dir, 0o755); err != nil {
 		return nil, err
 	}
-	file, err := os.OpenFile(filepath.Join(dir, record.LogFile), os.O_CREATE|os.O_RDWR|os.O_APPEND, 0o644)
+	root, err := os.OpenRoot(dir)
 	if err != nil {
 		return nil, err
+	}
+	file, err := root.OpenFile(record.LogFile, os.O_CREATE|os.O_RDWR|os.O_APPEND, 0o644)
+	if err != nil {
+		return nil, errors.Join(err, root.Close())
 	}
 	info, err := file.Stat()
 	if last := []byte{0}; err == nil && info.Size() > 0 {
@@ -43,9 +52,35 @@ func openLog(dir string, limit int64, fail func(error)) (*log, error) {
 		}
 	}
 	if err != nil {
-		return nil, errors.Join(err, file.Close())
+		return nil, errors.Join(err, file.Close(), root.Close())
 	}
-	return &log{file: file, room: limit - info.Size(), fail: fail}, nil
+	return &log{dir: root, file: file, room: limit - info.Size(), fail: fail}, nil
+}
+
+func (l *log) Close() error { return errors.Join(l.file.Close(), l.dir.Close()) }
+
+func (l *log) markCut() {
+	if !l.cut.Swap(true) {
+		if err := l.dir.WriteFile(cutFile, nil, 0o644); err != nil {
+			l.fail(err)
+		}
+	}
+}
+
+// FindCuts adds to a record the logs that were cut since it was last saved.
+func FindCuts(run *record.Run) {
+	for i, n := range run.Nodes {
+		if _, err := os.Stat(filepath.Join(record.NodeDir(run.Dir, n.Name), cutFile)); err == nil {
+			noteCut(run, i)
+		}
+	}
+}
+
+func noteCut(run *record.Run, node int) {
+	if n := &run.Nodes[node]; !n.LogCut {
+		n.LogCut = true
+		run.Warnings = append(run.Warnings, fmt.Sprintf("the log of %s is not whole: a log keeps %d MiB, and a line %d MiB; make the program print less", n.Name, logLimit>>20, lineLimit>>20))
+	}
 }
 
 // lines takes the output of one life to a log.
@@ -58,7 +93,7 @@ type lines struct {
 // Write never fails, so that a node goes on when its log is full.
 func (l *lines) Write(output []byte) (int, error) {
 	if l.room <= 0 {
-		l.cut.Store(true)
+		l.markCut()
 		return len(output), nil
 	}
 	now := time.Now()
@@ -66,7 +101,7 @@ func (l *lines) Write(output []byte) (int, error) {
 		text, whole := bytes.CutSuffix(piece, []byte("\n"))
 		if room := lineLimit - len(l.partial); len(text) > room {
 			text = text[:room]
-			l.cut.Store(true)
+			l.markCut()
 		}
 		if l.partial = append(l.partial, text...); whole {
 			l.endLine(now)
@@ -90,7 +125,7 @@ func (l *lines) endLine(now time.Time) {
 		text = colours().ReplaceAllString(text, "")
 	}
 	if l.partial = l.partial[:0]; l.room <= 0 {
-		l.cut.Store(true)
+		l.markCut()
 		return
 	}
 	before := l.batch.Len()
@@ -107,7 +142,7 @@ func (l *lines) endLine(now time.Time) {
 func (l *lines) save() {
 	if _, err := l.batch.WriteTo(l.file); err != nil {
 		l.room = 0
-		l.cut.Store(true)
+		l.markCut()
 		l.fail(err)
 	}
 	l.batch.Reset()

@@ -4,6 +4,8 @@ import (
 	"os"
 	"strings"
 	"testing"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
 )
 
 func TestALogIsBoundedAndKnowsWhenItIsCut(t *testing.T) {
@@ -16,17 +18,19 @@ func TestALogIsBoundedAndKnowsWhenItIsCut(t *testing.T) {
 		{"too long a line", strings.Repeat("x", lineLimit+1), true},
 	} {
 		const limit = 1000
-		log, err := openLog(t.TempDir(), limit, func(err error) { t.Error(err) })
+		run := &record.Run{Dir: t.TempDir(), Nodes: []record.Node{{Name: "a"}}}
+		log, err := openLog(record.NodeDir(run.Dir, "a"), limit, func(err error) { t.Error(err) })
 		if err != nil {
 			t.Fatal(err)
 		}
 		l := &lines{log: log}
 		_, _ = l.Write([]byte(c.output))
 		l.flush()
-		log.file.Close()
+		log.Close()
+		FindCuts(run)
 		stored, _ := os.ReadFile(log.file.Name())
 		beforeLast := strings.LastIndex(string(stored[:len(stored)-1]), "\n")
-		if log.cut.Load() != c.cut || beforeLast > limit || len(stored) > limit+lineLimit {
+		if log.cut.Load() != c.cut || run.Nodes[0].LogCut != c.cut || beforeLast > limit || len(stored) > limit+lineLimit {
 			t.Errorf("%s: cut is %v, with %d bytes", c.name, log.cut.Load(), len(stored))
 		}
 	}

@@ -29,6 +29,7 @@ const (
 type setup struct {
 	Version int       `json:"version"`
 	Began   time.Time `json:"began"`
+	Dir     string    `json:"dir"`    // where the run directory was then
 	Shared  []string  `json:"shared"` // the directories that it made beside nodes
 	Done    bool      `json:"done"`
 }
@@ -69,12 +70,18 @@ func (s *Stage) setUp(ctx context.Context) error {
 		return err
 	}
 	state, err := readSetup(dir)
-	if s.born = state.Began; err != nil || state.Done {
+	if s.born = state.Began; err != nil {
 		return err
+	}
+	if state.Done {
+		if state.Dir != dir && s.mayHoldPaths(dir) {
+			s.Warn("the nodes were set up in " + state.Dir + "; any path that setup, files or prepare wrote down still leads there")
+		}
+		return nil
 	}
 	ours := state.Version != 0
 	s.born = time.Now().UTC().Truncate(time.Second)
-	state = setup{Version: setupVersion, Began: s.born}
+	state = setup{Version: setupVersion, Began: s.born, Dir: dir}
 	var firsts []int // a node of each program
 	seen := map[*scenario.Profile]bool{}
 	for i, n := range s.plan.Nodes {
@@ -112,6 +119,20 @@ func (s *Stage) setUp(ctx context.Context) error {
 	}
 	state.Done = true
 	return record.WriteJSON(filepath.Join(dir, setupFile), state)
+}
+
+// mayHoldPaths reports whether the nodes' files may name the run directory.
+func (s *Stage) mayHoldPaths(dir string) bool {
+	for i, n := range s.plan.Nodes {
+		// What cannot be expanded now has done its work before.
+		setup, errSetup := n.Program.Setup(s.Facts(i))
+		prepare, errPrepare := n.Program.Prepare(s.Facts(i))
+		files, errFiles := n.Program.Files(s.Facts(i))
+		if len(setup)+len(prepare) > 0 || errors.Join(errSetup, errPrepare, errFiles) != nil || strings.Contains(fmt.Sprint(files), dir) {
+			return true
+		}
+	}
+	return false
 }
 
 func (s *Stage) prepare(ctx context.Context, node int) error {

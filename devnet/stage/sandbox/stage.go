@@ -20,9 +20,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage"
 	"github.com/cliquenet/cliquenet/devnet/stage/sandbox/keeper"
-	"github.com/cliquenet/cliquenet/devnet/stage/sandbox/wire"
 	"github.com/cliquenet/cliquenet/devnet/stage/supervisor"
-	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/faults/link"
 )
 
@@ -48,6 +46,9 @@ type Stage struct {
 	tallies []link.Tally
 
 	mu sync.Mutex // for each member's facts
+
+	linking sync.Mutex
+	lifting *time.Timer // set while the links are those from before genesis
 }
 
 // A member is one node over all its lives.
@@ -93,8 +94,7 @@ func (s *Stage) build(ctx context.Context, run *record.Run) error {
 		if m.log, err = openLog(dir, logLimit, func(err error) { s.Fail(i, err) }); err != nil {
 			return err
 		}
-		m.log.cut.Store(run.Nodes[i].LogCut)
-		s.open = append(s.open, m.log.file)
+		s.open = append(s.open, m.log)
 		if err := s.publish(i); err != nil {
 			return fmt.Errorf("binding the ports of %s: %w", s.plan.Nodes[i].Name, err)
 		}
@@ -104,9 +104,11 @@ func (s *Stage) build(ctx context.Context, run *record.Run) error {
 		return err
 	}
 	s.open = append(s.open, guests)
-	// Until genesis the links are the topology's, since some programs answer only once they have met.
-	s.Impose(&faults.State{Network: &s.plan.Network}, nil)
-	return s.setUp(ctx)
+	if err := s.setUp(ctx); err != nil {
+		return err
+	}
+	s.openLinks(time.Duration(run.EndMS) * time.Millisecond)
+	return nil
 }
 
 // Facts returns what a node's templates are expanded over now. It is safe from any goroutine.
@@ -116,6 +118,9 @@ func (s *Stage) Facts(node int) scenario.Facts {
 	defer s.mu.Unlock()
 	m := s.members[node]
 	if m.runDir != dir {
+		if node == 0 && m.runDir != "" {
+			s.Warn("the run directory was moved while the programs ran; each keeps the old paths until it restarts")
+		}
 		m.runDir, m.facts = dir, s.plan.Facts(node, dir)
 	}
 	f := m.facts
@@ -170,13 +175,6 @@ func (s *Stage) Ready(_ context.Context, waiting func(string)) error {
 	return s.Settle(func() error { return nil }, waiting)
 }
 
-// Impose sets the links. A program has no other conditions.
-func (s *Stage) Impose(links *faults.State, _ []faults.Condition) {
-	if err := s.keeper.Impose(wire.LinksOf(links)); err != nil {
-		s.Fail(0, fmt.Errorf("setting its links: %w", err))
-	}
-}
-
 // Dial makes a TCP connection from beside a node. It is safe from any goroutine.
 func (s *Stage) Dial(ctx context.Context, node int, address string) (net.Conn, error) {
 	return s.keeper.Dial(ctx, node, address)
@@ -188,9 +186,8 @@ func (s *Stage) Collect(run *record.Run) {
 	s.count()
 	for i, m := range s.members {
 		n := &run.Nodes[i]
-		if n.Tally = m.past.Plus(s.tallies[i]); m.log.cut.Load() && !n.LogCut {
-			n.LogCut = true
-			run.Warnings = append(run.Warnings, fmt.Sprintf("the log of %s is not whole: a log keeps %d MiB, and a line %d MiB; make the program print less", n.Name, logLimit>>20, lineLimit>>20))
+		if n.Tally = m.past.Plus(s.tallies[i]); m.log.cut.Load() {
+			noteCut(run, i)
 		}
 	}
 }
@@ -205,6 +202,9 @@ func (s *Stage) count() {
 // Close stops every node, and ends the namespaces.
 func (s *Stage) Close() {
 	s.Supervisor.Close()
+	s.linking.Lock()
+	s.lifting = nil
+	s.linking.Unlock()
 	s.count()
 	for _, c := range slices.Backward(s.open) {
 		c.Close()

@@ -155,6 +155,32 @@ func TestProgramsAreAStage(t *testing.T) {
 	}
 }
 
+func TestAPartitionFromTheStartHoldsBeforeGenesis(t *testing.T) {
+	needs.Namespaces(t)
+	t.Parallel()
+	self, err := os.Executable()
+	must(t, err)
+	for timeout, lifted := range map[string]bool{"10m": false, "1s": true} {
+		r, err := open(t.TempDir(), fmt.Sprintf(`faults: [{at: 0s, partition: [[follower]]}]
+nodes:
+- {name: follower, program: {%[1]s, ready_timeout: %[3]s, command: [%[2]q, count]}}
+- {name: source, program: {%[1]s, ready_timeout: %[3]s, command: [%[2]q, count, "{{(index .Nodes 0).IP}}"]}}`, head, self, timeout))
+		must(t, err)
+		t.Cleanup(r.Close)
+		r.Launch(0, stage.Launch{})
+		r.Launch(1, stage.Launch{})
+		must(t, r.Ready(t.Context(), nil))
+		if lifted {
+			until(t, "the nodes meet, with a warning", func() bool { r.node(); return r.file("height") != "" && len(r.run.Warnings) == 1 })
+			continue
+		}
+		until(t, "the source's packets are dropped", func() bool { r.node(); return r.run.Nodes[1].MessagesDropped > 3 })
+		if height := r.file("height"); height != "" {
+			t.Errorf("the follower heard %s", height)
+		}
+	}
+}
+
 func TestSignalsReachADaemon(t *testing.T) {
 	r := start(t, one(daemon))
 	mark := "CLIQUENET_DIR=" + r.Facts(0).Dir
