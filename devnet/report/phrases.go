@@ -11,7 +11,9 @@ import (
 // Totals says, in a line each, what became of the operations that were offered
 // and of what the nodes sent. It leaves out what the run did not count.
 func Totals(s *verdict.Summary) (lines []string) {
-	if o := s.Operations; o.Offered > 0 {
+	if o := s.Operations; o.Offered > 0 && s.Programs { // nothing tells whether a request became final
+		lines = append(lines, fmt.Sprintf("load: %d requests sent, %d taken, %d refused", o.Offered, o.Offered-o.Refused, o.Refused))
+	} else if o.Offered > 0 {
 		lines = append(lines, fmt.Sprintf("operations: %d offered, %d final, %d refused, %d expired, %d pending", o.Offered, o.Final, o.Refused, o.Expired, o.Pending))
 	}
 	var sent, delivered, dropped int64

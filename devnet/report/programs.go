@@ -57,6 +57,9 @@ type trail struct {
 	turns    []int64   // when it began to lead, then when it ceased, and so on
 	failures []failure // the first ones
 	failed   int
+	// Every process fails its probes until it is ready, so only the last failure of one that never was is kept.
+	starting bool
+	unready  []failure
 }
 
 type reading struct {
@@ -69,11 +72,17 @@ func (t *trail) add(s *record.Sighting) {
 	switch s.Kind {
 	case record.Block:
 		t.blocks = append(t.blocks, reading{s.AtMS, s.Height, unique.Make(s.Hash)})
+	case record.Head:
+		t.starting, t.unready = false, nil
 	case record.Failed:
-		if t.failed++; len(t.failures) < maxFailures {
-			t.failures = append(t.failures, failure{AtMS: s.AtMS, Probe: s.Probe, Error: clip(s.Error, maxLogText)})
+		f := failure{AtMS: s.AtMS, Probe: s.Probe, Error: clip(s.Error, maxLogText)}
+		if t.starting {
+			t.unready = []failure{f}
+		} else if t.failed++; len(t.failures) < maxFailures {
+			t.failures = append(t.failures, f)
 		}
 	case record.Leads, record.Halted, record.Launched:
+		t.starting = t.starting || s.Kind == record.Launched
 		if leading := len(t.turns)%2 == 1; leading != s.Leading {
 			t.turns = append(t.turns, s.AtMS)
 		}
@@ -110,8 +119,8 @@ func (b *builder) programs() *programs {
 func (b *builder) failures() []failure {
 	shown, total := []failure{}, 0
 	for n, digest := range b.Draft.digests {
-		total += digest.trail.failed
-		for _, f := range digest.trail.failures {
+		total += digest.trail.failed + len(digest.trail.unready)
+		for _, f := range slices.Concat(digest.trail.failures, digest.trail.unready) {
 			if f.Node = n; len(shown) < maxFailures*maxLogNodes {
 				shown = append(shown, f)
 			}

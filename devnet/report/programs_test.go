@@ -38,7 +38,7 @@ faults: [{at: 4s, for: 4s, partition: [[db-3]]}]`))
 	}
 	for n, node := range plan.Nodes {
 		run.Nodes = append(run.Nodes, record.Node{Name: node.Name})
-		seen := []record.Sighting{{Kind: record.Launched, Version: record.SightingsVersion}, {Kind: record.Leads, Leading: n == 1}}
+		seen := []record.Sighting{{Kind: record.Launched, Version: record.SightingsVersion}, {Kind: record.Failed, Probe: "head", Error: "not listening yet"}, {Kind: record.Leads, Leading: n == 1}}
 		for height := uint64(1); height < 10; height++ {
 			at, hash := int64(1000*height)+int64(100*n), fmt.Sprint("main-", height)
 			if n == 2 && height >= 5 {
@@ -68,6 +68,9 @@ func programsAreDrawn(browser context.Context, t *testing.T) {
 	if curves, leads, cut, made := p.count("#heights .curve"), p.count("#heights .leads"), p.count("#topology .cut"), p.count("#made"); curves != 3 || leads != 1 || cut != 2 || made != 0 {
 		t.Errorf("got %d curves, %d leaders, %d cut links and %d elements made of text, want 3, 1, 2 and 0", curves, leads, cut, made)
 	}
+	if failures := p.textOf("#probe-failures"); strings.Contains(failures, "not listening") {
+		t.Errorf("the wait for a node counts as a failure: %q", failures)
+	}
 	if words := validatorWords.FindAllString(p.textOf("#page"), -1); words != nil {
 		t.Errorf("the page speaks of %q", words)
 	}
@@ -79,6 +82,7 @@ func programsAreDrawn(browser context.Context, t *testing.T) {
 
 func TestSummariesOfProgramsKeepTextAndSpeakOfHeights(t *testing.T) {
 	in := forkedPrograms(t)
+	in.Summary.Operations = verdict.Operations{Offered: 9, Refused: 2, Pending: 7}
 	var markdown, junit bytes.Buffer
 	if Markdown(&markdown, in) != nil || JUnit(&junit, in) != nil {
 		t.Fatal("writing to memory failed")
@@ -87,7 +91,7 @@ func TestSummariesOfProgramsKeepTextAndSpeakOfHeights(t *testing.T) {
 		t.Errorf("no height in\n%s", &markdown)
 	}
 	for _, text := range []string{markdown.String(), junit.String()} {
-		if validatorWords.MatchString(text) || strings.ContainsAny(text, "\x1b\x00") || !strings.Contains(text, "main-5") {
+		if validatorWords.MatchString(text) || strings.ContainsAny(text, "\x1b\x00") || !strings.Contains(text, "main-5") || !strings.Contains(text, "9 requests sent, 7 taken, 2 refused") {
 			t.Errorf("got %q", text)
 		}
 	}

@@ -63,7 +63,7 @@ function faultBands(x) {
 }
 
 function faultSpan(fault) {
-  const time = ms => seconds(data.protocol.period >= 500 ? Math.round(ms / 100) * 100 : ms);
+  const time = ms => seconds(data.protocol.period >= (data.programs ? 200 : 500) ? Math.round(ms / 100) * 100 : ms);
   if (fault.open) return `from ${time(fault.from)}`;
   return fault.to === fault.from ? `at ${time(fault.from)}` : `${time(fault.from)}–${time(fault.to)}`;
 }

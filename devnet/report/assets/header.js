@@ -68,6 +68,7 @@ function validatorFigures(s) {
 function drawFigures(s) {
   put('figures', (data.programs ? programFigures : validatorFigures)(s).map(([name, value]) => el('div', {}, el('dt', {}, name), el('dd', {}, value))));
   const o = s.operations;
+  if (data.programs) return put('operations', o?.offered > 0 && `The load sent ${plural(o.offered, 'request')}: ${number(o.offered - o.refused)} taken, ${number(o.refused)} refused.`);
   put('operations', o?.offered > 0 && [`Of ${plural(o.offered, 'operation')} offered: `,
     ['final', 'refused', 'expired', 'pending'].map(fate => `${number(o[fate])} ${fate}`).join(', '), '.']);
 }
