@@ -66,7 +66,7 @@ func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 		{"first-final", b.firstFinal}, {"idle", b.idle}, {"ready", b.ready}, {"scale", b.scale}, {"throughput", b.throughput},
 		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"growth", b.growth}, {"memory", b.memoryOverTime},
 		{"flood", b.flood}, {"recording", b.recording},
-		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink},
+		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink}, {"first-block", b.firstBlock},
 	} {
 		if wanted.MatchString(m.name) {
 			if err := m.measure(); err != nil {

@@ -86,3 +86,45 @@ func (b *bench) awaitListener(address string) error {
 		return err == nil && conn.Close() == nil
 	})
 }
+
+// firstBlock gives the testnet that is started by hand the profile's timeouts, and
+// its files for nothing. CometBFT dials after a random wait of up to 3 s, so it takes many rounds.
+func (b *bench) firstBlock() error {
+	if err := b.install(&b.cometbft, cometModule); err != nil {
+		return err
+	}
+	await := func(t *testnet) (seconds float64, err error) {
+		for node := range 4 {
+			err = errors.Join(err, b.until(10*time.Millisecond, func() bool { return t.height(node) > 0 }))
+		}
+		return time.Since(t.launched).Seconds(), err
+	}
+	ours, theirs, err := medians(9, func() (float64, error) {
+		if _, _, err := b.file(""); err != nil { // clears the last round away before the clock starts
+			return 0, err
+		}
+		t := &testnet{launched: time.Now()}
+		status, down, err := b.up(fmt.Sprintf("nodes: [{name: val, count: 4, program: cometbft, binary: %q}]", b.cometbft))
+		if err != nil {
+			return 0, err
+		}
+		defer down()
+		for _, n := range status.Nodes {
+			t.rpc = append(t.rpc, n.Ports["rpc"])
+		}
+		return await(t)
+	}, func() (float64, error) {
+		t, err := b.startComet(map[string]string{
+			"timeout_propose": `"1s"`, "timeout_prevote": `"500ms"`, "timeout_precommit": `"500ms"`, "timeout_commit": `"500ms"`, "flush_throttle_timeout": `"10ms"`,
+		})
+		if err != nil {
+			return 0, err
+		}
+		defer t.stop()
+		return await(t)
+	})
+	if err == nil {
+		row("launch to CometBFT's first block on 4 nodes, against starting it by hand", "%.2f s", ours, theirs, "≤ 1.3×", ours <= 1.3*theirs)
+	}
+	return err
+}
