@@ -24,15 +24,35 @@ type LogLine struct {
 
 // Logs merges the logs of some nodes while they grow.
 type Logs struct {
-	run     *Run
 	nodes   []int
 	least   hclog.Level
 	readers []*Reader
+	origin  time.Time
 }
 
 // Logs returns the logs of some nodes, from a level up.
 func (r *Run) Logs(nodes []int, least hclog.Level) *Logs {
-	return &Logs{r, nodes, least, r.Readers()}
+	return &Logs{nodes, least, r.Readers(), r.LogOrigin()}
+}
+
+// LogOrigin returns what the times of log lines count from: genesis, or if the
+// nodes never got ready, the first line of any of them.
+func (r *Run) LogOrigin() time.Time {
+	origin := time.UnixMilli(r.GenesisUnixMS)
+	if r.GenesisUnixMS != 0 || r.Mode != Real || r.Dir == "" {
+		return origin
+	}
+	var firsts []time.Time
+	for _, reader := range r.Readers() {
+		var at time.Time
+		if line, _ := reader.log.next(reader.dir); at.UnmarshalText(peek(line, `@timestamp":`)) == nil { // whoever reads on meets its error
+			firsts = append(firsts, at)
+		}
+	}
+	if firsts == nil {
+		return origin
+	}
+	return slices.MinFunc(firsts, time.Time.Compare)
 }
 
 // Lines yields, by time, the lines written since the last call. Each is valid until the next.
@@ -75,7 +95,7 @@ func (l *Logs) advance(line *LogLine) (err error) {
 		if line.Level >= l.least {
 			var at time.Time
 			if at.UnmarshalText(peek(line.Raw, `@timestamp":`)) == nil {
-				line.At = at.Sub(time.UnixMilli(l.run.GenesisUnixMS))
+				line.At = at.Sub(l.origin)
 			}
 			return nil
 		}

@@ -33,10 +33,10 @@ type nodeLog struct {
 
 func (b *builder) logs(focusMS int64) []nodeLog {
 	logs := []nodeLog{}
-	nodes := b.logNodes()
+	nodes, origin := b.logNodes(), b.Run.LogOrigin()
 	kept, total := 0, 0
 	for _, n := range nodes {
-		s := &sampler{quota: maxLogLines / len(nodes), focusMS: focusMS - 2*b.params.Period.Milliseconds(), genesisUnixMS: b.Run.GenesisUnixMS}
+		s := &sampler{quota: maxLogLines / len(nodes), focusMS: focusMS - 2*b.params.Period.Milliseconds(), genesisUnixMS: origin.UnixMilli()}
 		if err := b.streamLog(n, s); err != nil {
 			b.leaveOut("logs", "The log of %s could not be read to its end: %v", b.Plan.Nodes[n].Name, err)
 		}

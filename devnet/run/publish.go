@@ -2,6 +2,7 @@ package run
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"io"
 	"path/filepath"
@@ -68,10 +69,10 @@ type target struct {
 func writeTargets(dir string, nodes []NodeStatus) error {
 	targets := []target{}
 	for _, n := range nodes {
-		if n.API == "" { // a program without ports
-			continue
+		// A program may have no ports.
+		if address := cmp.Or(n.Ports["metrics"], strings.TrimPrefix(n.API, "http://")); address != "" {
+			targets = append(targets, target{[]string{address}, map[string]string{"job": "cliquenet", "node": n.Name}})
 		}
-		targets = append(targets, target{[]string{strings.TrimPrefix(n.API, "http://")}, map[string]string{"job": "cliquenet", "node": n.Name}})
 	}
 	return record.WriteJSON(filepath.Join(dir, record.TargetsFile), targets)
 }

@@ -14,12 +14,13 @@ function drawHeights() {
   // A chain that begins far from 0 would be one flat line at the top.
   const floor = lowest > highest / 2 && Number.isSafeInteger(2 * highest) ? lowest - 1 : 0;
   const width = widthOf('heights'), x = scale(0, data.end, Math.max(gutter(), 7 * number(highest).length + 8), width - (width > 700 ? 170 : 16));
-  const bands = faultBands(x), top = bands.height + 14, y = scale(floor, highest, top + 220, top);
+  const bands = faultBands(x), top = bands.height + (data.programs.conflict ? 26 : 14), y = scale(floor, highest, top + 220, top);
   const lanes = laneNodes(trails.map(t => [t.at(-1)?.[1] ?? -1])), laneHeight = lanes.length > 24 ? 11 : 19;
   const lanesTop = y(floor) + 12, bottom = lanesTop + lanes.length * laneHeight + 2;
+  const twinsFirst = [...trails.keys()].sort((a, b) => isHonest(a) - isHonest(b));
   heightsPlot = {x, top, bottom};
   put('heights', chart(width, bottom + 22, 'The height of each node over time. The table of nodes has the last ones.',
-    valueAxis(x, y, ticks(floor, highest, 6)), bands.draw(bottom), trails.map((trail, node) => heightCurve(trail, node, x, y)),
+    valueAxis(x, y, ticks(floor, highest, 6)), bands.draw(bottom), twinsFirst.map(node => heightCurve(trails[node], node, x, y)),
     width > 700 && endLabels(trails, x, y), heightLanes(lanes, x, lanesTop, laneHeight), conflictMark(x, y, bottom), timeAxis(x, bottom),
     !all.length && svg('text', {class: 'middle strong halo', x: width / 2, y: top + 110}, 'No node has told its height.'),
     svg('g', {id: 'cursor'})));
@@ -67,9 +68,9 @@ function heightLanes(nodes, x, top, height) {
 function conflictMark(x, y, bottom) {
   const c = data.programs.conflict;
   if (!c) return null;
-  const cx = x(clamp(c.at, 0, data.end)), cy = y(clamp(c.height, y.from, y.to)), left = cx - x.left > 170;
-  return svg('g', {class: 'conflict'}, svg('line', {x1: cx, x2: cx, y1: cy + 7, y2: bottom}), svg('circle', {cx, cy, r: 7}),
-    svg('text', {class: left ? 'halo end' : 'halo', x: cx + (left ? -10 : 10), y: cy - 8}, `✕ conflict at height ${number(c.height)}`));
+  const cx = x(clamp(c.at, 0, data.end)), cy = y(clamp(c.height, y.from, y.to)), top = y(y.to) - 20, left = x.right - cx < 170;
+  return svg('g', {class: 'conflict'}, svg('line', {x1: cx, x2: cx, y1: top, y2: bottom}), svg('circle', {cx, cy, r: 7}),
+    svg('text', {class: left ? 'halo end' : 'halo', x: cx + (left ? -6 : 6), y: top + 11}, `✕ conflict at height ${number(c.height)}`));
 }
 
 function drawConflict() {
