@@ -88,14 +88,11 @@ type lines struct {
 	*log
 	partial []byte
 	batch   bytes.Buffer
+	words   lastWords
 }
 
 // Write never fails, so that a node goes on when its log is full.
 func (l *lines) Write(output []byte) (int, error) {
-	if l.room <= 0 {
-		l.markCut()
-		return len(output), nil
-	}
 	now := time.Now()
 	for piece := range bytes.Lines(output) {
 		text, whole := bytes.CutSuffix(piece, []byte("\n"))
@@ -124,6 +121,8 @@ func (l *lines) endLine(now time.Time) {
 	if strings.Contains(text, "\x1b") {
 		text = colours().ReplaceAllString(text, "")
 	}
+	level := levelOf(text)
+	l.words.hear(text, level, now)
 	if l.partial = l.partial[:0]; l.room <= 0 {
 		l.markCut()
 		return
@@ -135,7 +134,7 @@ func (l *lines) endLine(now time.Time) {
 		Level     string `json:"@level"`
 		Message   string `json:"@message"`
 		Timestamp string `json:"@timestamp"`
-	}{levelOf(text), text, now.Format("2006-01-02T15:04:05.000000Z07:00")})
+	}{level, text, now.Format("2006-01-02T15:04:05.000000Z07:00")})
 	l.room -= int64(l.batch.Len() - before)
 }
 

@@ -4,6 +4,7 @@ import (
 	"os"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 )
@@ -32,6 +33,28 @@ func TestALogIsBoundedAndKnowsWhenItIsCut(t *testing.T) {
 		beforeLast := strings.LastIndex(string(stored[:len(stored)-1]), "\n")
 		if log.cut.Load() != c.cut || run.Nodes[0].LogCut != c.cut || beforeLast > limit || len(stored) > limit+lineLimit {
 			t.Errorf("%s: cut is %v, with %d bytes", c.name, log.cut.Load(), len(stored))
+		}
+	}
+}
+
+func TestLastWordsAreTheLineThatTellsWhy(t *testing.T) {
+	for _, c := range []struct {
+		age          time.Duration // of the output, at the end
+		output, want string
+	}{
+		{0, "", "it printed nothing"},
+		{0, "no flag -x\nUsage:\n  -y\n", "it printed: no flag -x … -y"},
+		{0, "started\nERROR no disk\nbye", "it printed: ERROR no disk … bye"},
+		{0, "started\npanic: oh\npanic({0x1})\nmain.go:7", "it printed: panic: oh … main.go:7"},
+		{time.Minute, "started\nERROR long ago\nheight 7", "it printed: height 7"},
+	} {
+		then := time.Now().Add(-c.age)
+		words := lastWords{began: then}
+		for line := range strings.SplitSeq(c.output, "\n") {
+			words.hear(line, levelOf(line), then)
+		}
+		if got := words.at(then.Add(c.age)); got != c.want {
+			t.Errorf("%q: got %q, want %q", c.output, got, c.want)
 		}
 	}
 }

@@ -151,8 +151,8 @@ func (s *Stage) Launch(node int, l stage.Launch) {
 		}
 		job.Daemon = true
 		return s.Start(node, l.Binary, func(p *supervisor.Process) error {
-			lines := &lines{log: s.members[node].log}
-			output, drain, err := pipe(io.MultiWriter(p.Output(), lines))
+			lines := &lines{log: s.members[node].log, words: lastWords{began: time.Now()}}
+			output, drain, err := pipe(lines)
 			if err != nil {
 				return err
 			}
@@ -165,6 +165,7 @@ func (s *Stage) Launch(node int, l stage.Launch) {
 			}
 			p.Stop = func() { p.Signal(syscall.SIGTERM) }
 			p.Ended = func() { drain(); lines.flush() }
+			p.LastWords = lines.words.String
 			return nil
 		})
 	})

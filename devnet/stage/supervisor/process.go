@@ -25,6 +25,8 @@ type Process struct {
 	Patience time.Duration // for getting ready
 	Stop     func()        // asks it to end
 	Ended    func()        // is called once it is gone, or has failed to start
+	// LastWords, if set, says what it printed about its end, in place of its Stderr.
+	LastWords func() string
 	// Spawn, if set, makes the process in the supervisor's place. If the binary
 	// has changed since it was pinned, kept is the file to run, and otherwise nil.
 	Spawn func(kept *os.File) (Tree, error)
@@ -127,8 +129,8 @@ func (s *Supervisor) reason(p *Process) string {
 		return fmt.Sprintf("%s was not ready within %v; %s %s", p.Cmd.Args[0], p.Patience, s.options.NeverReady, p.output.Quote())
 	}
 	text := End{Status: p.status}.String()
-	if s.options.Foreign {
-		return text + ". " + p.output.Quote()
+	if p.LastWords != nil {
+		return text + "; " + p.LastWords()
 	}
 	if first, _, _ := strings.Cut(strings.TrimSpace(string(p.stderr)), "\n"); first != "" {
 		text = fmt.Sprintf("%.500s (%s)", strings.TrimPrefix(first, "cliquenet: "), text)

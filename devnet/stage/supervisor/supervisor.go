@@ -27,7 +27,7 @@ type Options struct {
 	ExitCannotRun int           // if not 0, the exit code by which a node fails the devnet instead of crashing
 	NeverReady    string        // the likely cause of a node never getting ready, as a question
 	// Foreign is set for programs that are not cliquenet. They may answer an order
-	// to stop with any exit code, and it is their last output that tells why they ended.
+	// to stop with any exit code.
 	Foreign bool
 }
 

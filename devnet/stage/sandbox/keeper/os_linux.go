@@ -76,11 +76,12 @@ func diagnose(err error, read func(path string) string) error {
 	case denied:
 		cause = "this system forbids them, as a chroot or a security module may; run cliquenet where `unshare --user --net true` works"
 	case errors.Is(err, unix.EINVAL), errors.Is(err, unix.ENOSYS), errors.Is(err, unix.EOPNOTSUPP):
-		cause = "this kernel lacks them, or veth devices; try `sudo modprobe veth`, or use a kernel with CONFIG_USER_NS, CONFIG_NET_NS and CONFIG_VETH"
+		cause = "this kernel seems to lack them, or veth devices (" + err.Error() + "); try `sudo modprobe veth`, or use a kernel with CONFIG_USER_NS, CONFIG_NET_NS and CONFIG_VETH"
 	default:
 		return fmt.Errorf("making the nodes' namespaces: %w", err)
 	}
-	return fmt.Errorf("programs run in user namespaces, and %s. Scenarios of validators need none (%s)", cause, strings.TrimPrefix(err.Error(), "fork/exec /proc/self/exe: "))
+	// The error's own text is left out, since "no space left on device" only misleads.
+	return fmt.Errorf("programs run in user namespaces, and %s. Scenarios of validators need none", cause)
 }
 
 func filtered(read func(string) string) bool {

@@ -21,7 +21,7 @@ func TestClosedNamespacesAreExplained(t *testing.T) {
 		{errors.New("something else"), "/proc/self/status", "Seccomp:\t2", "namespaces: something else"},
 	} {
 		err := diagnose(c.err, func(path string) string { return map[string]string{c.path: c.holds}[path] })
-		if !strings.Contains(err.Error(), c.fix) {
+		if !strings.Contains(err.Error(), c.fix) || strings.Contains(err.Error(), syscall.ENOSPC.Error()) {
 			t.Errorf("%v with %s at %q: %v; want %q", c.err, c.path, c.holds, err, c.fix)
 		}
 	}
