@@ -121,7 +121,9 @@ func nodeRows(s *verdict.Summary) []string {
 		if !s.Programs {
 			row += fmt.Sprintf("%d.%d\t%.8s\t", n.Settled.Period, n.Settled.Thread, n.LedgerDigest)
 		}
-		if row += fmt.Sprintf("%d\t", n.Restarts); s.Mode == record.Real {
+		if row += fmt.Sprintf("%d\t", n.Restarts); s.Mode == record.Real && n.PeakRSSBytes == 0 {
+			row += "-\t-\t" // known only once a process has ended
+		} else if s.Mode == record.Real {
 			row += fmt.Sprintf("%d MiB\t%s\t", n.PeakRSSBytes>>20, clock(n.CPUMS))
 		}
 		var notes []string
