@@ -151,7 +151,7 @@ func TestHashesAreReadAgainAfterARestartAndAResume(t *testing.T) {
 		}
 		fmt.Fprintf(w, `{"result": [{"height": "0x%x"}], "hash": %q}`, 30+life.Load(), hash)
 	})
-	wantText(t, m.judge(m.start(t)), "no conflict among 30 heights on 2 honest nodes}", "nothing final was lost or changed in 0 restarts")
+	wantText(t, m.judge(m.start(t)), "no conflict among 30 heights on 2 honest nodes}", "no node restarted")
 	p := m.start(t)
 	p.Kill(0)
 	life.Store(1)

@@ -193,10 +193,10 @@ func (w *watch) silence(ms int64) int64 {
 	return silent
 }
 
-// gains returns when the node gave a height above all that it had given.
+// gains returns when the node gave a higher head than before. Catching up after a wipe counts.
 func (w *watch) gains() (times []int64) {
 	for i := 1; i < len(w.levels); i++ {
-		if w.levels[i].peak > w.levels[i-1].peak {
+		if w.levels[i].height > w.levels[i-1].height {
 			times = append(times, w.levels[i].from)
 		}
 	}

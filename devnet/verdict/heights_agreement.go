@@ -46,6 +46,7 @@ func (j *judge) heightsAgree() outcome {
 		f.add(max(a.atMS, b.atMS), "height %d is %s on %s and %s on %s", height, hashText(a.hash), j.nodes[a.node].Name, hashText(b.hash), j.nodes[b.node].Name)
 	}
 	if !f.none() {
+		f.shown = f.shown[:1] // the heights above a fork follow from it
 		return f.failure("one hash at each height")
 	}
 	maps.DeleteFunc(shared, func(_ uint64, both bool) bool { return !both })

@@ -41,6 +41,8 @@ func (j *judge) heightsLast() outcome {
 		return skip("no height became final")
 	case len(unsure) > 0:
 		return skip("%s", list(unsure))
+	case restarts == 0:
+		return pass("nothing final was seen to be lost or changed, but no node restarted with its data")
 	case !hashed:
 		return pass("no final height was lost in %s; no hashes were compared", count(restarts, "restart"))
 	}

@@ -107,12 +107,13 @@ func TestProgramsAreJudgedByTheirProbes(t *testing.T) {
 		{name: "amnesia", first: sighted{others: restartAt(20_000, false), head: during(20_000, never, func(ms int64) int64 { return steady(ms - 20_000) })}, check: "durability", want: "failed restarted at 20s with height 0 of its 19"},
 		{name: "slow replay", first: sighted{others: restartAt(20_000, false), head: during(20_000, 25_000, func(ms int64) int64 { return (ms - 20_000) / 250 })}, check: "durability", want: "ok in 1 restart"},
 		{name: "replay at the end", first: sighted{others: restartAt(39_000, false), head: during(39_000, never, stuckAt(5))}, check: "durability", want: "skipped may have been replaying"},
-		{name: "wiped", first: sighted{others: restartAt(20_000, true), head: during(20_000, 30_000, stuckAt(0))}, check: "durability", want: "ok nothing final was lost"},
+		{name: "wiped", first: sighted{others: restartAt(20_000, true), head: during(20_000, 30_000, stuckAt(0))}, check: "durability", want: "ok no node restarted with its data"},
 		{name: "wiped and forked", first: sighted{others: restartAt(20_000, true), hash: hashesFrom(20_000, 3, 3, "new")}, check: "agreement", want: "failed height 3 is h3 on n-1 and new on n-1"},
 		{name: "head falls", first: sighted{head: during(20_000, 21_000, stuckAt(18))}, check: "durability", want: "failed fell from 19 to 18"},
 
 		{name: "a long gap", first: sighted{head: during(5000, 25_000, stuckAt(4))}, check: "progress", want: "failed n-1 finalized nothing from 4s to 25s"},
 		{name: "a gap while cut off", keys: "faults: [{at: 5s, for: 20s, partition: [[n-1], [n-2, n-3]]}]", first: sighted{head: during(5000, 25_000, stuckAt(4))}, check: "verdict", want: "pass "},
+		{name: "catching up is progress", first: sighted{others: restartAt(20_000, true), head: during(20_000, never, func(ms int64) int64 { return steady(ms - 20_000) })}, check: "progress", want: "ok kept finalizing"},
 		{name: "never advances", all: true, first: sighted{head: stuckAt(5)}, check: "progress", want: "failed expected something to become final"},
 
 		{name: "stalls", keys: stall, first: sighted{head: during(10_000, 20_000, stuckAt(10))}, check: "stalls", want: "ok 1 node stalled"},
@@ -157,5 +158,23 @@ func TestProgramsAreJudgedByTheirProbes(t *testing.T) {
 				t.Errorf("%s is %s: %s\nwant %s", c.check, state, detail, c.want)
 			}
 		})
+	}
+}
+
+func TestALogThatWasCutProvesNoAbsence(t *testing.T) {
+	t.Parallel()
+	s, err := scenario.Parse("test", []byte(`{nodes: [{name: n, program: {command: [node], head: {http: "http://x/", height: h}}}], duration: 40s, expect: [{log: {matches: panic, max: 0}}]}`))
+	if err != nil {
+		t.Fatal(err)
+	}
+	plan, err := scenario.Resolve(s)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, cut := range []bool{false, true} {
+		run := &record.Run{EndMS: 40_000, Nodes: []record.Node{{LogCut: cut}}, Tape: record.Tape{{Sightings: sighted{}.sightings(false), Log: []string{"fine"}}}}
+		if check := last(Judge(plan, run).Checks); check.OK == cut {
+			t.Errorf("cut is %t: %+v", cut, check)
+		}
 	}
 }

@@ -49,7 +49,7 @@ func (j *judge) progress(gaps *gaps) outcome {
 		return pass("%s", j.describeGaps(gaps))
 	case len(nodes) == 0:
 		return skip("every honest node is expected to stall, and none was owed progress for long enough before")
-	case calm && j.end >= recovery, j.watches != nil && len(idle) == 0 && calm:
+	case calm && j.end >= recovery, j.watches != nil && len(idle) == 0 && !slices.ContainsFunc(nodes, func(n int) bool { return j.faultSince(j.lastFinal(n)) }):
 		return pass("%s still finalizing at the end; before that, progress was never owed for long enough to judge", count(len(nodes), "honest node"))
 	}
 	return skip("blocks became final, but %s", neverOwed)
