@@ -6,7 +6,7 @@ command:
   - --listen-client-urls=http://0.0.0.0:2379
   - --advertise-client-urls=http://{{.IP}}:2379
   - --listen-peer-urls=http://{{.IP}}:2380
-  # Twins are one member with several addresses.
+  # Twins are one member with several addresses. They get ready only while a partition keeps them apart.
   - --name=member-{{.Key}}
   - --initial-advertise-peer-urls={{$comma := ""}}{{range .Nodes}}{{if eq .Key $.Key}}{{$comma}}{{$comma = ","}}http://{{.IP}}:2380{{end}}{{end}}
   - --initial-cluster={{range $i, $n := .Nodes}}{{if $i}},{{end}}member-{{$n.Key}}=http://{{$n.IP}}:2380{{end}}
