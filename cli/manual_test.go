@@ -181,6 +181,9 @@ func checkCliquenet(args []string) error {
 		return fmt.Errorf("no command %s", args[0])
 	}
 	for _, arg := range args {
+		if arg == "--" {
+			break // the rest is another program's
+		}
 		name, isFlag := strings.CutPrefix(arg, "--")
 		name, _, _ = strings.Cut(name, "=")
 		if isFlag && name != "help" && !slices.ContainsFunc(command.Flags, func(f cli.Flag) bool { return slices.Contains(f.Names(), name) }) {
