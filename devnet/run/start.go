@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"sync"
 	"time"
 
@@ -59,6 +60,9 @@ func Start(ctx context.Context, s *scenario.Scenario, options Options) (*Devnet,
 			r.Run.Error = err.Error()
 		}
 		d.finish()
+		if r.Plan.OfPrograms() && d.stage != nil && !r.Run.Interrupted && !d.result.Deleted {
+			err = fmt.Errorf("%w\nlogs: cliquenet logs --out %s", err, record.Quote(record.Shorten(r.Run.Dir)))
+		}
 		return nil, err
 	}
 	go d.play()

@@ -1,6 +1,7 @@
 package sandbox
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -8,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -56,7 +58,9 @@ func Clear(dir string) error {
 		return nil
 	}
 	var err error
-	for _, name := range append(state.Shared, "nodes", setupFile) {
+	// An edited list must not reach the user's own files.
+	shared := slices.DeleteFunc(state.Shared, func(name string) bool { return !strings.HasPrefix(name, "shared") || name != filepath.Base(name) })
+	for _, name := range append(shared, "nodes", setupFile) {
 		err = errors.Join(err, removeWithin(dir, name))
 	}
 	return err
@@ -181,8 +185,7 @@ func (s *Stage) await(ctx context.Context, key string, run func(context.Context)
 			return err
 		case <-s.Lost():
 			cancel()
-			<-done
-			return s.Err()
+			return cmp.Or(s.Err(), <-done)
 		case <-slow:
 			if s.options.Waiting != nil {
 				s.options.Waiting(fmt.Sprintf("waiting up to %v for %s to end", commandTimeout, key))

@@ -61,7 +61,7 @@ func attend() error {
 	first, err := l.start()
 	answer(line, err, unix.UnixCredentials(&unix.Ucred{Pid: int32(first), Uid: uint32(os.Getuid()), Gid: uint32(os.Getgid())}))
 	if err != nil || orders.Decode(new(syscall.Signal)) != nil {
-		return nil
+		return nil //nolint:nilerr // the caller has been told, or has left
 	}
 	go func() {
 		for s := syscall.Signal(0); orders.Decode(&s) == nil; {
@@ -77,7 +77,8 @@ func attend() error {
 	var used unix.Rusage
 	_ = unix.Getrusage(unix.RUSAGE_CHILDREN, &used) // it cannot fail
 	if w.peakRSS == 0 {
-		w.peakRSS = int64(used.Maxrss) << 10 // of the largest process, and never less than this one's
+		// Of the largest process, and never less than this one's.
+		w.peakRSS = int64(used.Maxrss) << 10 //nolint:unconvert // it has 32 bits on some systems
 	}
 	return news.Encode(supervisor.End{Status: status, CPU: time.Duration(used.Utime.Nano() + used.Stime.Nano()), PeakRSS: w.peakRSS})
 }
@@ -92,7 +93,7 @@ func (l *launch) start() (pid int, err error) {
 	}
 	for _, fd := range files {
 		unix.CloseOnExec(int(fd))
-		defer unix.Close(int(fd))
+		defer os.NewFile(fd, "passed").Close()
 	}
 	if err := os.Chdir(dir); err != nil {
 		return 0, fmt.Errorf("the directory %s: %v", dir, errors.Unwrap(err)) //nolint:errorlint // it is not the program that is missing

@@ -110,7 +110,7 @@ func (y *yard) grant(r request, file *os.File) {
 			return err
 		})
 		if answer(line, err, unix.UnixRights(socket)); err == nil {
-			unix.Close(socket)
+			_ = unix.Close(socket) // nothing was written to it
 		}
 	}
 }
