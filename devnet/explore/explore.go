@@ -33,6 +33,16 @@ type Options struct {
 	MaxFailures int
 	// Progress, if not nil, is called after each run, by one goroutine at a time.
 	Progress func(runs, failures int)
+	// Play, if not nil, stands in for Simulate on schedule n.
+	Play func(ctx context.Context, n int, s *scenario.Scenario, plan *scenario.Plan) (Outcome, error)
+	// Unshrunk leaves the findings as they were drawn.
+	Unshrunk bool
+}
+
+// An Outcome is what came of one schedule.
+type Outcome struct {
+	Failed []verdict.Check
+	Inside bool // the safety envelope
 }
 
 // A Finding is a schedule that failed, shrunk.
@@ -72,7 +82,7 @@ func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Res
 	for range runtime.GOMAXPROCS(0) {
 		group.Go(func() error {
 			for n, ok := take(); ok; n, ok = take() {
-				finding, err := b.try(searching, n)
+				finding, err := b.try(searching, n, options)
 				if err != nil {
 					return err
 				}
@@ -94,6 +104,9 @@ func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Res
 
 	slices.SortFunc(result.Findings, func(a, b Finding) int { return cmp.Compare(a.Run, b.Run) })
 	result.Findings = result.Findings[:min(len(result.Findings), options.MaxFailures)]
+	if options.Unshrunk {
+		return result, nil
+	}
 	var shrinking sync.WaitGroup
 	for i := range result.Findings {
 		shrinking.Go(func() { b.shrink(ctx, &result.Findings[i]) })
@@ -102,22 +115,35 @@ func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Res
 	return result, nil
 }
 
-func (b *base) try(ctx context.Context, n int) (*Finding, error) {
+func (b *base) try(ctx context.Context, n int, options Options) (*Finding, error) {
 	s, plan, err := b.schedule(n)
 	if err != nil {
 		return nil, err
 	}
-	summary, err := judge(ctx, plan)
-	if err != nil || summary.Verdict == verdict.Pass {
+	var o Outcome
+	if options.Play != nil {
+		o, err = options.Play(ctx, n, s, plan)
+	} else {
+		o, err = Simulate(ctx, plan)
+	}
+	if err != nil || len(o.Failed) == 0 {
 		return nil, err
 	}
-	failed := slices.IndexFunc(summary.Checks, func(c verdict.Check) bool { return !c.OK })
-	return &Finding{Run: n, Check: summary.Checks[failed], Inside: summary.Envelope.Inside, Drawn: len(s.Faults), Scenario: s}, nil
+	return &Finding{Run: n, Check: o.Failed[0], Inside: o.Inside, Drawn: len(s.Faults), Scenario: s}, nil
 }
 
-func judge(ctx context.Context, plan *scenario.Plan) (*verdict.Summary, error) {
+// Simulate plays and judges one schedule, and feeds its record to some folds besides.
+func Simulate(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (Outcome, error) {
+	summary, err := judge(ctx, plan, folds...)
+	if err != nil {
+		return Outcome{}, err
+	}
+	return Outcome{Failed: slices.DeleteFunc(summary.Checks, func(c verdict.Check) bool { return c.OK }), Inside: summary.Envelope.Inside}, nil
+}
+
+func judge(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (*verdict.Summary, error) {
 	trial := verdict.Begin(plan)
-	run, err := sim.Run(ctx, plan, sim.Options{Folds: []record.Fold{trial}})
+	run, err := sim.Run(ctx, plan, sim.Options{Folds: append(folds, trial)})
 	if err := errors.Join(err, ctx.Err()); err != nil {
 		return nil, err
 	}

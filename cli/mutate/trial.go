@@ -1,0 +1,152 @@
+package main
+
+import (
+	"context"
+	"crypto/sha256"
+	"encoding/binary"
+	"encoding/gob"
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"slices"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"github.com/cliquenet/cliquenet/cli/mutate/toggle"
+	"github.com/cliquenet/cliquenet/devnet/explore"
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+// A schedule takes some hundredths of a second, and some megabytes.
+const (
+	hangsAfter = 5 * time.Second // of processor time
+	mostMemory = 1 << 30
+)
+
+// An order tells the mutated build to search with one mutant in force, or none.
+type order struct {
+	Mutant, Mutants int
+	Scenario        string
+	Runs, Patience  int
+	Unchanged       []played // by schedule; empty if there is no mutant
+}
+
+// played is how one schedule went.
+type played struct {
+	Schedule  [sha256.Size]byte
+	Outcome   explore.Outcome
+	Decisions uint64
+	Mattered  []bool // by mutant
+}
+
+// An answer is what came of an order.
+type answer struct {
+	Check, Detail string // that failed, if any did
+	Run           int    // the last schedule
+	// Of the schedules, those that had to be simulated, and those that went otherwise than unchanged.
+	Simulated, Altered int
+	Played             []played // if there is no mutant
+}
+
+// decisions sums up what each node decided, whenever and in whatever order.
+type decisions uint64
+
+var decisive = []evidence.Kind{
+	evidence.Produced, evidence.Endorsed, evidence.Admitted, evidence.Rejected, evidence.Certified,
+	evidence.Lapsed, evidence.Stale, evidence.Executed, evidence.Slashed,
+}
+
+func (*decisions) Wants() record.Parts { return record.Finals | record.Events }
+
+func (d *decisions) Feed(e *record.Entry) {
+	sum := uint64(e.Node + 1)
+	mix := func(v uint64) { sum = (sum ^ v ^ sum>>32) * 0x9e3779b97f4a7c15 }
+	if e.Final != nil {
+		mix(binary.BigEndian.Uint64(e.Final.Block.ID[:]))
+	} else if kind := slices.Index(decisive, e.Event.Kind); kind >= 0 {
+		mix(uint64(kind)<<56 ^ uint64(e.Event.Slot))
+		if mix(binary.BigEndian.Uint64(e.Event.ID[:])); e.Event.Ledger != nil {
+			mix(binary.BigEndian.Uint64(e.Event.Ledger.Digest[:]))
+		}
+	} else {
+		return
+	}
+	*d += decisions(sum)
+}
+
+func processorTime() time.Duration {
+	var usage syscall.Rusage
+	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // it fails only on a bad argument
+	return time.Duration(usage.Utime.Nano())
+}
+
+// obey runs the search as the explore command does, up to its first finding.
+// A schedule in which the mutant never mattered is not simulated again.
+func obey() error {
+	var o order
+	if err := gob.NewDecoder(os.Stdin).Decode(&o); err != nil {
+		return err
+	}
+	s, err := scenario.Parse("-scenario", []byte(o.Scenario))
+	if err != nil {
+		return err
+	}
+	runtime.GOMAXPROCS(1) // package toggle is for one goroutine
+	debug.SetGCPercent(800)
+	debug.SetMemoryLimit(mostMemory / 2)
+	toggle.Chosen = o.Mutant
+	var a answer
+	var run, began atomic.Int64
+	go watch(&run, &began)
+	ctx, giveUp := context.WithCancel(context.Background())
+	defer giveUp()
+	play := func(ctx context.Context, n int, s *scenario.Scenario, plan *scenario.Plan) (explore.Outcome, error) {
+		run.Store(int64(n))
+		began.Store(int64(processorTime()))
+		text, err := scenario.Marshal(s)
+		now := played{Schedule: sha256.Sum256(text)}
+		same := o.Mutant >= 0 && o.Unchanged[n].Schedule == now.Schedule
+		if a.Run = n; err != nil {
+			return now.Outcome, err
+		} else if same && !o.Unchanged[n].Mattered[o.Mutant] {
+			return o.Unchanged[n].Outcome, nil
+		}
+		clear(toggle.Mattered[:])
+		now.Outcome, err = explore.Simulate(ctx, plan, (*decisions)(&now.Decisions))
+		if a.Simulated++; o.Mutant < 0 {
+			now.Mattered = slices.Clone(toggle.Mattered[:o.Mutants])
+			a.Played = append(a.Played, now)
+		} else if same && now.Decisions != o.Unchanged[n].Decisions {
+			a.Altered++
+		} else if a.Altered == 0 && a.Simulated == o.Patience {
+			giveUp()
+		}
+		return now.Outcome, err
+	}
+	found, err := explore.Search(ctx, s, explore.Options{Runs: o.Runs, MaxFailures: 1, Play: play, Unshrunk: true})
+	if err != nil {
+		return err
+	}
+	for _, f := range found.Findings {
+		a.Check, a.Detail = f.Check.Name, f.Check.Detail
+	}
+	return gob.NewEncoder(os.Stdout).Encode(a)
+}
+
+// watch answers for a search that will never end by itself.
+func watch(run, began *atomic.Int64) {
+	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
+	for range time.Tick(100 * time.Millisecond) {
+		metrics.Read(heap)
+		if spent := processorTime() - time.Duration(began.Load()); spent > hangsAfter || heap[0].Value.Uint64() > mostMemory {
+			detail := fmt.Sprintf("the schedule has taken %s and %d MiB", spent.Round(time.Second), heap[0].Value.Uint64()>>20)
+			_ = gob.NewEncoder(os.Stdout).Encode(answer{Check: "hang", Detail: detail, Run: int(run.Load())}) // the reader reports a lack of it
+			os.Exit(0)
+		}
+	}
+}
