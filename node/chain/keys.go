@@ -19,6 +19,9 @@ func (k PublicKey) MarshalText() ([]byte, error) { return ID(k).MarshalText() }
 // UnmarshalText reads 64 hexadecimal digits.
 func (k *PublicKey) UnmarshalText(text []byte) error { return (*ID)(k).UnmarshalText(text) }
 
+// Is reports whether two keys are equal, as == does, without a call into the runtime.
+func (k *PublicKey) Is(other *PublicKey) bool { return (*ID)(k).Is((*ID)(other)) }
+
 // Thread returns the thread that carries the account's operations: the first
 // 16 bits of the address, scaled to the number of threads.
 func (k PublicKey) Thread(threads int) int {

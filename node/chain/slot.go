@@ -59,6 +59,11 @@ type ID [32]byte
 // String returns the id in hexadecimal.
 func (id ID) String() string { return hex.EncodeToString(id[:]) }
 
+// Is reports whether two ids are equal, as == does, without a call into the runtime.
+func (id *ID) Is(other *ID) bool {
+	return [16]byte(id[:16]) == [16]byte(other[:16]) && [16]byte(id[16:]) == [16]byte(other[16:])
+}
+
 // Short returns the first eight hexadecimal digits, for people to read.
 func (id ID) Short() string { return hex.EncodeToString(id[:4]) }
 

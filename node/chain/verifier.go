@@ -142,17 +142,18 @@ func (v *Verifier) checkBatch(claims []*Claim, keys []*ed25519.ExpandedPublicKey
 	}
 }
 
+var claimLists = sync.Pool{New: func() any { return new([]Claim) }}
+
 // Screen verifies every signature in the messages as one batch, and replaces
 // each message that holds a forgery by a copy without the forged items.
 func (v *Verifier) Screen(messages ...*Message) []*Message {
-	var claims []Claim
+	claims := claimLists.Get().(*[]Claim)
+	defer claimLists.Put(claims)
+	*claims = (*claims)[:0]
 	for _, m := range messages {
-		m.sift(func(item []Claim) bool {
-			claims = append(claims, item...)
-			return true
-		})
+		*claims = m.appendClaims(*claims)
 	}
-	forged := v.Verify(claims)
+	forged := v.Verify(*claims)
 	if forged == nil {
 		return messages
 	}
@@ -170,20 +171,42 @@ func (v *Verifier) Screen(messages ...*Message) []*Message {
 	return screened
 }
 
+func (m *Message) appendClaims(claims []Claim) []Claim {
+	claims = appendAll(claims, m.Blocks, (*Block).appendClaims)
+	claims = appendAll(claims, m.Certificates, (*Certificate).appendClaims)
+	claims = appendAll(claims, m.Proofs, (*Proof).appendClaims)
+	claims = appendAll(claims, m.Endorsements, (*Endorsement).appendClaims)
+	claims = appendAll(claims, m.Operations, (*Operation).appendClaims)
+	return appendAll(claims, m.Answers, Answer.appendClaims)
+}
+
+func (e *Endorsement) appendClaims(cs []Claim) []Claim { return append(cs, e.Claim()) }
+
+func (o *Operation) appendClaims(cs []Claim) []Claim { return append(cs, o.Claim()) }
+
+func (a Answer) appendClaims(cs []Claim) []Claim {
+	for _, c := range a.Certificates {
+		cs = c.appendClaims(cs)
+	}
+	return a.Block.appendClaims(cs)
+}
+
+func appendAll[T any](claims []Claim, items []T, appendClaims func(T, []Claim) []Claim) []Claim {
+	for _, item := range items {
+		claims = appendClaims(item, claims)
+	}
+	return claims
+}
+
 // sift returns a copy of the message with the signed items whose claims keep accepts.
 func (m *Message) sift(keep func([]Claim) bool) *Message {
 	kept := *m
 	kept.Blocks = siftList(m.Blocks, keep, (*Block).appendClaims)
 	kept.Certificates = siftList(m.Certificates, keep, (*Certificate).appendClaims)
 	kept.Proofs = siftList(m.Proofs, keep, (*Proof).appendClaims)
-	kept.Endorsements = siftList(m.Endorsements, keep, func(e *Endorsement, cs []Claim) []Claim { return append(cs, e.Claim()) })
-	kept.Operations = siftList(m.Operations, keep, func(o *Operation, cs []Claim) []Claim { return append(cs, o.Claim()) })
-	kept.Answers = siftList(m.Answers, keep, func(a Answer, cs []Claim) []Claim {
-		for _, c := range a.Certificates {
-			cs = c.appendClaims(cs)
-		}
-		return a.Block.appendClaims(cs)
-	})
+	kept.Endorsements = siftList(m.Endorsements, keep, (*Endorsement).appendClaims)
+	kept.Operations = siftList(m.Operations, keep, (*Operation).appendClaims)
+	kept.Answers = siftList(m.Answers, keep, Answer.appendClaims)
 	return &kept
 }
 

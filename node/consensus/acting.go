@@ -34,7 +34,7 @@ const maxIncluded = 64
 // block can be built on them.
 func (m *Machine) Draft(slot chain.Slot, parents []chain.Ref) (chain.Body, bool) {
 	body := chain.Body{Parents: parents}
-	parent := m.entries[parents[slot.Thread()]]
+	parent := m.find(parents[slot.Thread()])
 	if parent == nil || !parent.certified || slices.ContainsFunc(parents, func(p chain.Ref) bool { return p.Slot >= slot }) {
 		return body, false
 	}
@@ -60,7 +60,7 @@ func (m *Machine) endorse() {
 		slot := m.open[i]
 		age := m.now - m.params.Start(slot)
 		timedOut := age >= m.params.Period/2
-		if s := m.slots[slot]; !timedOut && (s == nil || s.held == 0) {
+		if s := m.findSlot(slot); !timedOut && (s == nil || s.held == 0) {
 			i++
 			continue
 		}

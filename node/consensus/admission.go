@@ -29,7 +29,7 @@ type earlyBlock struct {
 
 // onBlock takes a block in, if it is the first of its slot or is needed.
 func (m *Machine) onBlock(b *chain.Block, from int, answer bool) {
-	e := m.entries[b.Ref()]
+	e := m.find(b.Ref())
 	if e != nil && e.state != missing || !m.plausible(b.Slot) {
 		return
 	}
@@ -37,7 +37,7 @@ func (m *Machine) onBlock(b *chain.Block, from int, answer bool) {
 	if !m.recent(b.Slot) && (b.Slot <= m.lastFinal(b.Slot.Thread()).Slot || !needed && m.lapses()) {
 		return
 	}
-	if s := m.slots[b.Slot]; s != nil && s.first != nil && s.first.Producer == b.Producer {
+	if s := m.findSlot(b.Slot); s != nil && s.first != nil && s.first.Producer == b.Producer {
 		if s.first.Content != b.Content {
 			m.prove(s.first.Claim(), b.Claim())
 		}
@@ -208,7 +208,7 @@ func (m *Machine) usable(p *entry) bool {
 // it, or one of its parents.
 func (m *Machine) doomed(e *entry) bool {
 	for k, ref := range e.block.Parents {
-		p := m.entries[ref]
+		p := m.find(ref)
 		if p != nil && p.dead() || ref.Slot <= m.lastFinal(k).Slot && (p == nil || p.state != final || p.vertex == nil) {
 			return true
 		}
@@ -229,7 +229,7 @@ func (m *Machine) attach(e *entry) bool {
 	}
 	parents := make([]*clique.Vertex, len(e.block.Parents))
 	for k, ref := range e.block.Parents {
-		p := m.entries[ref]
+		p := m.find(ref)
 		// Without certified-parents, a block can build on one that has lapsed.
 		if p != nil && p.state == lapsed && p.vertex == nil && m.attach(p) {
 			m.graph.Lapse(p.vertex)

@@ -74,7 +74,7 @@ func (m *Machine) Stakers(slot chain.Slot) []draw.Staker { return m.ownTable(slo
 // Lookup returns an admitted block that is still in memory, or nil, and the
 // certificates that endorse it.
 func (m *Machine) Lookup(ref chain.Ref) (*chain.Block, []*chain.Certificate) {
-	if e := m.entries[ref]; e != nil && e.admitted() {
+	if e := m.find(ref); e != nil && e.admitted() {
 		return e.block, e.certificates
 	}
 	return nil, nil

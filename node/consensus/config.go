@@ -30,6 +30,9 @@ func NewChain(g *chain.Genesis) *Chain {
 	return c
 }
 
+// Share readies the chain for the many machines of a simulation.
+func (c *Chain) Share() { c.ledger.Share() }
+
 // Name returns a key's name in the genesis, or else its digits.
 func (c *Chain) Name(key chain.PublicKey) string {
 	if name, ok := c.names[key]; ok {

@@ -58,6 +58,7 @@ func bySlot(a, b *entry) int { return int(a.Slot) - int(b.Slot) }
 
 // slotState is what first-in propagation remembers of a slot.
 type slotState struct {
+	slot      chain.Slot
 	first     *chain.Header
 	held      int // blocks
 	announced int
@@ -65,19 +66,19 @@ type slotState struct {
 }
 
 func (m *Machine) entry(ref chain.Ref) *entry {
-	e := m.entries[ref]
+	e := m.find(ref)
 	if e == nil {
 		e = &entry{Ref: ref, since: m.current, certified: !m.params.Defence}
-		m.entries[ref] = e
+		m.entries[ref], m.shortcut(ref.Slot).entry = e, e
 		m.all = append(m.all, e)
 	}
 	return e
 }
 
 func (m *Machine) slot(s chain.Slot) *slotState {
-	state := m.slots[s]
+	state := m.findSlot(s)
 	if state == nil {
-		state = new(slotState)
+		state = &slotState{slot: s}
 		m.slots[s] = state
 	}
 	return state

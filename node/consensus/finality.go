@@ -59,7 +59,7 @@ func (m *Machine) decide() {
 		stale, confirmed := m.graph.Decide()
 		m.retire(stale)
 		for _, v := range confirmed {
-			m.finalize(m.entries[v.Ref])
+			m.finalize(m.find(v.Ref))
 		}
 		m.settle()
 		m.countCliques()
@@ -68,7 +68,7 @@ func (m *Machine) decide() {
 
 func (m *Machine) retire(stale []*clique.Vertex) {
 	for _, v := range stale {
-		m.discard(m.entries[v.Ref])
+		m.discard(m.find(v.Ref))
 	}
 }
 
@@ -151,8 +151,8 @@ func (m *Machine) execute(e *entry) {
 // unexecuted walks from a block down its thread to the last executed one.
 func (m *Machine) unexecuted(ref chain.Ref) iter.Seq[*chain.Block] {
 	return func(yield func(*chain.Block) bool) {
-		for e := m.entries[ref]; e != nil && e.block != nil && e.Slot >= m.unsettled && yield(e.block); {
-			e = m.entries[e.block.Parents[e.Slot.Thread()]]
+		for e := m.find(ref); e != nil && e.block != nil && e.Slot >= m.unsettled && yield(e.block); {
+			e = m.find(e.block.Parents[e.Slot.Thread()])
 		}
 	}
 }

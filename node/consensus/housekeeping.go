@@ -23,13 +23,13 @@ func (m *Machine) prune() {
 			return false
 		}
 		m.release(e, stale)
-		delete(m.entries, e.Ref)
+		m.forget(e)
 		return true
 	})
 	for slot, s := range m.slots {
 		if slot+window <= m.current {
 			if s.tallies = nil; s.held == 0 {
-				delete(m.slots, slot)
+				m.forgetSlot(slot)
 			}
 		}
 	}

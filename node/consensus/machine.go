@@ -38,12 +38,11 @@ type Machine struct {
 	signed  SigningRecord
 	wake    time.Duration // when the conduct wants to run
 
-	entries map[chain.Ref]*entry
-	all     []*entry // the same, in a fixed order
-	slots   map[chain.Slot]*slotState
-	early   []earlyBlock
-	parked  []*entry
-	retry   bool // something that a parked block may wait for has changed
+	index
+	all    []*entry // the entries, in a fixed order
+	early  []earlyBlock
+	parked []*entry
+	retry  bool // something that a parked block may wait for has changed
 
 	graph     *clique.Graph
 	live      []*entry   // with a vertex, and not final
@@ -80,7 +79,7 @@ func New(cfg Config) *Machine {
 	p := &cfg.Chain.Genesis.Params
 	m := &Machine{
 		cfg: cfg, params: p, conduct: cfg.Conduct, wake: Never,
-		entries: map[chain.Ref]*entry{}, slots: map[chain.Slot]*slotState{},
+		index:  newIndex(p.Threads),
 		finals: make([][]*entry, p.Threads), cliques: 1,
 		ledger: cfg.Chain.ledger.Clone(), unsettled: chain.OnePeriod,
 		queued: map[chain.Slot]*entry{}, forks: map[chain.ID]*draw.Table{},
@@ -233,7 +232,7 @@ func (m *Machine) Ready(atMS int64) Output {
 	for i := range out.Exhibits {
 		out.Exhibits[i].AtMS = atMS
 	}
-	m.out = Output{Sends: out.Sends[:0], Events: out.Events[:0], Finals: out.Finals[:0]}
+	m.out = Output{Sends: out.Sends[:0], Events: out.Events[:0], Finals: out.Finals[:0], Exhibits: out.Exhibits[:0]}
 	return out
 }
 

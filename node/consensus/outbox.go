@@ -24,8 +24,9 @@ const (
 // of this node's own, sends the bundle at once; other votes wait RelayDelay
 // for company.
 type outbox struct {
-	relayed, others []int // the neighbours that get relays, and the rest
-	distant         []int // the neighbours that do not overlap
+	relayed, others []int   // the neighbours that get relays, and the rest
+	distant         []int   // the neighbours that do not overlap
+	onward          [][]int // in step with relayed, and made when needed: all of those but that one
 
 	bundle  chain.Message // for relayed
 	own     chain.Message // for others: the part that this node signed
@@ -56,7 +57,20 @@ func newOutbox(cfg *Config) outbox {
 			o.relayed = append(o.relayed, n)
 		}
 	}
+	o.onward = make([][]int, len(o.relayed))
 	return o
+}
+
+// addressees returns who gets the bundle: not the neighbour that it came from.
+func (o *outbox) addressees() []int {
+	i, found := slices.BinarySearch(o.relayed, o.source)
+	if !found {
+		return o.relayed
+	}
+	if o.onward[i] == nil {
+		o.onward[i] = without(o.relayed, o.source)
+	}
+	return o.onward[i]
 }
 
 // enqueue makes room in the bundle for an item, and reports false if the item
@@ -170,7 +184,7 @@ func (m *Machine) flush() {
 func (m *Machine) sendBundle() {
 	o := &m.outbox
 	bundle := o.bundle
-	m.Send(without(o.relayed, o.source), &bundle)
+	m.Send(o.addressees(), &bundle)
 	if len(o.others) > 0 && !o.own.Empty() {
 		own := o.own
 		m.Send(o.others, &own)

@@ -75,7 +75,7 @@ func (m *Machine) askForWanted() {
 }
 
 func (m *Machine) onAnnounced(ref chain.Ref, from int) {
-	if !m.recent(ref.Slot) || m.entries[ref] != nil || ref.Slot <= m.lastFinal(ref.Slot.Thread()).Slot {
+	if !m.recent(ref.Slot) || m.find(ref) != nil || ref.Slot <= m.lastFinal(ref.Slot.Thread()).Slot {
 		return
 	}
 	if s := m.slot(ref.Slot); s.announced < maxAnnounced || !m.params.Defence && len(m.wants) < maxWants {
@@ -100,7 +100,7 @@ func (m *Machine) onRequests(requests []chain.Ref, from int) {
 	var answers []chain.Answer
 	size := 0
 	for _, ref := range requests {
-		if e := m.entries[ref]; e != nil && e.block != nil {
+		if e := m.find(ref); e != nil && e.block != nil {
 			a := m.answer(e, false)
 			if size > 0 && size+a.Size() > maxPageBytes || !m.afford(from, a.Size()) {
 				break

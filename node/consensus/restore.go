@@ -27,11 +27,11 @@ func (m *Machine) Restore(r Record) (*evidence.Final, error) {
 			s.first = &header
 		}
 	case r.Certificate != nil:
-		if e := m.entries[r.Certificate.Block]; e != nil && e.admitted() {
+		if e := m.find(r.Certificate.Block); e != nil && e.admitted() {
 			m.keep(e, r.Certificate)
 		}
 	case r.Final != nil:
-		e := m.entries[r.Final.Block]
+		e := m.find(r.Final.Block)
 		if e == nil || e.state != lapsed || !m.attach(e) {
 			return nil, fmt.Errorf("block %s is recorded as final, and does not follow from the records before", r.Final.Block)
 		}

@@ -81,7 +81,7 @@ func (m *Machine) onHeads(heads []chain.Ref, from int) {
 		if ref.Slot.Thread() != k || ref.Slot <= m.lastFinal(k).Slot || m.params.Start(ref.Slot) > m.now-m.params.Period/4 {
 			continue
 		}
-		e := m.entries[ref]
+		e := m.find(ref)
 		if e != nil && (e.dead() || e.certified && m.inBlockclique(e)) {
 			continue
 		}

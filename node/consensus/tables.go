@@ -53,7 +53,7 @@ func (m *Machine) voteTable(slot chain.Slot, ref chain.Ref, block *chain.Block) 
 			return table, true
 		}
 	}
-	if e := m.entries[ref]; e != nil && e.admitted() {
+	if e := m.find(ref); e != nil && e.admitted() {
 		block = e.block
 	} else if block != nil && !m.sound(block, ref) {
 		block = nil
@@ -96,7 +96,7 @@ func (m *Machine) ownTable(slot chain.Slot) *draw.Table {
 // of the ledger. It returns nil if one of them is unknown, or stale.
 func (m *Machine) forkTable(slot chain.Slot, tips []chain.Ref, inHand *chain.Block) *draw.Table {
 	lookup := func(ref chain.Ref) *chain.Block {
-		if e := m.entries[ref]; e != nil && e.admitted() {
+		if e := m.find(ref); e != nil && e.admitted() {
 			return e.block
 		}
 		if inHand != nil && inHand.Ref() == ref {

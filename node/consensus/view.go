@@ -82,7 +82,7 @@ func (m *Machine) reason(e *entry) string {
 		return "named by another message, and not received"
 	case parked:
 		for _, ref := range e.block.Parents {
-			if p := m.entries[ref]; p == nil || !p.admitted() {
+			if p := m.find(ref); p == nil || !p.admitted() {
 				return "waits for its parent " + ref.String()
 			} else if !m.usable(p) {
 				return "waits for the certificate of its parent " + ref.String()

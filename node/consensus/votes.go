@@ -79,7 +79,7 @@ func (t *tally) certificate(slot chain.Slot) *chain.Certificate {
 
 // knows reports whether a certificate of this identity is held.
 func (m *Machine) knows(slot chain.Slot, block chain.Ref) bool {
-	e := m.entries[block]
+	e := m.find(block)
 	if e == nil {
 		return false
 	}
@@ -146,7 +146,7 @@ func (m *Machine) keep(e *entry, c *chain.Certificate) {
 
 // crossCheck looks for signers who also endorsed another block in the slot.
 func (m *Machine) crossCheck(c *chain.Certificate) {
-	s := m.slots[c.Slot]
+	s := m.findSlot(c.Slot)
 	if s == nil || len(s.tallies) == 0 || len(s.tallies) == 1 && s.tallies[0].block == c.Block {
 		return
 	}

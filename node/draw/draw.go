@@ -23,13 +23,14 @@ type Staker struct {
 // Rules are what a draw depends on besides the slot and the stakes.
 type Rules struct {
 	seed      uint64
+	threads   uint64
 	endorsers int
 	pins      map[chain.Slot]chain.PublicKey
 }
 
 // NewRules takes the rules from a genesis.
 func NewRules(g *chain.Genesis) *Rules {
-	r := &Rules{seed: g.Seed, endorsers: g.Params.Endorsers, pins: map[chain.Slot]chain.PublicKey{}}
+	r := &Rules{seed: g.Seed, threads: uint64(g.Params.Threads), endorsers: g.Params.Endorsers, pins: map[chain.Slot]chain.PublicKey{}}
 	for _, pin := range g.Pins {
 		r.pins[pin.Slot] = pin.Producer
 	}
@@ -44,8 +45,8 @@ const cachedDraws = 256
 type Table struct {
 	rules   *Rules
 	stakers []Staker
-	ends    []uint64 // running totals of stake
-	cache   map[chain.Slot]*Committee
+	ends    []uint64                // running totals of stake
+	cache   [cachedDraws]*Committee // a ring, in slot order
 }
 
 // NewTable returns the table of the stakers, in whatever order they come, or
@@ -56,7 +57,7 @@ func NewTable(rules *Rules, stakers []Staker) *Table {
 		return nil
 	}
 	slices.SortFunc(stakers, func(a, b Staker) int { return bytes.Compare(a.Key[:], b.Key[:]) })
-	t := &Table{rules: rules, stakers: stakers, cache: map[chain.Slot]*Committee{}}
+	t := &Table{rules: rules, stakers: stakers}
 	var total uint64
 	for _, s := range stakers {
 		total += s.Stake
@@ -70,15 +71,11 @@ func (t *Table) Stakers() []Staker { return t.stakers }
 
 // Draw returns a slot's committee.
 func (t *Table) Draw(slot chain.Slot) *Committee {
-	c := t.cache[slot]
-	if c == nil {
-		if len(t.cache) >= cachedDraws {
-			clear(t.cache)
-		}
-		c = t.draw(slot)
-		t.cache[slot] = c
+	c := &t.cache[(slot.Period()*t.rules.threads+uint64(slot.Thread()))%cachedDraws]
+	if *c == nil || (*c).slot != slot {
+		*c = t.draw(slot)
 	}
-	return c
+	return *c
 }
 
 func (t *Table) draw(slot chain.Slot) *Committee {
@@ -92,21 +89,26 @@ func (t *Table) draw(slot chain.Slot) *Committee {
 		return row
 	}
 
-	c := &Committee{Producer: t.stakers[pick()].Key}
+	c := &Committee{Producer: t.stakers[pick()].Key, slot: slot}
 	if pinned, ok := t.rules.pins[slot]; ok {
 		c.Producer = pinned
 	}
-	rows := make([]int, t.rules.endorsers)
-	for i := range rows {
-		rows[i] = pick()
-	}
-	slices.Sort(rows)
-	for i, row := range rows {
-		if i == 0 || row != rows[i-1] {
-			key := t.stakers[row].Key
-			c.Members, c.prefixes = append(c.Members, Member{Key: key}), append(c.prefixes, prefix(&key))
+	seats, members := make([]uint16, len(t.stakers)), 0
+	for range t.rules.endorsers {
+		row := pick()
+		if seats[row]++; seats[row] == 1 {
+			members++
 		}
-		c.Members[len(c.Members)-1].Seats++
+	}
+	c.Members = slices.Grow(c.Members, members)
+	for row, n := range seats {
+		if key := &t.stakers[row].Key; n > 0 {
+			c.Members = append(c.Members, Member{*key, int(n)})
+			c.starts[bucket(key)+1]++
+		}
+	}
+	for b := range buckets {
+		c.starts[b+1] += c.starts[b]
 	}
 	return c
 }
@@ -121,16 +123,20 @@ type Member struct {
 type Committee struct {
 	Producer chain.PublicKey
 	Members  []Member // by ascending key
-	prefixes []uint64 // of the members' keys, to search them quickly
+	slot     chain.Slot
+	// The members whose keys begin alike are those from starts[b] to starts[b+1].
+	starts [buckets + 1]uint16
 }
 
-func prefix(key *chain.PublicKey) uint64 { return binary.BigEndian.Uint64(key[:]) }
+const buckets = 64
+
+func bucket(key *chain.PublicKey) int { return int(key[0]) * buckets / 256 }
 
 // Find returns a key's index in Members, or -1.
 func (c *Committee) Find(key *chain.PublicKey) int {
-	p := prefix(key)
-	for i, _ := slices.BinarySearch(c.prefixes, p); i < len(c.prefixes) && c.prefixes[i] == p; i++ {
-		if c.Members[i].Key == *key {
+	b := bucket(key)
+	for i := int(c.starts[b]); i < int(c.starts[b+1]); i++ {
+		if c.Members[i].Key.Is(key) {
 			return i
 		}
 	}

@@ -1,10 +1,6 @@
 package ledger
 
-import (
-	"crypto/sha256"
-
-	"github.com/cliquenet/cliquenet/node/chain"
-)
+import "github.com/cliquenet/cliquenet/node/chain"
 
 // An Outcome says whether an operation had its effect.
 type Outcome uint8
@@ -61,12 +57,13 @@ func (l *Ledger) Execute(b *chain.Block) (slashes []Slash) {
 	l.credit(b.Producer, fees+l.reward(b))
 
 	l.tips[b.Slot.Thread()] = b.Producer
-	l.Last, l.Digest = b.Ref(), sha256.Sum256(l.writes)
+	l.Last = b.Ref()
+	l.Digest, l.current().accounts = l.seal(b.Slot)
 	return slashes
 }
 
 func (l *Ledger) apply(o *chain.Operation, at chain.Slot) Outcome {
-	a := l.accounts[o.Sender]
+	a := l.accounts.get(o.Sender)
 	if a.Balance < o.Fee {
 		return NoFee
 	}

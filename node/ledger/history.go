@@ -41,13 +41,8 @@ func (l *Ledger) begin(b *chain.Block) {
 	l.history = slices.DeleteFunc(l.history, func(u *undo) bool {
 		return u.block.Slot+historyPeriods*chain.OnePeriod < b.Slot
 	})
-	writes := 2*len(b.Operations) + 2
-	for _, c := range b.Certificates {
-		writes += len(c.Votes)
-	}
-	l.history = append(l.history, &undo{
-		block: b.Ref(), head: l.head, tip: l.tips[b.Slot.Thread()], accounts: make([]accountUndo, 0, writes),
-	})
+	l.history = append(l.history, &undo{block: b.Ref(), head: l.head, tip: l.tips[b.Slot.Thread()]})
+	l.touched = l.touched[:0]
 	if b.Slot.Period() == l.Last.Slot.Period() {
 		return
 	}
@@ -78,7 +73,7 @@ func (l *Ledger) Rewind(from chain.Slot) bool {
 	for len(l.history) > 0 && l.current().block.Slot >= from {
 		u := l.current()
 		for _, a := range slices.Backward(u.accounts) {
-			l.store(a.key, a.old)
+			l.accounts.swap(a.key, a.old)
 		}
 		for _, d := range slices.Backward(u.data) {
 			l.storeData(d.entry, d.old, d.present)

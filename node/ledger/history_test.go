@@ -2,6 +2,7 @@ package ledger
 
 import (
 	"fmt"
+	"maps"
 	"math/rand/v2"
 	"testing"
 
@@ -37,7 +38,7 @@ func randomBlock(rng *rand.Rand, p *chain.Params, after chain.Slot) *chain.Block
 
 func state(l *Ledger) string {
 	epoch := l.params.EpochOf(l.Last.Slot)
-	return fmt.Sprint(l.Totals, l.accounts, l.data, l.unbonding, l.tips, l.Table(epoch).Stakers(), l.Table(epoch+1).Stakers(), l.Table(epoch+2).Stakers())
+	return fmt.Sprint(l.Totals, maps.Collect(l.accounts.all()), l.data, l.unbonding, l.tips, l.Table(epoch).Stakers(), l.Table(epoch+1).Stakers(), l.Table(epoch+2).Stakers())
 }
 
 func rewardingGenesis() *chain.Genesis {
@@ -59,7 +60,7 @@ func TestSupplyIsGenesisPlusMintedMinusBurned(t *testing.T) {
 				minted += 5 * uint64(c.Seats())
 			}
 			var sum uint64
-			for _, a := range l.accounts {
+			for _, a := range l.accounts.all() {
 				sum += a.Balance + a.Stake
 			}
 			for _, u := range l.unbonding {

@@ -46,26 +46,25 @@ type Ledger struct {
 	head
 	params   *chain.Params
 	rules    *draw.Rules
-	accounts map[chain.PublicKey]Account
+	accounts book
 	data     map[entry]string
 	receipts map[uint32]map[chain.ID]Receipt // by expiry, to forget them in bulk
 	punished map[chain.Offence]bool
 	tips     []chain.PublicKey // the last producer in each thread
 
 	history []*undo // the last few periods, oldest first
-	writes  []byte  // of the block being executed, for the digest
+	*desk
 }
 
 // New returns the ledger at genesis.
 func New(g *chain.Genesis) *Ledger {
 	l := &Ledger{
 		params: &g.Params, rules: draw.NewRules(g),
-		accounts: make(map[chain.PublicKey]Account, len(g.Accounts)),
-		data:     map[entry]string{}, receipts: map[uint32]map[chain.ID]Receipt{},
+		accounts: newBook(g.Accounts), desk: new(desk),
+		data: map[entry]string{}, receipts: map[uint32]map[chain.ID]Receipt{},
 		punished: map[chain.Offence]bool{}, tips: make([]chain.PublicKey, g.Params.Threads),
 	}
 	for _, a := range g.Accounts {
-		l.accounts[a.Key] = Account{a.Balance, a.Stake}
 		l.Supply += a.Balance + a.Stake
 	}
 	l.Digest = g.Hash()
@@ -74,22 +73,22 @@ func New(g *chain.Genesis) *Ledger {
 	return l
 }
 
-// Clone returns an independent ledger. The two share stake tables and so their
-// cached draws: use both from one goroutine.
+// Clone returns an independent ledger. The two share a desk, and stake tables
+// with their cached draws: use both from one goroutine.
 func (l *Ledger) Clone() *Ledger {
 	c := *l
-	c.accounts, c.data, c.punished = maps.Clone(l.accounts), maps.Clone(l.data), maps.Clone(l.punished)
+	c.accounts, c.data, c.punished = l.accounts.clone(), maps.Clone(l.data), maps.Clone(l.punished)
 	c.receipts = make(map[uint32]map[chain.ID]Receipt, len(l.receipts))
 	for expiry, bucket := range l.receipts {
 		c.receipts[expiry] = maps.Clone(bucket)
 	}
 	c.tips = append([]chain.PublicKey(nil), l.tips...)
-	c.history, c.writes = append([]*undo(nil), l.history...), nil
+	c.history = append([]*undo(nil), l.history...)
 	return &c
 }
 
 // Account returns a key's coins. Every key has an account, empty at first.
-func (l *Ledger) Account(key chain.PublicKey) Account { return l.accounts[key] }
+func (l *Ledger) Account(key chain.PublicKey) Account { return l.accounts.get(key) }
 
 // Data returns a copy of a key's data store.
 func (l *Ledger) Data(owner chain.PublicKey) map[string]string {
@@ -122,33 +121,24 @@ func (l *Ledger) Receipt(id chain.ID) (Receipt, bool) {
 // Punished reports whether an offence within the lifetime of proofs was denounced.
 func (l *Ledger) Punished(o chain.Offence) bool { return l.punished[o] }
 
-func (l *Ledger) put(key chain.PublicKey, a Account) {
-	old := l.accounts[key]
-	u := l.current()
-	u.accounts = append(u.accounts, accountUndo{key, old})
+func (l *Ledger) put(key chain.PublicKey, a Account) { l.wrote(&key, l.accounts.swap(key, a), a) }
+
+func (l *Ledger) credit(key chain.PublicKey, amount uint64) {
+	if amount > 0 {
+		old := l.accounts.add(key, amount)
+		l.wrote(&key, old, Account{old.Balance + amount, old.Stake})
+	}
+}
+
+func (l *Ledger) wrote(key *chain.PublicKey, old, a Account) {
+	l.touched = append(l.touched, accountUndo{*key, old})
 	l.Supply += a.Balance + a.Stake - old.Balance - old.Stake
 	if a.Stake != old.Stake {
 		l.upcoming = nil
 	}
-	l.store(key, a)
-	l.writes = binary.BigEndian.AppendUint64(append(append(l.writes, 'a'), key[:]...), a.Balance)
-	l.writes = binary.BigEndian.AppendUint64(l.writes, a.Stake)
-}
-
-func (l *Ledger) store(key chain.PublicKey, a Account) {
-	if a == (Account{}) {
-		delete(l.accounts, key)
-	} else {
-		l.accounts[key] = a
-	}
-}
-
-func (l *Ledger) credit(key chain.PublicKey, amount uint64) {
-	if amount > 0 {
-		a := l.accounts[key]
-		a.Balance += amount
-		l.put(key, a)
-	}
+	l.writes = append(l.writes, 'a')
+	l.writes = append(l.writes, key[:]...)
+	l.writes = binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(l.writes, a.Balance), a.Stake)
 }
 
 func (l *Ledger) putData(e entry, value string, present bool) {

@@ -160,8 +160,8 @@ func TestUnstakedCoinsWaitForTheLastProofThatCouldTakeThem(t *testing.T) {
 
 func TestUnstakingNothingLeavesNothingBehind(t *testing.T) {
 	l := New(testGenesis())
-	if run(l, 1, order(signer("penniless"), chain.Unstake, 0)); len(l.unbonding) > 0 || len(l.accounts) != 2 {
-		t.Errorf("%d accounts, and unbonding: %v", len(l.accounts), l.unbonding)
+	if run(l, 1, order(signer("penniless"), chain.Unstake, 0)); len(l.unbonding) > 0 || len(maps.Collect(l.accounts.all())) != 2 {
+		t.Errorf("%d accounts, and unbonding: %v", len(maps.Collect(l.accounts.all())), l.unbonding)
 	}
 }
 

@@ -45,7 +45,7 @@ func (l *Ledger) Table(epoch uint64) *draw.Table {
 // present returns the table of the present stakes, or nil if there are none.
 func (l *Ledger) present() *draw.Table {
 	var stakers []draw.Staker
-	for key, a := range l.accounts {
+	for key, a := range l.accounts.all() {
 		if a.Stake > 0 {
 			stakers = append(stakers, draw.Staker{Key: key, Stake: a.Stake})
 		}
@@ -90,7 +90,9 @@ func (l *Ledger) Unbonding(key chain.PublicKey) (amount uint64) {
 }
 
 // Deposit returns what a key has to lose.
-func (l *Ledger) Deposit(key chain.PublicKey) uint64 { return l.accounts[key].Stake + l.Unbonding(key) }
+func (l *Ledger) Deposit(key chain.PublicKey) uint64 {
+	return l.accounts.get(key).Stake + l.Unbonding(key)
+}
 
 // ownUnbonding copies the list before a block's first change to it.
 func (l *Ledger) ownUnbonding() {
@@ -139,7 +141,7 @@ func (l *Ledger) slash(o chain.Offence, denouncer chain.PublicKey) Slash {
 	l.punished[o] = true
 	l.current().offences = append(l.current().offences, o)
 
-	a := l.accounts[o.Signer]
+	a := l.accounts.get(o.Signer)
 	taken := min(l.params.Penalty, a.Stake)
 	a.Stake -= taken
 	l.put(o.Signer, a)

@@ -197,6 +197,8 @@ func (p *process) endWrite() {
 func (p *process) proceed() {
 	switch {
 	case p.machine == nil || p.paused:
+	case p.writing == nil && len(p.inbox) == 0:
+		p.step(consensus.Input{})
 	case p.writing == nil:
 		inputs := append(p.inbox, consensus.Input{})
 		p.inbox = nil

@@ -10,6 +10,7 @@ import (
 	"errors"
 	"io"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
@@ -56,11 +57,17 @@ type simulation struct {
 	cuts  bool // some link is cut, so what is in flight must be checked on arrival
 }
 
+// A small simulation keeps a few megabytes and allocates hundreds, so the
+// collector would hardly ever rest. The ballast counts as kept, and takes no
+// memory itself, since nothing touches it.
+var ballast = sync.OnceValue(func() []byte { return make([]byte, 24<<20) })
+
 // Run plays a plan to its end, or until the context ends.
 func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, error) {
 	if slices.ContainsFunc(p.Expect, func(e scenario.Expectation) bool { return e.Kind == scenario.Exec }) {
 		return nil, ErrExec
 	}
+	ballast()
 	genesis := p.Genesis()
 	s := &simulation{
 		plan: p, options: options, chain: consensus.NewChain(genesis),
@@ -71,6 +78,7 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 		s.run.Tape = record.NewTape(len(p.Nodes))
 		s.folds = s.run.Tape
 	}
+	s.chain.Share()
 	domain := chain.Domain{Genesis: s.chain.Hash, StandIn: !options.RealSignatures}
 	s.verifier = chain.NewVerifier(domain)
 	for i, cfg := range validator.Configs(p, genesis) {

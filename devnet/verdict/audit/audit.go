@@ -39,6 +39,20 @@ type Auditor struct {
 	findings map[content]*finding
 	ballots  map[ballotName]*ballot
 	numbers  map[chain.Ref]int // for the nodes' marks
+
+	// The nodes of a simulation share their blocks, and show each at about the same time.
+	lately [32]shown
+	// For certificate to use again.
+	fresh  []int
+	claims []chain.Claim
+}
+
+// shown is a block, its finding, and the numbers of its own mark and its parents'.
+type shown struct {
+	block *chain.Block
+	*finding
+	number  int
+	parents []int
 }
 
 // content tells blocks apart by all their bytes: the id leaves out the signature.
@@ -106,29 +120,35 @@ type mark struct{ admitted, certified bool }
 // Node begins the audit of another node.
 func (a *Auditor) Node() *Node { return &Node{Auditor: a} }
 
-func (n *Node) mark(b chain.Ref) *mark {
-	i, known := n.numbers[b]
+func (a *Auditor) number(b chain.Ref) int {
+	i, known := a.numbers[b]
 	if !known {
-		i = len(n.numbers)
-		n.numbers[b] = i
+		i = len(a.numbers)
+		a.numbers[b] = i
 	}
-	n.marks = append(n.marks, make([]mark, len(n.numbers)-len(n.marks))...)
-	return &n.marks[i]
+	return i
+}
+
+func (n *Node) mark(number int) *mark {
+	if number >= len(n.marks) {
+		n.marks = append(n.marks, make([]mark, len(n.numbers)-len(n.marks))...)
+	}
+	return &n.marks[number]
 }
 
 // Feed takes the node's next exhibit, and returns a rule that it breaks, or nil.
 func (n *Node) Feed(x evidence.Exhibit) *Breach {
 	switch {
 	case x.Block != nil:
-		n.mark(x.Block.Ref()).admitted = true
-		if found := n.block(x.Block); found != nil || x.Restored {
-			return found
+		s := n.show(x.Block)
+		if n.mark(s.number).admitted = true; s.breach != nil || x.Restored {
+			return s.breach
 		}
-		return cmp.Or(n.begun(x.Block.Slot, x.Now), n.parentsReady(x.Block))
+		return cmp.Or(n.begun(x.Block.Slot, x.Now), n.parentsReady(s))
 	case x.Certificate != nil:
 		c := x.Certificate
 		if c.Slot == c.Block.Slot {
-			n.mark(c.Block).certified = true
+			n.mark(n.number(c.Block)).certified = true
 		}
 		if why := n.certificate(c); why != "" {
 			return &Breach{Why: why}
@@ -148,10 +168,10 @@ func (n *Node) begun(slot chain.Slot, now time.Duration) *Breach {
 }
 
 // parentsReady is rule 5.
-func (n *Node) parentsReady(b *chain.Block) *Breach {
-	for _, p := range b.Parents {
-		switch m := n.mark(p); {
-		case p.Slot.Period() == 0 && n.blocks[p] != nil:
+func (n *Node) parentsReady(s *shown) *Breach {
+	for k, number := range s.parents {
+		switch m, p := n.mark(number), &s.block.Parents[k]; {
+		case p.Slot.Period() == 0 && n.blocks[*p] != nil:
 		case !m.admitted:
 			return breach(5, "the node had not admitted its parent %s", p)
 		case n.params.Defence && n.params.Repairs.CertifiedParents && !m.certified:
@@ -161,8 +181,20 @@ func (n *Node) parentsReady(b *chain.Block) *Breach {
 	return nil
 }
 
+// show looks at a block, unless that very block was lately found out in full.
+func (a *Auditor) show(b *chain.Block) *shown {
+	s := &a.lately[int(b.ID[0])%len(a.lately)]
+	if s.block != b || !s.complete {
+		*s = shown{block: b, finding: a.block(b), number: a.number(b.Ref()), parents: s.parents[:0]}
+		for _, p := range b.Parents {
+			s.parents = append(s.parents, a.number(p))
+		}
+	}
+	return s
+}
+
 // block applies the rules that do not depend on the node: 1, 3, 4 and 6.
-func (a *Auditor) block(b *chain.Block) *Breach {
+func (a *Auditor) block(b *chain.Block) *finding {
 	key := content{b.Header, b.ID, maphash.Bytes(a.seed, b.Encode())}
 	f := a.findings[key]
 	if f == nil {
@@ -179,5 +211,5 @@ func (a *Auditor) block(b *chain.Block) *Breach {
 		f.complete = linked.rooted && table != nil
 		f.breach = cmp.Or(f.breach, producer(b, table), a.included(b), compatible(linked))
 	}
-	return f.breach
+	return f
 }

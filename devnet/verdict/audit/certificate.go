@@ -18,7 +18,13 @@ type ballotName struct {
 // Nodes list different votes in theirs, so it is the votes that are verified once.
 type ballot struct {
 	committee *draw.Committee // nil while the block's ancestors are unknown
-	genuine   map[chain.Vote]bool
+	verified  []verified      // in step with its members
+}
+
+// verified is the last signature of a member that was found to hold.
+type verified struct {
+	signature chain.Signature
+	known     bool
 }
 
 // certificate says why a certificate is not valid, or returns "".
@@ -35,8 +41,8 @@ func (a *Auditor) certificate(c *chain.Certificate) string {
 	}
 	b := a.ballot(c)
 	var seats int
-	var fresh []chain.Vote
-	var claims []chain.Claim
+	fresh, claims := a.fresh[:0], a.claims[:0]
+	var claim chain.Claim
 	for i := range c.Votes {
 		v := &c.Votes[i]
 		if i > 0 && bytes.Compare(c.Votes[i-1].Signer[:], v.Signer[:]) >= 0 {
@@ -45,9 +51,11 @@ func (a *Auditor) certificate(c *chain.Certificate) string {
 			}
 			return "the votes are not in their one encoding"
 		}
-		held := int(v.Seats)
+		held, member := int(v.Seats), -1
 		if b.committee != nil {
-			held = b.committee.Seats(&v.Signer)
+			if held, member = 0, b.committee.Find(&v.Signer); member >= 0 {
+				held = b.committee.Members[member].Seats
+			}
 		}
 		if held == 0 {
 			return "a signer has no seat"
@@ -55,18 +63,26 @@ func (a *Auditor) certificate(c *chain.Certificate) string {
 		if held != int(v.Seats) {
 			return fmt.Sprintf("a signer claims %d seats and has %d", v.Seats, held)
 		}
-		if seats += held; !b.genuine[*v] {
-			fresh, claims = append(fresh, *v), append(claims, c.Endorsement(v).Claim())
+		if seats += held; member >= 0 && b.verified[member].known && b.verified[member].signature == v.Signature {
+			continue
 		}
+		if len(claims) == 0 {
+			claim = c.Endorsement(v).Claim()
+		}
+		claim.Signer, claim.Signature = v.Signer, v.Signature
+		fresh, claims = append(fresh, member), append(claims, claim)
 	}
+	a.fresh, a.claims = fresh, claims
 	if seats < a.params.Threshold {
 		return fmt.Sprintf("the signers have %d seats, and the threshold is %d", seats, a.params.Threshold)
 	}
 	if a.signatures.firstForged(claims) >= 0 {
 		return "a vote has a forged signature"
 	}
-	for _, v := range fresh {
-		b.genuine[v] = true
+	for i, member := range fresh {
+		if member >= 0 {
+			b.verified[member] = verified{claims[i].Signature, true}
+		}
 	}
 	return ""
 }
@@ -75,7 +91,7 @@ func (a *Auditor) ballot(c *chain.Certificate) *ballot {
 	name := ballotName{c.Slot, c.Block}
 	b := a.ballots[name]
 	if b == nil {
-		b = &ballot{genuine: make(map[chain.Vote]bool, len(c.Votes))}
+		b = new(ballot)
 		a.ballots[name] = b
 	}
 	if b.committee == nil {
@@ -87,6 +103,7 @@ func (a *Auditor) ballot(c *chain.Certificate) *ballot {
 		}
 		if table := a.tables.of(c.Slot, tips); table != nil {
 			b.committee = table.Draw(c.Slot)
+			b.verified = make([]verified, len(b.committee.Members))
 		}
 	}
 	return b
