@@ -81,7 +81,7 @@ func (j *judge) allower() string {
 
 // due returns when a block was due in a window without any, if one was.
 func (j *judge) due(promise *envelope.Promise, w window, thread int) (ms int64, ok bool) {
-	at, ok := duration(w.from)+j.plan.Recovery(), true
+	at, ok := max(duration(w.from)+j.plan.Recovery(), j.reconnected(w.from)), true
 	if j.watches == nil {
 		at, ok = promise.Due(duration(w.from), duration(w.to), thread)
 	}
@@ -89,6 +89,24 @@ func (j *judge) due(promise *envelope.Promise, w window, thread int) (ms int64, 
 		at = max(at, duration(w.from)+hiccup)
 	}
 	return at.Milliseconds(), ok && at < duration(w.to)
+}
+
+// reconnected returns when programs are in touch again after the link faults
+// that ended by some time. TCP doubles its wait at each loss, so CometBFT
+// stayed silent for over 20 s after a partition of 31 s.
+func (j *judge) reconnected(ms int64) (at time.Duration) {
+	const longestWait = 2 * time.Minute // Linux's
+	if j.watches == nil {
+		return 0
+	}
+	for i := range j.plan.Faults {
+		f := &j.plan.Faults[i]
+		silences := f.Kind == faults.Partition || f.Kind == faults.Cut || f.Kind == faults.Link
+		if w, applied := j.inForce(i); applied && silences && w.to <= ms+j.params.Period.Milliseconds() {
+			at = max(at, duration(w.to)+min(duration(w.to-w.from), longestWait)+j.params.Horizon())
+		}
+	}
+	return at
 }
 
 // between cuts a window at some times, which are in order.

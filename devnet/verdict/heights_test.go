@@ -113,6 +113,9 @@ func TestProgramsAreJudgedByTheirProbes(t *testing.T) {
 
 		{name: "a long gap", first: sighted{head: during(5000, 25_000, stuckAt(4))}, check: "progress", want: "failed n-1 finalized nothing from 4s to 25s"},
 		{name: "a gap while cut off", keys: "faults: [{at: 5s, for: 20s, partition: [[n-1], [n-2, n-3]]}]", first: sighted{head: during(5000, 25_000, stuckAt(4))}, check: "verdict", want: "pass "},
+		{name: "TCP waits after a long cut", keys: "faults: [{at: 3s, for: 16s, partition: [[n-1], [n-2, n-3]]}]", first: sighted{head: during(3000, 37_000, stuckAt(2))}, check: "verdict", want: "pass "},
+		{name: "and may at the end", keys: "faults: [{at: 3s, for: 20s, partition: [[n-1], [n-2, n-3]]}]", first: sighted{head: during(3000, never, stuckAt(2))}, check: "verdict", want: "pass "},
+		{name: "but not for ever", keys: "faults: [{at: 3s, for: 12s, partition: [[n-1], [n-2, n-3]]}]", first: sighted{head: during(3000, 37_000, stuckAt(2))}, check: "progress", want: "failed n-1 finalized nothing"},
 		{name: "catching up is progress", first: sighted{others: restartAt(20_000, true), head: during(20_000, never, func(ms int64) int64 { return steady(ms - 20_000) })}, check: "progress", want: "ok kept finalizing"},
 		{name: "never advances", all: true, first: sighted{head: stuckAt(5)}, check: "progress", want: "failed expected something to become final"},
 

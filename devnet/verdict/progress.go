@@ -29,7 +29,7 @@ func (j *judge) progress(gaps *gaps) outcome {
 		}
 	}
 	recovery := j.plan.Recovery().Milliseconds()
-	calm := !j.faultSince(j.end - recovery)
+	calm := !j.faultSince(j.end-recovery) && j.reconnected(j.end) <= duration(j.end)
 	nothing := len(nodes) > 0 && len(idle) == len(nodes) && last < 0
 	switch {
 	case nothing && j.run.OpenEnded && (j.end < recovery || !calm) && gaps.late.none():
