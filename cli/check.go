@@ -41,12 +41,14 @@ type planView struct {
 	Nodes      []plannedNode         `json:"nodes"`
 	TPS        float64               `json:"tps"`
 	Faults     []plannedFault        `json:"faults"`
+	Scripts    []string              `json:"scripts"` // as written; Faults has the occurrences that the seed decides
 	Expect     []string              `json:"expect"`
 	Programs   []scenario.Invocation `json:"programs"`
 	Envelope   verdict.Envelope      `json:"envelope"`
 	Warnings   []string              `json:"warnings"`
 
 	diameter   int
+	unknown    int // scripts that only a run decides
 	ofPrograms bool
 }
 
@@ -83,12 +85,13 @@ type plannedFault struct {
 }
 
 func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
-	p, assessed := &plan.Params, envelope.Assess(plan)
+	foreseen := plan.Foreseen()
+	p, assessed := &plan.Params, envelope.Assess(foreseen)
 	resolved, _ := scenario.Resolved(s) // it has resolved once
 	v := &planView{
 		Name: plan.Name, Seed: plan.Seed, SeedText: fmt.Sprint(plan.Seed), DurationMS: plan.Duration.Milliseconds(), TPS: plan.TPS, diameter: plan.Network.Diameter(),
 		Protocol: protocolView{p.Threads, p.Period.Seconds() * 1000, p.Endorsers, p.Threshold, p.Finality, p.Epoch, p.BlockSize, p.Defence, resolved.Protocol.Repairs},
-		Faults:   []plannedFault{}, Expect: []string{}, Warnings: append([]string{}, assessed.Warnings...),
+		Faults:   []plannedFault{}, Scripts: []string{}, unknown: len(foreseen.Scripts), Expect: []string{}, Warnings: append([]string{}, assessed.Warnings...),
 		Envelope: verdict.Envelope{Inside: assessed.Inside, Chance: assessed.Chance},
 	}
 	if v.Programs, v.ofPrograms = plan.Invocations(), plan.OfPrograms(); v.ofPrograms {
@@ -97,12 +100,15 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 	if err := scenario.CheckPrograms(plan); err != nil {
 		v.Warnings = append(v.Warnings, "it cannot run here yet: "+err.Error())
 	}
-	stakes := map[string]uint64{}
+	if v.unknown > 0 {
+		v.Warnings = append(v.Warnings, fmt.Sprintf("the envelope leaves out %s whose times or nodes only a run decides; the verdict assesses what was played", plural(v.unknown, "fault")))
+	}
+	stakes, possible := map[string]uint64{}, foreseen.Possible()
 	for _, a := range plan.Accounts {
 		stakes[a.Name] = a.Stake
 	}
 	for i, n := range plan.Nodes {
-		node := plannedNode{n.Name, stakes[n.Key], plan.Honest(i), n.Does, n.Twin, n.Region, "", n.Start.Milliseconds(), []string{}}
+		node := plannedNode{n.Name, stakes[n.Key], !slices.ContainsFunc(possible, func(f faults.Fault) bool { return f.Misbehaves() && f.Nodes.Has(i) }) && plan.Honest(i), n.Does, n.Twin, n.Region, "", n.Start.Milliseconds(), []string{}}
 		if v.ofPrograms {
 			node.Address = plan.Address(i).String()
 		}
@@ -111,8 +117,17 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 		}
 		v.Nodes = append(v.Nodes, node)
 	}
-	for i, f := range plan.Faults {
-		v.Faults = append(v.Faults, plannedFault{f.Kind, scenario.FaultText(s.Faults[i]), f.At.Milliseconds(), f.For.Milliseconds(), f.Instant})
+	list := func(written scenario.Fault, f faults.Fault) {
+		v.Faults = append(v.Faults, plannedFault{f.Kind, scenario.FaultText(written), f.At.Milliseconds(), f.For.Milliseconds(), f.Instant})
+	}
+	for i, written := range scenario.Fixed(s, plan) {
+		list(written, plan.Faults[i])
+	}
+	for i := range plan.Scripts {
+		v.Scripts = append(v.Scripts, scenario.EntryText(plan.Scripts[i].Written))
+		for written, f := range plan.Foresee(&plan.Scripts[i]) {
+			list(written, f)
+		}
 	}
 	for _, e := range plan.Expect {
 		v.Expect = append(v.Expect, e.Text)
@@ -152,11 +167,16 @@ func (v *planView) show(ui *console) {
 		ui.table(rows)
 	}
 	ui.printf("")
+	for _, s := range v.Scripts {
+		ui.printf("script %s", s)
+	}
 	for _, e := range v.Expect {
 		ui.printf("expect %s", e)
 	}
 	if v.ofPrograms {
 		v.showPrograms(ui)
+	} else if v.Envelope.Inside && v.unknown > 0 {
+		ui.printf("inside the safety envelope as far as is known: the chance that finality splits is %.2g", v.Envelope.Chance)
 	} else if v.Envelope.Inside {
 		ui.printf("inside the safety envelope: the chance that finality splits is %.2g", v.Envelope.Chance)
 	}

@@ -50,7 +50,10 @@ type (
 	Skew = scenario.Skew
 	// Byzantine makes nodes misbehave.
 	Byzantine = scenario.Byzantine
-	// Expect is one check of a run, with exactly one of its kinds set.
+	// Tx sends one operation.
+	Tx = scenario.Tx
+	// Expect is one check of a run, with exactly one of its kinds set. It is also
+	// a fault's When or Until; an Until with only At is a time.
 	Expect = scenario.Expect
 	// Bounds limits a count.
 	Bounds = scenario.Bounds
@@ -65,6 +68,11 @@ type (
 	// MetricCheck limits a metric.
 	MetricCheck = scenario.MetricCheck
 )
+
+// Pick returns a selector for a fault that chooses its nodes each time that it
+// happens: a number such as "2", a share of stake such as "33%", "producer" or
+// "leader", of the given nodes or of all.
+func Pick(what string, of ...string) Selector { return scenario.Pick(what, of...) }
 
 // A Summary is summary.json. Its Verdict is "pass", "fail", "error" or "interrupted".
 type Summary = verdict.Summary

@@ -7,6 +7,7 @@ package faults
 import (
 	"time"
 
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -16,6 +17,7 @@ type Kind string
 // The kinds of fault that code names. Package scenario defines each.
 const (
 	Partition Kind = "partition"
+	Isolate   Kind = "isolate"
 	Cut       Kind = "cut"
 	Link      Kind = "link"
 	Crash     Kind = "crash"
@@ -23,6 +25,7 @@ const (
 	Pause     Kind = "pause"
 	Stake     Kind = "stake"
 	Byzantine Kind = "byzantine"
+	Tx        Kind = "tx"
 )
 
 // A Behaviour is one way in which a Byzantine node departs from the protocol.
@@ -57,6 +60,7 @@ const (
 // A Fault is one entry of the timeline, with its selectors resolved.
 type Fault struct {
 	Kind Kind
+	Name string // NAME.2 for the second occurrence of one that repeats; may be empty
 	At   time.Duration
 	For  time.Duration // 0 lasts to the end
 	// Instant is set if the fault takes no time, and so is never in force.
@@ -64,7 +68,7 @@ type Fault struct {
 	// Imposes is what the fault adds to each of its Nodes while it is in force.
 	Imposes Condition
 
-	Sides  []topology.Set  // Partition: disjoint, and together every node
+	Sides  []topology.Set  // Partition, Isolate: disjoint, and together every node
 	Span   topology.Span   // Cut, Link
 	Change topology.Change // Link
 
@@ -73,6 +77,11 @@ type Fault struct {
 	Binary   string       // Restart: an absolute path, or empty for the same build
 	Restakes bool         // it brings the stakes of Nodes to Amount
 	Amount   uint64
+
+	Order  *chain.Order // Tx: without its expiry and nonce
+	Sender string       // the name from which its secret derives
+	Payee  string       // as it was written
+	Via    topology.Set // the nodes that may take it; nil for any
 }
 
 // Covers reports whether the fault is in force at t.

@@ -33,6 +33,10 @@ var onlyTheLoaderKnows = regexp.MustCompile(strings.Join([]string{
 	"not before the end|past the end|window from .* is empty|too short to show a stall|both at and to|not at an instant|is above max|would last over|has log_level",
 	"cannot apply to programs|has no program, and|has no command|has no head|asks nothing|both exec and|does not say where|from 50% to below",
 	"not checked for programs|has no (load|metrics) probe|without a block probe",
+	// Scripts.
+	"no fault is named|is named .* too|waits for this|after counts from|cannot happen again|happens again|would overlap|at least 1ms|repeats stop|both (for|times) and until",
+	"not after the fault's start|within ends the window|holds from the start|happen over|would begin at|validators have no leader|no node's stake fits|cannot pick|pick: .* (out of range|not a share)",
+	`(\.(at|from|to|until)): .* is not a time|names one occurrence|has no end|no wallet to send|a tx does one thing|has no value; write KEY|a data key has|account's name has|account name .* has a control|looks like a key`,
 	// Profiles, and the names in them.
 	"unknown profile|cannot read the profile|is not a (URL|method|path)|within the node's directory|(variable|header)'s name|ports.* cannot be a name",
 	// Programs and regular expressions.
@@ -232,6 +236,9 @@ func asWritten(p *Plan) *Plan {
 			p.Nodes[i].Program = &Profile{Dir: n.Program.Dir, written: n.Program.written}
 		}
 	}
+	for i := range p.Scripts {
+		p.Scripts[i].Written = Fault{} // it gains its defaults; Widest has what it does
+	}
 	return p
 }
 
@@ -266,6 +273,41 @@ func completePrograms(doc map[string]any) {
 	}
 }
 
+// completeScripts adds the keys that a fault's other keys call for.
+func completeScripts(doc map[string]any) {
+	list, _ := doc["faults"].([]any)
+	for _, f := range list {
+		fault, _ := f.(map[string]any)
+		add := func(to map[string]any, beside, key string, value any) {
+			if _, ok := to[key]; !ok && to[beside] != nil {
+				to[key] = value
+			}
+		}
+		add(fault, "after", "when", map[string]any{"produces": "a"})
+		add(fault, "times", "every", "1s")
+		add(fault, "every", "for", "1ms")
+		when, _ := fault["when"].(map[string]any)
+		add(when, "at", "exec", "true")
+		if when["at"] != nil {
+			maps.DeleteFunc(when, func(key string, _ any) bool { return key != "at" && key != "exec" })
+		}
+		if when["final_blocks"] != nil {
+			doc["duration"] = "1h" // the default could be over the limit
+		}
+		if balance, _ := when["balance"].(map[string]any); len(fmt.Sprint(balance["account"])) == 1 {
+			balance["account"] = "a"
+		}
+		tx, _ := fault["tx"].(map[string]any)
+		add(tx, "amount", "to", "shop")
+		add(tx, "to", "amount", 5)
+		for key, value := range map[string]string{"from": "a", "put": "k=v"} {
+			if tx[key] == "text" {
+				tx[key] = value
+			}
+		}
+	}
+}
+
 func TestSchemaAgreesWithTheLoader(t *testing.T) {
 	validator, m := validator(t), maker{rand.New(rand.NewPCG(1, 2))}
 	var root schema
@@ -282,6 +324,7 @@ func TestSchemaAgreesWithTheLoader(t *testing.T) {
 				doc["topology"] = "line" // a mesh of 2000 is slow
 			}
 			completePrograms(doc)
+			completeScripts(doc)
 			data, err := json.Marshal(doc)
 			ok(t, err)
 			value, err := jsonschema.UnmarshalJSON(bytes.NewReader(data))

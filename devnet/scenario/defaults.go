@@ -42,8 +42,10 @@ func Resolved(s *Scenario) (*Scenario, error) {
 	}
 	for i := range out.Faults {
 		f := &out.Faults[i]
-		f.At = cmp.Or(f.At, TimeOf(0))
-		if defaults := faultKinds[p.Faults[i].Kind].defaults; defaults != nil {
+		if f.When == nil {
+			f.At = cmp.Or(f.At, TimeOf(0))
+		}
+		if defaults := kindOf(*f).defaults; defaults != nil {
 			defaults(f)
 		}
 	}

@@ -59,6 +59,15 @@ func (r *resolver) expectation(at path, in Expect) Expectation {
 	return e
 }
 
+// checked resolves an expectation that a run is judged by.
+func (r *resolver) checked(at path, in Expect) Expectation {
+	e := r.expectation(at, in)
+	if e.Kind.Event() {
+		r.failf(at.key(string(e.Kind)), "%s is an event, for a fault's when or until; to check a node's work, use metric or log", e.Kind)
+	}
+	return e
+}
+
 // tagged returns the number in a tag of the kind's field, or 0.
 func (k ExpectKind) tagged(tag string) int {
 	field, _ := strictyaml.Lookup(strictyaml.Fields(reflect.TypeFor[Expect]()), string(k))
@@ -76,21 +85,43 @@ func endOf(at path, in Expect) (path, Time) {
 	if in.At != "" {
 		return at.key("at"), in.At
 	}
+	if in.Within != "" {
+		return at.key("within"), in.Within
+	}
 	return at.key("to"), in.To
 }
 
 func (r *resolver) window(at path, in Expect, instant bool, e *Expectation) {
-	end, to := endOf(at, in)
-	e.From, e.To = r.time(at.key("from"), in.From), r.time(end, to)
+	end, text := endOf(at, in)
+	from, likelyFrom := r.moment(at.key("from"), in.From)
+	to, likelyTo := from, likelyFrom
+	if in.Within == "" {
+		to, likelyTo = r.moment(end, text)
+	} else {
+		e.Within = r.time(at.key("within"), in.Within)
+		to.Offset, likelyTo = to.Offset+e.Within, likelyTo+e.Within
+	}
+	r.latest = max(r.latest, likelyFrom, likelyTo)
+	e.From, e.To = from.Offset, to.Offset
 	switch {
 	case in.At != "" && !instant:
 		r.failf(end, "%s is judged over a window, not at an instant; use from and to", e.Kind)
 	case in.At != "" && in.To != "":
 		r.failf(end, "the entry has both at and to; keep one")
-	case to != "" && e.To <= e.From:
-		r.failf(end, "the window from %s to %s is empty; end it later", TimeOf(e.From), TimeOf(e.To))
-	case to != "":
+	case in.Within != "" && (in.At != "" || in.To != ""):
+		r.failf(at.key("within"), "within ends the window, and so does to or at; keep one")
+	case text == "":
+	case from.Fault != to.Fault || !from.End && to.End: // only the run can tell
+	case e.To <= e.From:
+		r.failf(end, "the window from %s to %s is empty; end it later", from, to)
+	case from.End == to.End:
 		r.longEnough(end, e, e.To)
+	}
+	if instant {
+		r.inTime(end, to)
+	}
+	if from.Fault != "" || to.Fault != "" {
+		e.From, e.To, e.Relative = 0, 0, &Window{from, to}
 	}
 }
 
@@ -142,11 +173,7 @@ func (r *resolver) account(at path, name string) string {
 	if new(chain.ID).UnmarshalText([]byte(name)) == nil {
 		return strings.ToLower(name)
 	}
-	names := make([]string, len(r.plan.Accounts))
-	for i, a := range r.plan.Accounts {
-		names[i] = a.Name
-	}
-	if !slices.Contains(names, name) {
+	if names := r.accountNames(); !slices.Contains(names, name) {
 		r.failf(at, "%s is neither a genesis account nor 64 hexadecimal digits; %s", strictyaml.Quote(name), strictyaml.Suggest(name, names))
 	}
 	return name

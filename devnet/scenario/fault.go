@@ -40,20 +40,15 @@ func kindOf(f Fault) *faultKind {
 	return faultKinds[faults.Kind(field.Key)]
 }
 
-func (r *resolver) fault(at path, in Fault) faults.Fault {
+// effect resolves what a fault does, which has no picks, and leaves its times out.
+func (r *resolver) effect(at path, in Fault) faults.Fault {
 	entry := reflect.ValueOf(in)
 	field, ok := r.kind(at, "fault", entry)
 	if !ok {
 		return faults.Fault{}
 	}
 	k := faultKinds[faults.Kind(field.Key)]
-	f := faults.Fault{Kind: faults.Kind(field.Key), At: r.time(at.key("at"), in.At), For: r.time(at.key("for"), in.For), Instant: k.instant}
-	switch {
-	case in.For != "" && f.Instant:
-		r.failf(at.key("for"), "a %s happens at an instant; remove for", f.Kind)
-	case in.For != "" && f.For == 0:
-		r.failf(at.key("for"), "the fault would last no time; write a longer time, or remove for to last to the end")
-	}
+	f := faults.Fault{Kind: faults.Kind(field.Key), Instant: k.instant}
 	for _, set := range written(entry) {
 		for name, other := range faultKinds {
 			if other != k && other.option == set.Key {
@@ -77,7 +72,8 @@ func (p *Plan) Vain(f *faults.Fault) string {
 // by a node less, or as its kind knows how.
 func Simplifications(f Fault) (edits []func(*Fault)) {
 	for i, selector := range Selectors(&f) {
-		for j := 0; len(*selector) > 1 && j < len(*selector); j++ {
+		_, _, picks := selector.pick()
+		for j := 0; !picks && len(*selector) > 1 && j < len(*selector); j++ {
 			edits = append(edits, func(f *Fault) {
 				selector := Selectors(f)[i]
 				*selector = slices.Delete(*selector, j, j+1)

@@ -13,7 +13,7 @@ import (
 )
 
 func TestEveryFieldOfAFaultIsDefined(t *testing.T) {
-	defined, turns := []string{"at", "for"}, map[int]bool{}
+	defined, turns := []string{"name", "at", "when", "after", "every", "times", "for", "until"}, map[int]bool{}
 	for name, k := range faultKinds {
 		if defined = append(defined, string(name)); k.option != "" {
 			defined = append(defined, k.option)
@@ -33,6 +33,12 @@ func TestEveryFieldOfAFaultIsDefined(t *testing.T) {
 func TestEveryKindIsDrawnWrittenAndShrunk(t *testing.T) {
 	p, validator := planOf(t, parsed(t, "nodes: 4")), validator(t)
 	names := numbered("node-", 4)
+	for _, k := range faultKinds {
+		if k.weight == 0 { // the search leaves it out, and it must still be fit to draw
+			k.weight = 4
+			t.Cleanup(func() { k.weight = 0 })
+		}
+	}
 	drawn, shrunk := map[faults.Kind]bool{}, 0
 	for seed := range uint64(300) {
 		d := Dice{Random: rand.NewPCG(seed, 0), Plan: p, Processes: names, Faulty: names[:1], Stakes: map[string]int{}}

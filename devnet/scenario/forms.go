@@ -101,6 +101,9 @@ func timeForm() *schema { return shiftForm().except(`^-[0_]*[1-9]|^-0?\.0{0,3}[1
 // lengthForm is a time above 0.
 func lengthForm(forms ...*regexp.Regexp) *schema { return matching(forms...).except(`^-|^[^1-9]*$`) }
 
+// momentForm adds NAME.start and NAME.end to a form of time.
+func momentForm(plain *schema) *schema { return either(plain, matching(relativeTime)) }
+
 // outsideShare finds the plainer ways to write less than nothing, or more than the whole.
 const outsideShare = `^-[0.]*[1-9][0-9.]*%?$|^(?:[2-9]|1[0-9])[0-9.]*$|^(?:10[1-9]|1[1-9][0-9]|[2-9][0-9]{2}|1[0-9]{3})[0-9.]*%$`
 

@@ -102,12 +102,18 @@ var keyTable = sync.OnceValue(func() map[string]key {
 		"Draw.thread":   ranged(0, chain.MaxThreads-1),
 		"Draw.producer": {form: wordForm(nodePattern)},
 
-		"Fault.for": {form: lengthForm(clockTime, periodTime)},
+		"Fault.name":  {form: wordForm(faultPattern)},
+		"Fault.at":    {form: momentForm(timeForm())},
+		"Fault.every": {form: lengthForm(clockTime, periodTime)},
+		"Fault.times": ranged(1, MaxOccurrences),
+		"Fault.for":   {form: lengthForm(clockTime, periodTime)},
 
 		"Expect.violates": {choices: Invariants()},
 		"Expect.exec":     {low: new(1)},
-		"Expect.to":       {form: lengthForm(clockTime, periodTime)},
-		"Expect.at":       {form: lengthForm(clockTime, periodTime)},
+		"Expect.from":     {form: momentForm(timeForm())},
+		"Expect.within":   {form: lengthForm(clockTime, periodTime)},
+		"Expect.to":       {form: momentForm(lengthForm(clockTime, periodTime))},
+		"Expect.at":       {form: momentForm(lengthForm(clockTime, periodTime))},
 
 		"Bounds.min":           ranged(0, maxCount),
 		"Bounds.max":           ranged(0, maxCount),

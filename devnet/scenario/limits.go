@@ -7,14 +7,15 @@ const Version = 1
 
 // Limits on a scenario. Those on the file itself are in package strictyaml.
 const (
-	MaxNodes    = 2000 // processes, so each twin counts
-	MaxAccounts = 10_000
-	MaxEdges    = 50_000
-	MaxLinks    = 5000
-	MaxDraws    = 20_000
-	MaxFaults   = 10_000
-	MaxExpect   = 1000
-	MaxTPS      = 1_000_000
+	MaxNodes       = 2000 // processes, so each twin counts
+	MaxAccounts    = 10_000
+	MaxEdges       = 50_000
+	MaxLinks       = 5000
+	MaxDraws       = 20_000
+	MaxFaults      = 10_000
+	MaxOccurrences = 1000 // of one fault
+	MaxExpect      = 1000
+	MaxTPS         = 1_000_000
 	// MaxTime keeps the longest run, at the shortest period, within chain.MaxPeriod.
 	MaxTime = 10_000 * time.Hour
 

@@ -34,7 +34,13 @@ func Marshal(s *Scenario) ([]byte, error) {
 
 // FaultText writes a fault on one line, without its times, as ParseFault reads it.
 func FaultText(f Fault) string {
-	f.At, f.For = "", ""
+	var w writer
+	w.pairs(reflect.ValueOf(f.timeless()))
+	return w.String()
+}
+
+// EntryText is FaultText with the fault's name, times and triggers.
+func EntryText(f Fault) string {
 	var w writer
 	w.pairs(reflect.ValueOf(canonical(f)))
 	return w.String()
@@ -112,6 +118,16 @@ func (w *writer) pairs(v reflect.Value) {
 
 // flow writes the value of a key on one line.
 func (w *writer) flow(v reflect.Value, key string) {
+	switch special := v.Interface().(type) {
+	case Selector:
+		if what, of, ok := special.pick(); ok {
+			v = reflect.ValueOf(picking{what, of})
+		}
+	case *Expect:
+		if special.isTime() {
+			v = reflect.ValueOf(special.At)
+		}
+	}
 	switch v = reflect.Indirect(v); v.Kind() {
 	case reflect.Struct:
 		w.WriteString("{")
@@ -123,7 +139,7 @@ func (w *writer) flow(v reflect.Value, key string) {
 		w.entries(v)
 	case reflect.String:
 		// A quantity or a switch means the same whatever type a reader gives it.
-		literal := v.Type() != reflect.TypeFor[string]() || key == "defence" || key == "block_size" || key == "bandwidth"
+		literal := v.Type() != reflect.TypeFor[string]() || key == "defence" || key == "block_size" || key == "bandwidth" || key == "pick"
 		w.text(v.String(), literal)
 	case reflect.Float64:
 		w.WriteString(numberText(v.Float()))

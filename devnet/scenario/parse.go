@@ -29,7 +29,7 @@ func Parse(name string, data []byte) (*Scenario, error) {
 		return nil, strictyaml.Errorf(name, strictyaml.Line(root.Line), "this is a program's profile, not a scenario; name it in one, as in nodes: [{count: 4, program: %q}]", name)
 	}
 	s := &Scenario{positions: strictyaml.Positions{}}
-	d := strictyaml.Decoder{File: name, Positions: s.positions, Expand: longForm}
+	d := strictyaml.Decoder{File: name, Positions: s.positions, Expand: longForm, Special: decodeScript}
 	if err := d.Decode(root, "", reflect.ValueOf(s).Elem()); err != nil {
 		return nil, err
 	}
@@ -101,7 +101,7 @@ func parseEntry(name, text string, into reflect.Value) error {
 	if err != nil {
 		return err
 	}
-	d := strictyaml.Decoder{File: name, NoLines: true, Expand: longForm}
+	d := strictyaml.Decoder{File: name, NoLines: true, Expand: longForm, Special: decodeScript}
 	return d.Decode(root, "", into)
 }
 
@@ -159,6 +159,12 @@ func longForm(t reflect.Type, n *yaml.Node) *yaml.Node {
 		return of(yaml.SequenceNode, of(yaml.MappingNode, word("name"), word(defaultGroup), word("count"), n))
 	case t == reflect.TypeFor[[][]string]() && n.Kind == yaml.SequenceNode && len(n.Content) > 0 && !slices.ContainsFunc(n.Content, isList):
 		return of(yaml.SequenceNode, n)
+	case t == reflect.TypeFor[Restart]() && isPick(n):
+		return of(yaml.MappingNode, word("node"), n)
+	case t == reflect.TypeFor[[]Selector]() && isPick(n):
+		return of(yaml.SequenceNode, n)
+	case t == reflect.TypeFor[Selector]() && isList(n) && len(n.Content) == 1 && isPick(n.Content[0]):
+		return n.Content[0]
 	case key == "name" && (n.Tag != "!!str" || !bareName.MatchString(n.Value)):
 	case key != "" && n.Kind == yaml.ScalarNode, key == "node" && n.Kind == yaml.SequenceNode:
 		return of(yaml.MappingNode, word(key), n)

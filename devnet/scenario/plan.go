@@ -29,7 +29,8 @@ type Plan struct {
 	Accounts []Account
 	Pins     []Pin
 	TPS      float64
-	Faults   []faults.Fault // in the order written
+	Faults   []faults.Fault // those fixed in time and nodes, in the order written; then those added in the run
+	Scripts  []Script       // the other entries of faults, in the order written
 	Expect   []Expectation
 }
 
@@ -92,6 +93,8 @@ const (
 	Log         ExpectKind = "log"
 	Metric      ExpectKind = "metric"
 	Exec        ExpectKind = "exec"
+	Produces    ExpectKind = "produces"
+	Endorses    ExpectKind = "endorses"
 )
 
 // Invariants returns the names of the checks that every run gets.
@@ -106,8 +109,11 @@ type Expectation struct {
 	From time.Duration
 	// To is 0 for the end of the run. Balance, Metric and Exec are probed at
 	// To, which is where an exec's "at" goes.
-	To       time.Duration
-	Nodes    topology.Set // Advances, Stalls, Converges, Slashed, Log, Metric
+	To     time.Duration
+	Within time.Duration // if it was written; To allows for it
+	// Relative is set, and From and To are 0, while the window hangs on a script. See Place.
+	Relative *Window
+	Nodes    topology.Set // Advances, Stalls, Converges, Slashed, Log, Metric, Produces, Endorses
 	All      bool         // the selector was "all"
 	Min, Max *float64     // LatencyP95 in milliseconds
 	Vacuous  bool         // Min and Max admit every value

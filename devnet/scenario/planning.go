@@ -41,16 +41,18 @@ func resolve(s *Scenario, binaries bool) (*Plan, error) {
 // ResolveFault checks a fault for a running devnet, which has no end. A
 // relative path starts at the working directory.
 func ResolveFault(p *Plan, f Fault) (faults.Fault, error) {
-	r := resolver{plan: p, binaries: true, programs: p.OfPrograms()}
-	resolved := r.fault("", canonical(f))
-	return resolved, r.err
+	resolved, script, err := ResolveScript(p, f, 0)
+	if script != nil {
+		err = errors.New("the fault is not fixed in time and nodes; write times and names in place of triggers, repeats and picks")
+	}
+	return resolved, err
 }
 
 // ResolveExpect checks an expectation for a running devnet, which has no end.
 // An exec runs in the working directory.
 func ResolveExpect(p *Plan, e Expect) (Expectation, error) {
 	r := resolver{plan: p, programs: p.OfPrograms()}
-	resolved := r.expectation("", canonical(e))
+	resolved := r.checked("", canonical(e))
 	r.audible("", &resolved)
 	return resolved, r.err
 }
@@ -75,19 +77,19 @@ func checkTitle(name string) error {
 
 func (r *resolver) timeline(s *Scenario) {
 	p := r.plan
-	each(r, "faults", s.Faults, MaxFaults, func(at path, f Fault) { p.Faults = append(p.Faults, r.fault(at, f)) })
-	each(r, "expect", s.Expect, MaxExpect, func(at path, e Expect) { p.Expect = append(p.Expect, r.expectation(at, e)) })
+	r.faults(s.Faults)
+	each(r, "expect", s.Expect, MaxExpect, func(at path, e Expect) { p.Expect = append(p.Expect, r.checked(at, e)) })
 	p.Duration = r.time("duration", s.Duration)
 	switch {
 	case s.Duration == "":
-		if p.Duration = defaultDuration(p); p.Duration > MaxTime {
+		if p.Duration = r.defaultDuration(); p.Duration > MaxTime {
 			r.failf("duration", "the run would last over %s; use earlier times, or set a duration", TimeOf(MaxTime))
 		}
 	case p.Duration == 0:
 		r.failf("duration", "the run would take no time; write a duration such as 30s, or remove the key")
 	}
 	each(r, "nodes", s.Nodes, MaxNodes, func(at path, g Group) { r.beforeEnd(at.key("start"), r.time(at.key("start"), g.Start)) })
-	each(r, "faults", p.Faults, MaxFaults, func(at path, f faults.Fault) { r.beforeEnd(at.key("at"), f.At) })
+	r.withinRun()
 	for i := 0; i < len(p.Expect) && r.err == nil; i++ {
 		r.insideRun(path("expect").item(i), s.Expect[i], &p.Expect[i])
 		if r.binaries { // a stored run opens whatever it expected
@@ -104,19 +106,16 @@ func (r *resolver) beforeEnd(at path, t time.Duration) {
 
 // defaultDuration leaves time to recover from the last thing that the scenario
 // names, and for the last pinned block to become final.
-func defaultDuration(p *Plan) time.Duration {
-	var last time.Duration
+func (r *resolver) defaultDuration() time.Duration {
+	p, last := r.plan, r.latest
 	for _, n := range p.Nodes {
 		last = max(last, n.Start)
 	}
-	for _, f := range p.Faults {
-		last = max(last, f.At+f.For)
-	}
-	for _, e := range p.Expect {
-		last = max(last, e.From, e.To)
+	for i := range r.entries {
+		last = max(last, r.entries[i].end())
 	}
 	d := 3 * p.Params.Horizon()
-	if last > 0 || len(p.Faults) > 0 {
+	if last > 0 || len(r.entries) > 0 {
 		d = last + p.Recovery() + p.Params.Period
 	}
 	for _, pin := range p.Pins {

@@ -30,6 +30,9 @@ var onlyValidators = map[string]string{
 	"Fault.disk":         "their writes do not pass through cliquenet; use pause, or crash with wipe",
 	"Fault.byzantine":    "the behaviours are built into the validator; use twins, which work on any program",
 	"Fault.stake":        "cliquenet cannot write their staking operations; set the group's stake, which counts from genesis",
+	"Fault.tx":           "cliquenet cannot write their operations; use load, or exec in expect",
+	"Expect.produces":    "no probe shows who made a block; use log, or final_blocks",
+	"Expect.endorses":    "no probe shows a vote; use log",
 	"Expect.slashed":     "no probe shows a slashing; use log, metric or exec",
 	"Expect.latency_p95": "their blocks have no slot to measure from; use metric or final_blocks",
 	"Expect.max_cliques": "they have no cliques; remove the entry",
@@ -166,15 +169,23 @@ func (p *Plan) Invocations() []Invocation {
 			add(p.Nodes[i].Name, in)
 		}
 	}
-	for i := range p.Faults {
-		for j := 0; p.Faults[i].Binary != "" && j < len(p.Faults[i].Nodes); j++ {
-			n := &p.Nodes[p.Faults[i].Nodes[j]]
-			for _, in := range n.invocations(p.Faults[i].Binary) {
+	for _, f := range p.Possible() {
+		for j := 0; f.Binary != "" && j < len(f.Nodes); j++ {
+			n := &p.Nodes[f.Nodes[j]]
+			for _, in := range n.invocations(f.Binary) {
 				if in.For == "command" {
 					in.For = "restart"
 					add(n.Name, in)
 				}
 			}
+		}
+	}
+	for i := range p.Scripts {
+		if e := p.Scripts[i].When; e != nil && e.Command != nil {
+			add("", Invocation{For: "when", Command: e.Command})
+		}
+		if e := p.Scripts[i].Until; e != nil && e.Command != nil {
+			add("", Invocation{For: "until", Command: e.Command})
 		}
 	}
 	for i := range p.Expect {

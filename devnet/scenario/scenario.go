@@ -7,13 +7,13 @@ package scenario
 import "github.com/cliquenet/cliquenet/devnet/scenario/strictyaml"
 
 // A Time is a length of time with its unit: "1500ms", "2s", or in periods,
-// "12p". As an instant it counts from genesis.
+// "12p". As an instant it counts from genesis, or from a named fault: "split.end+2s".
 type Time string
 
 // A Rate is a percentage such as "1%", or a fraction such as "0.01".
 type Rate string
 
-// A Selector names nodes: each word is a node, a group or "all".
+// A Selector names nodes: each word is a node, a group or "all". In a fault it may be a Pick.
 type Selector []string
 
 // A Scenario describes a devnet, what happens to it and what should result.
@@ -105,10 +105,18 @@ type Draw struct {
 
 // A Fault is one entry of the timeline. Exactly one of its kinds is set.
 type Fault struct {
-	At  Time `yaml:"at" doc:"When the fault begins. Default: at genesis."`
-	For Time `yaml:"for" doc:"How long it lasts. Default: to the end."`
+	Name  string  `yaml:"name" doc:"Lets other times be written as NAME.start and NAME.end."`
+	At    Time    `yaml:"at" doc:"When the fault begins, or its trigger is first looked for: a time, or NAME.start or NAME.end ± a time. Default: at genesis."`
+	When  *Expect `yaml:"when" doc:"Begins the fault once an expectation holds or an event happens."`
+	After Time    `yaml:"after" doc:"With when: the time from the trigger to the fault."`
+	Every Time    `yaml:"every" doc:"Repeats the fault, with this time between two starts."`
+	Times int     `yaml:"times" strict:"nonzero" doc:"How often the fault happens. Default: once, or with every, to the end."`
+	For   Time    `yaml:"for" doc:"How long it lasts. Default: to the end."`
+	// Until is a time if it has an At and nothing else.
+	Until *Expect `yaml:"until" doc:"Ends the fault at a time, or once an expectation holds or an event happens."`
 
 	Partition []Selector `yaml:"partition" doc:"The sides, such as [[eu], [us]]. Nodes not named form one more side."`
+	Isolate   Selector   `yaml:"isolate" doc:"Cuts each of the nodes off from all others."`
 	Cut       *Cut       `yaml:"cut" doc:"Drops messages in one direction."`
 	Link      *Link      `yaml:"link" doc:"Changes link settings."`
 	Crash     Selector   `yaml:"crash" doc:"Kills nodes; they restart when the fault ends."`
@@ -119,6 +127,7 @@ type Fault struct {
 	Stake     *Stake     `yaml:"stake" doc:"Sends the operation that brings a node's stake to an amount."`
 	Skew      *Skew      `yaml:"skew" doc:"Shifts nodes' clocks."`
 	Byzantine *Byzantine `yaml:"byzantine" doc:"Makes nodes misbehave until the fault ends."`
+	Tx        *Tx        `yaml:"tx" doc:"Sends one operation."`
 }
 
 // An Expect is one check of a run. Exactly one of its kinds is set. A stall needs
@@ -138,10 +147,13 @@ type Expect struct {
 	Log         *LogCheck      `yaml:"log" doc:"Bounds the number of matching log lines."`
 	Metric      *MetricCheck   `yaml:"metric" role:"probed" doc:"Bounds a Prometheus metric."`
 	Exec        []string       `yaml:"exec" role:"probed" doc:"A program and its arguments, run without a shell; it must exit with 0."`
+	Produces    Selector       `yaml:"produces" doc:"For when and until: one of the nodes produces a block."`
+	Endorses    Selector       `yaml:"endorses" doc:"For when and until: one of the nodes endorses a block."`
 
-	From Time `yaml:"from" doc:"The start of the window. Default: genesis."`
-	To   Time `yaml:"to" doc:"The end of the window. Default: the end of the run."`
-	At   Time `yaml:"at" doc:"When exec, balance or metric is probed. Default: the end of the run."`
+	From   Time `yaml:"from" doc:"The start of the window: a time, or NAME.start or NAME.end ± a time. Default: genesis."`
+	Within Time `yaml:"within" doc:"The length of the window, in place of to."`
+	To     Time `yaml:"to" doc:"The end of the window. Default: the end of the run."`
+	At     Time `yaml:"at" doc:"When exec, balance or metric is probed. Default: the end of the run."`
 }
 
 // Bounds are the least and the most that a count may be.

@@ -44,6 +44,7 @@ func Schema() []byte {
 	root.Dialect, root.Title = "http://json-schema.org/draft-07/schema#", "cliquenet scenario"
 	root.Description = "A devnet, what happens to it and what should result."
 	root.Required = []string{"nodes"}
+	allowScripts(root)
 	root.Properties["nodes"].Not = typed("null")
 	root.Properties["$schema"] = &schema{Description: "Ignored: where an editor finds this schema."}
 	root.PatternProperties = map[string]*schema{"^x-": {Description: "Ignored: a home for YAML anchors."}}
@@ -52,6 +53,49 @@ func Schema() []byte {
 		panic(err) // a schema holds only strings, numbers and more schemas
 	}
 	return append(data, '\n')
+}
+
+// allowScripts adds what only a fault may say, and keeps events to its triggers.
+func allowScripts(root *schema) {
+	check := root.Properties["expect"].Items
+	for _, event := range []ExpectKind{Produces, Endorses} {
+		delete(check.Properties, string(event))
+		check.OneOf = slices.DeleteFunc(check.OneOf, func(s *schema) bool { return s.Required[0] == string(event) })
+	}
+	fault := root.Properties["faults"].Items
+	allowPicks(reflect.TypeFor[Fault](), fault)
+	// A log line is an event, and so needs no bound.
+	fault.Properties["when"].Properties["log"].AnyOf = nil
+	trigger := *fault.Properties["when"]
+	trigger.Description = ""
+	time := keyTable()["Expect.at"].form
+	spelt := &schema{Type: []string{"object"}, Required: []string{"at"}, Properties: map[string]*schema{"at": time}, Additional: new(false)}
+	fault.Properties["until"] = &schema{Description: fault.Properties["until"].Description, AnyOf: []*schema{&trigger, time, spelt}}
+}
+
+func allowPicks(t reflect.Type, s *schema) {
+	pick := objectOf(reflect.TypeFor[picking]())
+	pick.Properties["pick"] = &schema{Description: pick.Properties["pick"].Description, AnyOf: []*schema{
+		{Enum: []string{"1", Producer, Leader}}, matching(whole(anyCase(Producer+"|"+Leader)), whole(`[-+]?`+strictyaml.Number), sharePattern).or("integer").within("1", number(MaxNodes)),
+	}}
+	picks := []*schema{pick, {Type: []string{"array"}, MinItems: 1, MaxItems: 1, Items: pick}}
+	for _, f := range strictyaml.Fields(t) {
+		switch property := s.Properties[f.Key]; {
+		case f.Type == reflect.TypeFor[Selector]():
+			property.AnyOf = slices.Concat(property.AnyOf, picks)
+		case f.Type == reflect.TypeFor[[]Selector]():
+			sides := property.AnyOf[0].Items
+			sides.AnyOf, property.AnyOf = slices.Concat(sides.AnyOf, picks), slices.Concat(property.AnyOf, picks[:1])
+		case f.Type == reflect.TypeFor[*Restart]():
+			allowPicks(f.Type.Elem(), property)
+			// The keys stay where an editor finds them, so the mapping takes those of a pick too.
+			maps.Copy(property.Properties, pick.Properties)
+			long := &schema{Type: []string{"object"}, Required: property.Required, Not: either(&schema{Required: []string{"pick"}}, &schema{Required: []string{"of"}})}
+			property.Required, property.AnyOf = nil, slices.Concat([]*schema{long}, property.AnyOf[1:], picks)
+		case f.Type.Kind() == reflect.Pointer && isKind(t, f):
+			allowPicks(f.Type.Elem(), property)
+		}
+	}
 }
 
 func typed(types ...string) *schema { return &schema{Type: types} }

@@ -124,7 +124,7 @@ func (t target) assign(flag, text string, positions strictyaml.Positions) error 
 			return err
 		}
 	}
-	d := strictyaml.Decoder{File: flag, NoLines: true, Positions: positions, Expand: longForm}
+	d := strictyaml.Decoder{File: flag, NoLines: true, Positions: positions, Expand: longForm, Special: decodeScript}
 	if t.field.Key == "" {
 		return d.Decode(n, string(t.path), t.value)
 	}

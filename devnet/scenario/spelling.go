@@ -27,6 +27,8 @@ func respell(v reflect.Value, name string) {
 		for i, word := range v.Interface().(Selector) {
 			if fold(word) == topology.All {
 				v.Index(i).SetString(topology.All)
+			} else if role := fold(word); role == pickPrefix+Producer || role == pickPrefix+Leader {
+				v.Index(i).SetString(role)
 			}
 		}
 	case v.Kind() != reflect.String:

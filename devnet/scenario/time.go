@@ -98,6 +98,9 @@ func spellTime(text string) string {
 	if _, err := time.ParseDuration(text); err == nil || len(text) > maxQuantity {
 		return text
 	}
+	if match := relativeTime.FindStringSubmatch(text); match != nil {
+		return match[1] + "." + match[2] + match[3] + spellTime(match[4])
+	}
 	if match := periodTime.FindStringSubmatch(text); match != nil {
 		return strings.ReplaceAll(match[1], "_", "") + "p"
 	}

@@ -44,6 +44,9 @@ type resolver struct {
 	taken    map[string]string // what each name stands for, by its lower case
 	selected int
 	profiles []*Profile
+	entries  []entry        // of the scenario's faults; nil in a running devnet
+	byName   map[string]int // indexes of entries
+	latest   time.Duration  // that any window is likely to reach
 }
 
 func (r *resolver) failf(at path, format string, args ...any) {
@@ -129,6 +132,9 @@ func (r *resolver) nodes(at path, sel Selector) topology.Set {
 	if r.err != nil {
 		return nil
 	}
+	if _, _, picks := sel.pick(); picks {
+		r.failf(at, "only a fault can pick the nodes that it acts on; name nodes, a group or all")
+	}
 	set, unknown := r.plan.Names.Select(sel)
 	if unknown >= 0 {
 		word := sel[unknown]
@@ -152,6 +158,9 @@ func (r *resolver) count(at path, set topology.Set) {
 }
 
 func (r *resolver) suggestNode(word string) string {
+	if word == Producer || word == Leader {
+		return fmt.Sprintf("in a fault, write {pick: %s}", word)
+	}
 	if strings.ContainsAny(word, ", ") {
 		return "write several nodes as a list, such as [a, b]"
 	}

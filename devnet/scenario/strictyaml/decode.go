@@ -41,6 +41,8 @@ type Decoder struct {
 	// Expand, if set, may replace a shorthand by its long form before it is
 	// decoded into a value of the given type.
 	Expand func(reflect.Type, *yaml.Node) *yaml.Node
+	// Special, if set, may decode a value in its own way, and reports whether it did.
+	Special func(d *Decoder, n *yaml.Node, path string, v reflect.Value) (bool, error)
 }
 
 // A Field is a key of a struct.
@@ -98,7 +100,8 @@ func (d *Decoder) position(n *yaml.Node) Position {
 	return Position{d.File, n.Line}
 }
 
-func (d *Decoder) errorf(n *yaml.Node, path, format string, args ...any) error {
+// Errorf returns an error at a node.
+func (d *Decoder) Errorf(n *yaml.Node, path, format string, args ...any) error {
 	return &Error{d.position(n), path, fmt.Sprintf(format, args...)}
 }
 
@@ -112,13 +115,18 @@ func (d *Decoder) Decode(n *yaml.Node, path string, v reflect.Value) error {
 		v = v.Elem()
 	}
 	if blank(n) {
-		return d.errorf(n, path, "the value is missing; write one, or remove the entry")
+		return d.Errorf(n, path, "the value is missing; write one, or remove the entry")
 	}
 	if n.Tag == nullTag {
-		return d.errorf(n, path, "%s is no value; write one, put it in quotes if it is text, or remove the entry", n.Value)
+		return d.Errorf(n, path, "%s is no value; write one, put it in quotes if it is text, or remove the entry", n.Value)
 	}
 	if d.Expand != nil {
 		n = d.Expand(v.Type(), n)
+	}
+	if d.Special != nil {
+		if done, err := d.Special(d, n, path, v); done {
+			return err
+		}
 	}
 	switch v.Kind() {
 	case reflect.Struct:
@@ -130,10 +138,10 @@ func (d *Decoder) Decode(n *yaml.Node, path string, v reflect.Value) error {
 		return d.entries(n, path, v)
 	}
 	if n.Kind != yaml.ScalarNode {
-		return d.errorf(n, path, "found %s; write a single value, in quotes if it is text", describe(n))
+		return d.Errorf(n, path, "found %s; write a single value, in quotes if it is text", describe(n))
 	}
 	if err := setScalar(v, n.Value); err != nil {
-		return d.errorf(n, path, "%v", err)
+		return d.Errorf(n, path, "%v", err)
 	}
 	return nil
 }
@@ -150,9 +158,9 @@ func (d *Decoder) DecodeField(n *yaml.Node, path string, v reflect.Value, f Fiel
 	}
 	switch {
 	case v.Kind() == reflect.String && v.IsZero():
-		return d.errorf(n, path, "the value is empty; write one, or remove the key")
+		return d.Errorf(n, path, "the value is empty; write one, or remove the key")
 	case f.NonZero && v.IsZero():
-		return d.errorf(n, path, "0 is too small; write a larger number, or remove the key")
+		return d.Errorf(n, path, "0 is too small; write a larger number, or remove the key")
 	}
 	return nil
 }
@@ -160,7 +168,7 @@ func (d *Decoder) DecodeField(n *yaml.Node, path string, v reflect.Value, f Fiel
 func (d *Decoder) mapping(n *yaml.Node, path string, v reflect.Value) error {
 	fields := Fields(v.Type())
 	if n.Kind != yaml.MappingNode {
-		return d.errorf(n, path, "found %s where keys belong; write KEY: VALUE, such as {%s: …}", describe(n), fields[0].Key)
+		return d.Errorf(n, path, "found %s where keys belong; write KEY: VALUE, such as {%s: …}", describe(n), fields[0].Key)
 	}
 	for i := range v.NumField() {
 		if f := v.Field(i); f.Type() == reflect.TypeFor[Line]() && f.CanSet() {
@@ -173,7 +181,7 @@ func (d *Decoder) mapping(n *yaml.Node, path string, v reflect.Value) error {
 	}
 	for _, f := range fields {
 		if f.Required && !seen[f.Key] {
-			return d.errorf(n, path, "the key %q is missing; add it", f.Key)
+			return d.Errorf(n, path, "the key %q is missing; add it", f.Key)
 		}
 	}
 	return nil
@@ -194,7 +202,7 @@ func (d *Decoder) keys(n *yaml.Node, path string, v reflect.Value, fields []Fiel
 			seen[key.Value] = true
 			f, err := Lookup(fields, key.Value)
 			if err != nil {
-				return d.errorf(key, path, "%v", err)
+				return d.Errorf(key, path, "%v", err)
 			}
 			if err := d.DecodeField(value, Key(path, f.Key), v.Field(f.Index), f); err != nil {
 				return err
@@ -203,7 +211,7 @@ func (d *Decoder) keys(n *yaml.Node, path string, v reflect.Value, fields []Fiel
 	}
 	for _, m := range merged {
 		if m.Kind != yaml.MappingNode {
-			return d.errorf(n, path, "<< cannot merge %s; give it an alias of a mapping", describe(m))
+			return d.Errorf(n, path, "<< cannot merge %s; give it an alias of a mapping", describe(m))
 		}
 		if err := d.keys(m, path, v, fields, seen); err != nil {
 			return err
@@ -215,7 +223,7 @@ func (d *Decoder) keys(n *yaml.Node, path string, v reflect.Value, fields []Fiel
 // entries adds to a map the names that it lacks: first the mapping's own, then the merged ones.
 func (d *Decoder) entries(n *yaml.Node, path string, v reflect.Value) error {
 	if n.Kind != yaml.MappingNode {
-		return d.errorf(n, path, "found %s where names belong; write {NAME: VALUE}", describe(n))
+		return d.Errorf(n, path, "found %s where names belong; write {NAME: VALUE}", describe(n))
 	}
 	var merged []*yaml.Node
 	for i := 0; i < len(n.Content); i += 2 {
@@ -246,7 +254,7 @@ func (d *Decoder) list(n *yaml.Node, path string, v reflect.Value) error {
 	if n.Kind == yaml.ScalarNode && holdsText(v.Type()) {
 		items = []*yaml.Node{n}
 	} else if n.Kind != yaml.SequenceNode {
-		return d.errorf(n, path, "found %s where a list belongs; write [A, B], or start each entry with \"- \"", describe(n))
+		return d.Errorf(n, path, "found %s where a list belongs; write [A, B], or start each entry with \"- \"", describe(n))
 	}
 	// The list grows as it is read, so that a long one of junk allocates nothing.
 	v.Set(reflect.MakeSlice(v.Type(), 0, 0))

@@ -28,7 +28,7 @@ func Idle(p *scenario.Plan, index int) string {
 		return true
 	}
 	switch why := p.Vain(f); {
-	case why != "", f.Restakes: // a stake changes whether or not its node runs
+	case why != "", f.Restakes, f.Order != nil: // any node that runs can take an operation
 		return why
 	case f.Nodes == nil:
 		return idleLinks(p, index, runs)

@@ -6,6 +6,8 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/node/chain"
 )
 
 // exactGroups is the most groups for which every split is tried.
@@ -53,6 +55,11 @@ func newKeys(p *scenario.Plan) *keys {
 	return k
 }
 
+// restakes reports whether a fault sends an operation that changes a stake.
+func restakes(f *faults.Fault) bool {
+	return f.Restakes || f.Order != nil && (f.Order.Action == chain.Stake || f.Order.Action == chain.Unstake)
+}
+
 // stakes returns the range of each key's stake at a time, by account.
 func (k *keys) stakes(now time.Duration) (least, most []uint64) {
 	p := k.plan
@@ -62,7 +69,15 @@ func (k *keys) stakes(now time.Duration) (least, most []uint64) {
 	}
 	most = slices.Clone(least)
 	for i := range p.Faults {
-		if f := &p.Faults[i]; f.Restakes && drawnFrom(&p.Params, f.At) <= now {
+		f := &p.Faults[i]
+		if !restakes(f) || drawnFrom(&p.Params, f.At) > now {
+			continue
+		}
+		if a := slices.IndexFunc(p.Accounts, func(a scenario.Account) bool { return a.Name == f.Sender }); a >= 0 && f.Order.Action == chain.Stake {
+			most[a] += f.Order.Amount
+		} else if a >= 0 {
+			least[a] -= min(least[a], f.Order.Amount)
+		} else {
 			for _, n := range f.Nodes {
 				if a := k.account[n]; a >= 0 {
 					least[a], most[a] = min(least[a], f.Amount), max(most[a], f.Amount)

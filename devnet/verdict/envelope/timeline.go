@@ -55,7 +55,7 @@ func boundaries(p *scenario.Plan) []time.Duration {
 		if !f.Instant {
 			times = append(times, f.At, f.At+f.For)
 		}
-		if f.Restakes || f.Misbehaves() {
+		if restakes(f) || f.Misbehaves() {
 			times = append(times, drawnFrom(&p.Params, f.At))
 		}
 	}
