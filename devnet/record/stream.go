@@ -1,6 +1,7 @@
 package record
 
 import (
+	"runtime"
 	"slices"
 	"sync"
 
@@ -79,8 +80,9 @@ func Join(folds ...Fold) Fold {
 		all |= wants[i]
 	}
 	return Each(all, func(e *Entry) {
+		part := e.part()
 		for i, f := range folds {
-			if wants[i]&e.part() != 0 {
+			if wants[i]&part != 0 {
 				f.Feed(e)
 			}
 		}
@@ -90,6 +92,9 @@ func Join(folds ...Fold) Fold {
 // Beside returns a fold that feeds another on a goroutine of its own, and a
 // function that waits for it to finish. It is not for exhibits, whose blocks the nodes still use.
 func Beside(f Fold) (fold Fold, finish func()) {
+	if runtime.GOMAXPROCS(0) == 1 {
+		return f, func() {}
+	}
 	var batch []Entry
 	var feeding sync.WaitGroup
 	hand := func() {

@@ -71,14 +71,7 @@ func (w *Writer) Feed(e *Entry) {
 		s.Write(append(strconv.AppendInt(append(s.AvailableBuffer(), atKey...), e.Final.AtMS, 10), "}\n"...))
 	case e.Event != nil:
 		s = &n.events
-		bare := *e.Event
-		bare.Block = nil
-		if w.note(json.NewEncoder(s).Encode(&bare)); e.Event.Block != nil && w.err == nil {
-			s.Truncate(s.Len() - len("}\n"))
-			s.WriteString(`,"block":`)
-			s.Write(w.block(e.Event.Block))
-			s.WriteString("}\n")
-		}
+		w.event(s, e.Event)
 	default:
 		s.Write(e.Log)
 		s.WriteByte('\n')
@@ -86,6 +79,22 @@ func (w *Writer) Feed(e *Entry) {
 	if s.Len() > min(max(allSpools/(3*len(w.nodes)), leastSpool), mostSpool) {
 		w.flush(s)
 	}
+}
+
+func (w *Writer) event(s *spool, e *evidence.Event) {
+	text, common := e.AppendJSON(s.AvailableBuffer())
+	if !common {
+		bare := *e
+		bare.Block = nil
+		whole, err := json.Marshal(&bare)
+		w.note(err)
+		text = bytes.TrimSuffix(whole, []byte("}"))
+	}
+	if s.Write(text); e.Block != nil {
+		s.WriteString(`,"block":`)
+		s.Write(w.block(e.Block))
+	}
+	s.WriteString("}\n")
 }
 
 // Close writes the rest, with the wipes that the finished run tells of.

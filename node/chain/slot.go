@@ -5,6 +5,7 @@
 package chain
 
 import (
+	"encoding/binary"
 	"encoding/hex"
 	"fmt"
 	"strconv"
@@ -31,8 +32,11 @@ func (s Slot) Period() uint64 { return uint64(s / OnePeriod) }
 func (s Slot) Thread() int { return int(s % OnePeriod) }
 
 // String returns "period.thread".
-func (s Slot) String() string {
-	return strconv.FormatUint(s.Period(), 10) + "." + strconv.Itoa(s.Thread())
+func (s Slot) String() string { return string(s.Append(make([]byte, 0, 16))) }
+
+// Append appends the slot as String writes it.
+func (s Slot) Append(b []byte) []byte {
+	return strconv.AppendInt(append(strconv.AppendUint(b, s.Period(), 10), '.'), int64(s.Thread()), 10)
 }
 
 // MarshalText writes the slot as String does.
@@ -61,7 +65,9 @@ func (id ID) String() string { return hex.EncodeToString(id[:]) }
 
 // Is reports whether two ids are equal, as == does, without a call into the runtime.
 func (id *ID) Is(other *ID) bool {
-	return [16]byte(id[:16]) == [16]byte(other[:16]) && [16]byte(id[16:]) == [16]byte(other[16:])
+	e := binary.LittleEndian
+	return e.Uint64(id[:]) == e.Uint64(other[:]) && e.Uint64(id[8:]) == e.Uint64(other[8:]) &&
+		e.Uint64(id[16:]) == e.Uint64(other[16:]) && e.Uint64(id[24:]) == e.Uint64(other[24:])
 }
 
 // Short returns the first eight hexadecimal digits, for people to read.

@@ -43,7 +43,7 @@ func (g *Graph) branch(chosen, open, closed *bitset.BitSet, budget *int) {
 		case rivals == 0: // in every clique from here on
 			chosen.Set(v.index)
 			open.Clear(v.index)
-			closed.InPlaceDifference(v.conflicts)
+			closed.InPlaceDifference(&v.conflicts)
 		case rivals+1 < fewest:
 			pivot, fewest = v, rivals+1
 		}
@@ -68,7 +68,7 @@ func (g *Graph) branch(chosen, open, closed *bitset.BitSet, budget *int) {
 			return
 		}
 		open.Clear(v.index)
-		g.branch(chosen.Clone().Set(v.index), open.Difference(v.conflicts), closed.Difference(v.conflicts), budget)
+		g.branch(chosen.Clone().Set(v.index), open.Difference(&v.conflicts), closed.Difference(&v.conflicts), budget)
 		closed.Set(v.index)
 	}
 }

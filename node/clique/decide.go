@@ -34,14 +34,14 @@ func (g *Graph) confirmed() (set *bitset.BitSet) {
 	var short bitset.BitSet
 	for v := range g.each(g.active) {
 		switch {
-		case v.above <= g.finality || g.contested.Test(v.index) || short.IntersectionCardinality(v.ancestors) > 0:
+		case v.above <= g.finality || g.contested.Test(v.index) || short.IntersectionCardinality(&v.ancestors) > 0:
 		case !g.buried(v):
 			short.Set(v.index)
 		default:
 			if set == nil {
 				set = bitset.New(0)
 			}
-			set.Set(v.index).InPlaceUnion(v.ancestors)
+			set.Set(v.index).InPlaceUnion(&v.ancestors)
 		}
 	}
 	return set
@@ -110,7 +110,7 @@ func (g *Graph) confirm(set *bitset.BitSet) (final, stale []*Vertex) {
 	final = g.retire(set, Final)
 	rivals := bitset.New(0)
 	for _, v := range final {
-		rivals.InPlaceUnion(v.conflicts)
+		rivals.InPlaceUnion(&v.conflicts)
 	}
 	rivals.InPlaceDifference(g.stale)
 	return final, g.retire(rivals, Stale)

@@ -40,9 +40,17 @@ type Vertex struct {
 	above       int // the weight of its active descendants
 	descendants int // that are tracked
 	index       uint
-	parents     []chain.Slot
-	ancestors   *bitset.BitSet
-	conflicts   *bitset.BitSet // direct and inherited
+	ancestors   bitset.BitSet
+	conflicts   bitset.BitSet // direct and inherited
+	room        [2][4]uint64  // for the two sets, until the graph outgrows it
+	parents     []uint32      // their periods, by thread
+}
+
+func newVertex(ref chain.Ref, status Status) *Vertex {
+	v := &Vertex{Ref: ref, status: status}
+	v.ancestors.SetBitsetFrom(v.room[0][:0])
+	v.conflicts.SetBitsetFrom(v.room[1][:0])
+	return v
 }
 
 // Status returns where the block stands.
@@ -84,7 +92,7 @@ func New(finality int, genesis []chain.Ref) (*Graph, []*Vertex) {
 	}
 	roots := make([]*Vertex, len(genesis))
 	for k, ref := range genesis {
-		roots[k] = &Vertex{Ref: ref, status: Final, ancestors: bitset.New(0), conflicts: bitset.New(0)}
+		roots[k] = newVertex(ref, Final)
 		g.track(roots[k])
 		g.final.Set(roots[k].index)
 	}
@@ -118,17 +126,18 @@ func (g *Graph) Len() int { return int(g.active.Count()) }
 // vertex is Stale at once if it conflicts with a final block or descends from
 // a stale one.
 func (g *Graph) Add(ref chain.Ref, parents []*Vertex) (*Vertex, error) {
-	size := uint(len(g.vertices) + 1)
-	v := &Vertex{Ref: ref, status: Lapsed, weight: 1, ancestors: bitset.New(size), conflicts: bitset.New(size)}
+	v := newVertex(ref, Lapsed)
+	v.weight = 1
 	if err := g.inherit(v, parents); err != nil {
 		return nil, err
 	}
-	for _, other := range g.vertices {
-		if other != nil && !v.ancestors.Test(other.index) && !v.conflicts.Test(other.index) && apart(other.Slot, ref.Slot) {
+	for i, other := range g.vertices {
+		if other != nil && !v.ancestors.Test(uint(i)) && !v.conflicts.Test(uint(i)) && apart(other.Slot, ref.Slot) {
 			v.conflicts.Set(other.index)
 		}
 	}
-	if rivals := v.conflicts.Clone(); rivals.Any() {
+	if v.conflicts.Any() {
+		rivals := v.conflicts.Clone()
 		for _, other := range g.vertices {
 			if other != nil && other.ancestors.IntersectionCardinality(rivals) > 0 {
 				v.conflicts.Set(other.index)
@@ -137,10 +146,10 @@ func (g *Graph) Add(ref chain.Ref, parents []*Vertex) (*Vertex, error) {
 	}
 
 	g.track(v)
-	for rival := range g.each(v.conflicts) {
+	for rival := range g.each(&v.conflicts) {
 		rival.conflicts.Set(v.index)
 	}
-	for ancestor := range g.each(v.ancestors) {
+	for ancestor := range g.each(&v.ancestors) {
 		ancestor.descendants++
 	}
 	if v.conflicts.IntersectionCardinality(g.final) > 0 || v.ancestors.IntersectionCardinality(g.stale) > 0 {
@@ -163,15 +172,15 @@ func (g *Graph) inherit(v *Vertex, parents []*Vertex) error {
 	if len(parents) != g.threads {
 		return ErrParentSlot
 	}
-	v.parents = make([]chain.Slot, len(parents))
+	v.parents = make([]uint32, len(parents))
 	for k, p := range parents {
 		if p.Slot.Thread() != k || p.Slot >= v.Slot {
 			return ErrParentSlot
 		}
-		v.parents[k] = p.Slot
-		v.ancestors.InPlaceUnion(p.ancestors)
+		v.parents[k] = uint32(p.Slot.Period())
+		v.ancestors.InPlaceUnion(&p.ancestors)
 		v.ancestors.Set(p.index)
-		v.conflicts.InPlaceUnion(p.conflicts)
+		v.conflicts.InPlaceUnion(&p.conflicts)
 	}
 	for _, p := range parents {
 		if v.conflicts.Test(p.index) {
@@ -195,7 +204,7 @@ func (g *Graph) SetWeight(v *Vertex, weight int) {
 }
 
 func (g *Graph) lean(v *Vertex, weight int) {
-	for ancestor := range g.each(v.ancestors) {
+	for ancestor := range g.each(&v.ancestors) {
 		ancestor.above += weight
 	}
 	g.reweighed = true
@@ -243,10 +252,10 @@ func (g *Graph) leave(v *Vertex, status Status) {
 // of one thread, and cannot be within a period of them all, so it is stale.
 func (g *Graph) Forget(v *Vertex) {
 	g.vertices[v.index] = nil
-	for ancestor := range g.each(v.ancestors) {
+	for ancestor := range g.each(&v.ancestors) {
 		ancestor.descendants--
 	}
-	for rival := range g.each(v.conflicts) {
+	for rival := range g.each(&v.conflicts) {
 		rival.conflicts.Clear(v.index)
 	}
 	for _, other := range g.vertices {
@@ -257,7 +266,7 @@ func (g *Graph) Forget(v *Vertex) {
 	g.final.Clear(v.index)
 	g.stale.Clear(v.index)
 	g.free = append(g.free, v.index)
-	v.ancestors, v.conflicts = nil, nil
+	v.ancestors, v.conflicts = bitset.BitSet{}, bitset.BitSet{}
 }
 
 // KeptFinals is how many of each thread's last final blocks must stay tracked.

@@ -51,6 +51,9 @@ func (e *entry) admitted() bool { return e.state == lapsed || e.state == active 
 func (e *entry) dead() bool { return e.state == stale || e.state == invalid }
 
 func (e *entry) findCertificate(slot chain.Slot) (int, bool) {
+	if len(e.certificates) == 0 || e.certificates[0].Slot == slot {
+		return 0, len(e.certificates) > 0
+	}
 	return slices.BinarySearchFunc(e.certificates, slot, func(c *chain.Certificate, s chain.Slot) int { return int(c.Slot) - int(s) })
 }
 

@@ -129,7 +129,8 @@ func (m *Machine) execute(e *entry) {
 	previous := m.ledger.Last.Slot
 	slashes := m.ledger.Execute(e.block)
 	m.pool.remove(e.block)
-	m.executed = append(slices.DeleteFunc(m.executed, func(old *entry) bool { return old.Slot+keptExecuted < e.Slot }), e)
+	m.executed = append(m.executed, e)
+	m.executed = slices.Delete(m.executed, 0, slices.IndexFunc(m.executed, func(x *entry) bool { return x.Slot+keptExecuted >= e.Slot }))
 	e.stored.size = uint32(m.answer(e, false).Size())
 	m.archive = append(m.archive, e.stored)
 	if m.restoring {

@@ -85,7 +85,12 @@ func (t *Table) draw(slot chain.Slot) *Committee {
 	source := rand.NewPCG(binary.BigEndian.Uint64(sum[:]), binary.BigEndian.Uint64(sum[8:]))
 	pick := func() int {
 		coin, _ := bits.Mul64(source.Uint64(), t.ends[len(t.ends)-1])
-		row, _ := slices.BinarySearch(t.ends, coin+1)
+		// A binary search for the first end above the coin, without branches to mispredict.
+		row := 0
+		for n := len(t.ends); n > 1; n -= n / 2 {
+			_, above := bits.Sub64(coin, t.ends[row+n/2-1], 0)
+			row += n / 2 & (int(above) - 1)
+		}
 		return row
 	}
 

@@ -58,7 +58,7 @@ func (l *Ledger) Execute(b *chain.Block) (slashes []Slash) {
 
 	l.tips[b.Slot.Thread()] = b.Producer
 	l.Last = b.Ref()
-	l.Digest, l.current().accounts = l.seal(b.Slot)
+	l.Digest, l.history[len(l.history)-1] = l.seal(b.Slot)
 	return slashes
 }
 

@@ -38,11 +38,13 @@ func (l *Ledger) current() *undo { return l.history[len(l.history)-1] }
 
 // begin opens a block's undo record and forgets what no block can need again.
 func (l *Ledger) begin(b *chain.Block) {
-	l.history = slices.DeleteFunc(l.history, func(u *undo) bool {
-		return u.block.Slot+historyPeriods*chain.OnePeriod < b.Slot
-	})
-	l.history = append(l.history, &undo{block: b.Ref(), head: l.head, tip: l.tips[b.Slot.Thread()]})
-	l.touched = l.touched[:0]
+	old := 0
+	for old < len(l.history) && l.history[old].block.Slot+historyPeriods*chain.OnePeriod < b.Slot {
+		old++
+	}
+	l.history = slices.Delete(l.history, 0, old)
+	l.undo = undo{block: b.Ref(), head: l.head, tip: l.tips[b.Slot.Thread()], accounts: l.undo.accounts[:0], operations: l.undo.operations[:0]}
+	l.history = append(l.history, &l.undo)
 	if b.Slot.Period() == l.Last.Slot.Period() {
 		return
 	}

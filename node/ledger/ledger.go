@@ -131,7 +131,7 @@ func (l *Ledger) credit(key chain.PublicKey, amount uint64) {
 }
 
 func (l *Ledger) wrote(key *chain.PublicKey, old, a Account) {
-	l.touched = append(l.touched, accountUndo{*key, old})
+	l.undo.accounts = append(l.undo.accounts, accountUndo{*key, old})
 	l.Supply += a.Balance + a.Stake - old.Balance - old.Stake
 	if a.Stake != old.Stake {
 		l.upcoming = nil

@@ -3,6 +3,7 @@ package sim
 import (
 	"bytes"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/hashicorp/go-hclog"
@@ -21,6 +22,7 @@ type witness struct {
 	log      hclog.Logger // nil if no fold wants the log
 	atMS     int64        // of the line being logged
 	unlogged []evidence.Final
+	line     []byte
 }
 
 func newWitness(index int, cfg *node.Config, folds record.Fold) *witness {
@@ -63,10 +65,17 @@ func (w *witness) tell(database int, finals []evidence.Final, events []evidence.
 // logFinals logs the final blocks from before a time. In the log, each comes
 // after all events of its millisecond.
 func (w *witness) logFinals(beforeMS int64) {
-	for ; len(w.unlogged) > 0 && w.unlogged[0].AtMS < beforeMS; w.unlogged = w.unlogged[1:] {
-		w.atMS = w.unlogged[0].AtMS
-		w.unlogged[0].Log(w.log)
+	done := 0
+	for ; done < len(w.unlogged) && w.unlogged[done].AtMS < beforeMS; done++ {
+		f, spelt := w.unlogged[done], false
+		if w.line, spelt = f.AppendLog(w.line[:0], w.log.Name()); spelt && w.log.IsInfo() {
+			w.feed(record.Entry{Log: w.line})
+		} else {
+			w.atMS = f.AtMS
+			f.Log(w.log)
+		}
 	}
+	w.unlogged = slices.Delete(w.unlogged, 0, done)
 }
 
 func (w *witness) close() { w.logFinals(math.MaxInt64) }
