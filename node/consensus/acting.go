@@ -10,6 +10,7 @@ import (
 // begin does what a node does when a slot starts.
 func (m *Machine) begin(slot chain.Slot) {
 	m.decide()
+	m.step(evidence.Step{Kind: evidence.StepBegan, Slot: slot})
 	if m.params.Defence {
 		m.open = append(m.open, slot)
 	}
@@ -70,6 +71,7 @@ func (m *Machine) endorse() {
 			continue
 		}
 		m.open = slices.Delete(m.open, i, i+1)
+		m.step(evidence.Step{Kind: evidence.StepChose, Slot: slot, Block: target})
 		if age > m.params.Period || target.Slot > slot {
 			continue
 		}
@@ -99,6 +101,7 @@ func (m *Machine) reserve(purpose chain.Purpose, slot chain.Slot) bool {
 func (m *Machine) SignBlock(slot chain.Slot, body chain.Body) *chain.Block {
 	b := m.cfg.Signer.Block(slot, body)
 	m.stats.ProducedBlocks++
+	m.step(evidence.Step{Kind: evidence.StepProduced, Body: b})
 	m.emit(evidence.Event{Kind: evidence.Produced, Slot: slot, ID: b.ID})
 	return b
 }
@@ -107,6 +110,7 @@ func (m *Machine) SignBlock(slot chain.Slot, body chain.Body) *chain.Block {
 func (m *Machine) SignEndorsement(slot chain.Slot, block chain.Ref) *chain.Endorsement {
 	table, _ := m.voteTable(slot, block, nil)
 	m.stats.Endorsements++
+	m.step(evidence.Step{Kind: evidence.StepEndorsed, Slot: slot, Block: block})
 	m.emit(evidence.Event{Kind: evidence.Endorsed, Slot: slot, ID: block.ID, Count: int64(table.Draw(slot).Seats(&m.cfg.Signer.Key))})
 	return m.cfg.Signer.Endorse(slot, block)
 }

@@ -282,6 +282,7 @@ func (m *Machine) lapse() {
 }
 
 func (m *Machine) withdraw(e *entry) {
+	m.step(evidence.Step{Kind: evidence.StepLapsed, Block: e.Ref})
 	m.emit(evidence.Event{Kind: evidence.Lapsed, Slot: e.Slot, ID: e.ID})
 	e.state, m.undecided = lapsed, true
 	if m.graph.Lapse(e.vertex) {

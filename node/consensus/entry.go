@@ -101,6 +101,7 @@ func (m *Machine) hold(e *entry, b *chain.Block) {
 
 // release lets go of a block and leaves its entry in the given state.
 func (m *Machine) release(e *entry, to state) {
+	m.step(evidence.Step{Kind: evidence.StepDropped, Block: e.Ref, Count: to.standing()})
 	m.detach(e)
 	if e.block != nil {
 		m.slot(e.Slot).held--

@@ -13,6 +13,7 @@ func (m *Machine) exhibit(x evidence.Exhibit) {
 // exhibitBlock hands over a block as it is admitted.
 func (m *Machine) exhibitBlock(e *entry) {
 	m.out.Exhibits = append(m.out.Exhibits, evidence.Exhibit{Now: e.taken, Block: e.block})
+	m.step(evidence.Step{Kind: evidence.StepAdmitted, Block: e.Ref})
 }
 
 // exhibitRestored hands over the stored blocks that can still be parents, with

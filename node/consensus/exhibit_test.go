@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"slices"
 	"testing"
 
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -9,7 +10,7 @@ import (
 
 func (n *node) exhibitsOn(msg *chain.Message) []evidence.Exhibit {
 	n.Step(Input{Now: n.clock, From: 1, Message: msg})
-	return n.Ready(0).Exhibits
+	return slices.DeleteFunc(n.Ready(0).Exhibits, func(x evidence.Exhibit) bool { return x.Step.Kind != 0 })
 }
 
 func TestAParkedBlockIsExhibitedWithTheClockThatTookItIn(t *testing.T) {

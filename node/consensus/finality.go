@@ -57,6 +57,7 @@ func (m *Machine) decide() {
 		}
 		m.undecided = false
 		stale, confirmed := m.graph.Decide()
+		m.showDecision()
 		m.retire(stale)
 		for _, v := range confirmed {
 			m.finalize(m.find(v.Ref))
@@ -101,6 +102,7 @@ func (m *Machine) finalize(e *entry) {
 		m.finals[thread] = slices.Delete(m.finals[thread], 0, 1)
 	}
 	m.queued[e.Slot] = e
+	m.step(evidence.Step{Kind: evidence.StepFinal, Block: e.Ref})
 	m.history = evidence.Extend(m.history, e.ID)
 	m.stats.FinalBlocks++
 	m.stats.FinalOperations += len(e.block.Operations)
@@ -137,6 +139,7 @@ func (m *Machine) execute(e *entry) {
 		return
 	}
 	totals := m.ledger.Totals
+	m.step(evidence.Step{Kind: evidence.StepExecuted, Block: e.Ref, Sum: totals.Digest})
 	m.emit(evidence.Event{Kind: evidence.Executed, Slot: e.Slot, ID: e.ID, Ledger: &evidence.Ledger{
 		Previous: previous, Digest: totals.Digest, Supply: totals.Supply, Minted: totals.Minted, Burned: totals.Burned,
 	}})

@@ -112,6 +112,7 @@ func (m *Machine) Step(in Input) {
 	m.noteLateness(m.current, in.Waited)
 	// A message that is in hand when a deadline passes has met it.
 	if in.Message != nil && (in.From == Self || m.peers[in.From] != nil) {
+		m.step(evidence.Step{Kind: evidence.StepHeard, Message: in.Message, Count: in.From})
 		m.receive(in.Message, in.From)
 	}
 	m.passTime()
@@ -229,6 +230,7 @@ func (m *Machine) Ready(atMS int64) Output {
 	for i := range out.Events {
 		out.Events[i].AtMS = atMS
 	}
+	m.showRest(&out)
 	for i := range out.Exhibits {
 		out.Exhibits[i].AtMS = atMS
 	}

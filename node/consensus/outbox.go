@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const (
@@ -201,6 +202,7 @@ func (m *Machine) send(to []int, msg *chain.Message, stored []archived) {
 	}
 	if msg = m.conduct.Outgoing(m, msg); !msg.Empty() || len(stored) > 0 {
 		m.out.Sends = append(m.out.Sends, Send{To: to, message: msg, stored: stored})
+		m.step(evidence.Step{Kind: evidence.StepSent, Message: msg, To: to, Count: len(stored)})
 	}
 }
 

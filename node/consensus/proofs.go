@@ -43,6 +43,7 @@ func (m *Machine) keepProof(p *chain.Proof, from int) {
 	m.proofs.known[p.Offence] = true
 	m.proofs.list = append(m.proofs.list, p)
 	m.stats.Proofs++
+	m.step(evidence.Step{Kind: evidence.StepProved, Slot: p.Slot, Sum: chain.ID(p.Signer), Count: int(p.Purpose)})
 	m.emit(evidence.Event{Kind: evidence.Proven, Slot: p.Slot, Who: m.cfg.Chain.Name(p.Signer), What: p.Purpose.String()})
 	m.relayProof(p, from)
 }

@@ -84,6 +84,7 @@ func (m *Machine) Start(boot Boot) error {
 	}
 	m.restoring = false
 	m.exhibitRestored(entries)
+	m.showStart(boot, entries)
 	m.stats.StaleBlocks, m.stats.RejectedBlocks = 0, 0
 	m.emit(evidence.Event{Kind: evidence.Started, Start: &evidence.Start{
 		Version: evidence.Version, Wipes: boot.Wipes, Reported: boot.Reported, Restored: m.stats.FinalBlocks, History: m.history,

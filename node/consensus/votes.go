@@ -134,6 +134,7 @@ func (m *Machine) keep(e *entry, c *chain.Certificate) {
 	if e.vertex != nil {
 		m.exhibit(evidence.Exhibit{Certificate: c})
 	}
+	m.step(evidence.Step{Kind: evidence.StepCounted, Slot: c.Slot, Block: e.Ref, Count: c.Size()})
 	at, found := e.findCertificate(c.Slot)
 	if !found {
 		e.certificates = slices.Insert(e.certificates, at, c)

@@ -12,21 +12,26 @@ import (
 
 // ExhibitsVersion is the format version of a file of exhibits. Such a file has
 // the frames of a recording, and each life opens with one that carries the version.
-const ExhibitsVersion = 1
+// Version 1 has no steps.
+const ExhibitsVersion = 2
 
 const (
 	versionFrame = iota + 16
 	blockFrame
 	certificateFrame
 	offersFrame
+	shownStepFrame
 )
 
 // An ExhibitWriter appends one life's exhibits to a file.
-type ExhibitWriter struct{ frames Writer }
+type ExhibitWriter struct {
+	frames Writer
+	busy   bool // it wrote a step since the last rest
+}
 
 // NewExhibitWriter returns a writer that appends to w.
 func NewExhibitWriter(w io.Writer) *ExhibitWriter {
-	x := &ExhibitWriter{Writer{w: w}}
+	x := &ExhibitWriter{frames: Writer{w: w}}
 	x.frames.frame(versionFrame, func(b []byte) []byte { return appendInts(b, ExhibitsVersion) })
 	return x
 }
@@ -39,6 +44,10 @@ func (w *ExhibitWriter) Write(exhibits []evidence.Exhibit) error {
 		x := &exhibits[i]
 		head := func(b []byte) []byte { return appendInts(b, x.AtMS, int64(x.Now), flag(x.Restored)) }
 		switch {
+		case x.Step.Kind != 0:
+			if w.keeps(x.Step.Kind) {
+				f.frame(shownStepFrame, func(b []byte) []byte { return appendStep(head(b), &x.Step) })
+			}
 		case x.Block != nil:
 			f.frame(blockFrame, func(b []byte) []byte { return append(head(b), x.Block.Encode()...) })
 		case x.Certificate != nil:
@@ -55,6 +64,52 @@ func (w *ExhibitWriter) Write(exhibits []evidence.Exhibit) error {
 		f.buf = f.buf[:copy(f.buf, f.buf[n:])]
 	}
 	return err
+}
+
+// keeps leaves out the traffic, which would be most of the file, and rests after which nothing was done.
+func (w *ExhibitWriter) keeps(kind evidence.StepKind) bool {
+	if kind == evidence.StepHeard || kind == evidence.StepSent || kind == evidence.StepRested && !w.busy {
+		return false
+	}
+	w.busy = kind != evidence.StepRested
+	return true
+}
+
+func appendStep(b []byte, s *evidence.Step) []byte {
+	b = appendInts(b, int64(s.Kind), int64(s.Slot), int64(s.Block.Slot), int64(s.Count), int64(s.Wait), int64(len(s.Signed)))
+	for _, period := range s.Signed {
+		b = appendInts(b, int64(period))
+	}
+	for _, id := range []chain.ID{s.Block.ID, s.Sum} {
+		if b = appendInts(b, flag(id != chain.ID{})); id != (chain.ID{}) {
+			b = append(b, id[:]...)
+		}
+	}
+	if s.Body != nil {
+		b = append(b, s.Body.Encode()...)
+	}
+	return b
+}
+
+func (f *fields) step() (s evidence.Step, err error) {
+	s = evidence.Step{
+		Kind: evidence.StepKind(f.int()), Slot: chain.Slot(f.int()), Block: chain.Ref{Slot: chain.Slot(f.int())},
+		Count: int(f.int()), Wait: time.Duration(f.int()),
+	}
+	for n := f.int(); n > 0 && !f.bad; n-- {
+		s.Signed = append(s.Signed, uint32(f.int()))
+	}
+	for _, id := range []*chain.ID{&s.Block.ID, &s.Sum} {
+		if f.int() != 0 {
+			f.bad = f.bad || len(f.rest) < len(id)
+			f.rest = f.rest[copy(id[:], f.rest):]
+		}
+	}
+	f.bad = f.bad || s.Kind < evidence.StepStarted || s.Kind > evidence.StepRested
+	if s.Kind == evidence.StepRestored || s.Kind == evidence.StepProduced {
+		s.Body, err = chain.DecodeBlock(f.rest)
+	}
+	return s, err
 }
 
 func flag(set bool) int64 {
@@ -86,7 +141,7 @@ func ReadExhibits(r io.Reader, each func(evidence.Exhibit)) error {
 		f := fields{rest: frames.body[1:]}
 		switch kind := frames.body[0]; {
 		case kind == versionFrame:
-			if v := f.int(); v != ExhibitsVersion {
+			if v := f.int(); v < 1 || v > ExhibitsVersion {
 				return fmt.Errorf("it has format version %d, and this build reads version %d; use a newer cliquenet", v, ExhibitsVersion)
 			}
 		case first:
@@ -108,6 +163,8 @@ func (f *fields) exhibit(kind byte) (x evidence.Exhibit, err error) {
 		x.Block, err = chain.DecodeBlock(f.rest)
 	case certificateFrame:
 		x.Certificate, err = chain.DecodeCertificate(f.rest)
+	case shownStepFrame:
+		x.Step, err = f.step()
 	case offersFrame:
 		for len(f.rest) > 0 {
 			var o evidence.Offer

@@ -36,6 +36,13 @@ func TestExhibitsSurviveAFullDiskAndACut(t *testing.T) {
 		{AtMS: -3, Now: 7, Block: b},
 		{AtMS: 1, Restored: true, Certificate: &chain.Certificate{Slot: b.Slot, Block: b.Ref(), Votes: []chain.Vote{{Seats: 2}}}},
 		{Offers: []evidence.Offer{{ID: b.ID, Expiry: 1<<32 - 1}, {Refused: true}}},
+		{Step: evidence.Step{Kind: evidence.StepCounted, Slot: 5, Block: b.Ref(), Count: 9}},
+		{Step: evidence.Step{Kind: evidence.StepProduced, Body: b}},
+		{Now: 8, Step: evidence.Step{Kind: evidence.StepRested, Sum: b.ID, Wait: 3, Signed: []uint32{0, 7}}},
+	}
+	var unstored []evidence.Exhibit
+	for _, kind := range []evidence.StepKind{evidence.StepHeard, evidence.StepSent, evidence.StepRested} {
+		unstored = append(unstored, evidence.Exhibit{Step: evidence.Step{Kind: kind}})
 	}
 	disk := &smallDisk{room: 50}
 	w := NewExhibitWriter(disk)
@@ -43,7 +50,7 @@ func TestExhibitsSurviveAFullDiskAndACut(t *testing.T) {
 		t.Error("a full disk went unreported")
 	}
 	disk.room = 1 << 20
-	if err := w.Write(want[1:]); err != nil {
+	if err := w.Write(append(want[1:], unstored...)); err != nil {
 		t.Fatal(err)
 	}
 	if got, err := readExhibits(disk.data); err != nil || !reflect.DeepEqual(got, want) {

@@ -1,0 +1,60 @@
+package consensus
+
+import (
+	"crypto/subtle"
+
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+func (m *Machine) followed() bool { return m.cfg.Self < evidence.Followed && !m.restoring }
+
+// step shows what the machine does, for the verdict to follow. No decision depends on it.
+func (m *Machine) step(s evidence.Step) {
+	if m.followed() {
+		m.out.Exhibits = append(m.out.Exhibits, evidence.Exhibit{Now: m.now, Step: s})
+	}
+}
+
+func (s state) standing() int {
+	return [...]int{
+		missing: evidence.StandsMissing, parked: evidence.StandsMissing, lapsed: evidence.StandsLapsed, active: evidence.StandsActive,
+		final: evidence.StandsFinal, stale: evidence.StandsStale, invalid: evidence.StandsInvalid,
+	}[s]
+}
+
+// showStart shows what a life begins with. The entries are in slot order.
+func (m *Machine) showStart(boot Boot, entries []*entry) {
+	m.step(evidence.Step{Kind: evidence.StepStarted, Signed: boot.Signed, Wait: boot.Margin, Sum: m.ledger.Digest})
+	for _, e := range entries {
+		if e.block != nil {
+			m.step(evidence.Step{Kind: evidence.StepRestored, Body: e.block, Count: e.state.standing()})
+		}
+		for _, c := range e.certificates {
+			m.step(evidence.Step{Kind: evidence.StepCounted, Slot: c.Slot, Block: e.Ref, Count: c.Size()})
+		}
+	}
+}
+
+func (m *Machine) showDecision() {
+	if !m.followed() {
+		return
+	}
+	s := evidence.Step{Kind: evidence.StepDecided}
+	if count, capped := m.graph.Count(); !capped {
+		s.Count = count
+	}
+	for _, e := range m.live {
+		if m.graph.InBlockclique(e.vertex) {
+			subtle.XORBytes(s.Sum[:], s.Sum[:], e.ID[:])
+		}
+	}
+	m.step(s)
+}
+
+// showRest ends the steps of an output.
+func (m *Machine) showRest(out *Output) {
+	if m.followed() {
+		s := evidence.Step{Kind: evidence.StepRested, Wait: m.NextWake(), Count: len(out.Records), Signed: out.Signed}
+		out.Exhibits = append(out.Exhibits, evidence.Exhibit{Now: m.now, Step: s})
+	}
+}
