@@ -69,6 +69,7 @@ type Fault struct {
 	Imposes Condition
 
 	Sides  []topology.Set  // Partition, Isolate: disjoint, and together every node
+	Alone  topology.Set    // Isolate: the nodes that are each a side
 	Span   topology.Span   // Cut, Link
 	Change topology.Change // Link
 
@@ -95,7 +96,7 @@ func (f *Fault) Misbehaves() bool { return len(f.Imposes.Orders.Does) > 0 }
 // ShapesLinks reports whether the fault acts on links.
 func (f *Fault) ShapesLinks() bool { return f.Sides != nil || f.Span.From != nil }
 
-// Shape returns a link as the fault leaves it.
+// Shape returns a link as the fault leaves it, for the messages that it acts on.
 func (f *Fault) Shape(l topology.Link, from, to int) topology.Link {
 	for _, side := range f.Sides {
 		l.Cut = l.Cut || side.Has(from) != side.Has(to)

@@ -14,31 +14,69 @@ type State struct {
 	Network *topology.Network
 	Faults  []Fault // the whole timeline
 	Active  []int   // those in force, in the order they began; a later link setting wins
+
+	of topology.Traffic // the lane that Link and Causes are about
 }
 
-// Link returns the link from one node to another.
+// Link returns the link from one node to another, for the messages that are in no lane.
 func (s *State) Link(from, to int) topology.Link {
-	l := s.Network.Link(from, to)
-	for _, i := range s.Active {
-		l = s.Faults[i].Shape(l, from, to)
+	return s.shape(s.Network.LinkOf(s.of, from, to), s.Active, from, to)
+}
+
+func (s *State) shape(l topology.Link, by []int, from, to int) topology.Link {
+	for _, i := range by {
+		if f := &s.Faults[i]; f.Change.ActsOn(s.of) {
+			l = f.Shape(l, from, to)
+		}
 	}
 	return l
+}
+
+// Lanes returns a lane for each set of kinds of message that a link's rules and faults treat alike.
+func (s *State) Lanes(from, to int) (lanes []link.Lane) {
+	var sets []topology.Traffic
+	divide := func(span *topology.Span, only topology.Traffic) {
+		if only == 0 || !span.Covers(from, to) {
+			return
+		}
+		for i := range len(sets) {
+			set := sets[i]
+			if both := set & only; both != 0 && both != set {
+				sets = append(sets, set&^only)
+				sets[i] = both
+			}
+			only &^= set
+		}
+		if only != 0 {
+			sets = append(sets, only)
+		}
+	}
+	for i := range s.Network.Rules {
+		divide(&s.Network.Rules[i].Span, s.Network.Rules[i].Change.Only)
+	}
+	for _, i := range s.Active {
+		divide(&s.Faults[i].Span, s.Faults[i].Change.Only)
+	}
+	for _, set := range sets {
+		lane := State{s.Network, s.Faults, s.Active, set}
+		lanes = append(lanes, link.Lane{Only: set, Link: lane.Link(from, to), Causes: lane.Causes(from, to)})
+	}
+	return lanes
 }
 
 // Causes returns the faults that make a difference to a link.
 func (s *State) Causes(from, to int) (causes []link.Cause) {
 	for k, i := range s.Active {
 		f := &s.Faults[i]
+		if !f.Change.ActsOn(s.of) {
+			continue
+		}
 		if f.Shape(topology.Link{}, from, to).Cut {
 			causes = append(causes, link.Cause{Fault: i, Of: link.Severed})
 		} else if f.Span.Covers(from, to) {
 			// What a later fault overrides is no longer this one's doing.
-			before := State{s.Network, s.Faults, s.Active[:k]}
-			without := before.Link(from, to)
-			with := f.Shape(without, from, to)
-			for _, later := range s.Active[k+1:] {
-				without, with = s.Faults[later].Shape(without, from, to), s.Faults[later].Shape(with, from, to)
-			}
+			before := s.shape(s.Network.LinkOf(s.of, from, to), s.Active[:k], from, to)
+			without, with := s.shape(before, s.Active[k+1:], from, to), s.shape(before, s.Active[k:], from, to)
 			if harm := link.Difference(without, with); harm != 0 {
 				causes = append(causes, link.Cause{Fault: i, Of: harm})
 			}
@@ -59,8 +97,14 @@ func (s *State) Settings(node int) link.Settings {
 			if causes := s.Causes(node, other); causes != nil {
 				settings.Causes[other] = causes
 			}
+			if lanes := s.Lanes(node, other); lanes != nil {
+				if settings.Lanes == nil {
+					settings.Lanes = map[int][]link.Lane{}
+				}
+				settings.Lanes[other] = lanes
+			}
 		}
-		if l := s.Link(node, other); l != (topology.Link{}) || settings.Causes[other] != nil {
+		if l := s.Link(node, other); l != (topology.Link{}) || settings.Causes[other] != nil || settings.Lanes[other] != nil {
 			settings.Out[other] = l
 		}
 		in := s.Link(other, node)

@@ -128,7 +128,7 @@ func (n *Node) commit(ctx context.Context) error {
 		if err != nil {
 			return err
 		}
-		n.network.Send(out.Sends[i].To, msg.Append(n.envelope[:len(n.envelope):len(n.envelope)]))
+		n.network.Relay(out.Sends[i].To, msg)
 	}
 	n.announce(&out)
 	return nil

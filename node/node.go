@@ -64,7 +64,6 @@ type Node struct {
 	calls    chan func()
 	orders   chan []byte
 	stopped  chan struct{}
-	envelope []byte
 	troubled string
 }
 
@@ -177,7 +176,6 @@ func (n *Node) listen(sockets Sockets, domain chain.Domain) (err error) {
 		return err
 	}
 	n.closers = append(n.closers, n.network.Close)
-	n.envelope = n.network.Envelope()
 
 	n.api = api.New(api.Config{
 		Name: n.cfg.Name(), Build: Build(), Token: n.cfg.Token, Genesis: n.cfg.Genesis, Pprof: n.cfg.Pprof, Log: n.log,

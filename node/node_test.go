@@ -121,7 +121,12 @@ func TestAHostileNeighbourStopsNothing(t *testing.T) {
 	must(t, errors.Join(err, sockets[2].API.Close()))
 	defer hostile.Close()
 
-	hostile.Send([]int{0, 1}, append(hostile.Envelope(), make([]byte, chain.MaxMessageSize+1)...))
+	send := func(message []byte) {
+		for to := range 2 {
+			hostile.Send(to, 0, append(hostile.Envelope(), message...))
+		}
+	}
+	send(make([]byte, chain.MaxMessageSize+1))
 	random := rand.New(rand.NewPCG(1, 1))
 	deadline := time.Now().Add(time.Minute)
 	for tick := time.Tick(5 * time.Millisecond); stats(t, honest[0]).FinalBlocks < 20 || stats(t, honest[1]).FinalBlocks < 20; <-tick {
@@ -129,7 +134,7 @@ func TestAHostileNeighbourStopsNothing(t *testing.T) {
 			t.Fatalf("finality has stopped: %+v", stats(t, honest[0]))
 		}
 		for _, message := range hostility(configs[2], random) {
-			hostile.Send([]int{0, 1}, append(hostile.Envelope(), message...))
+			send(message)
 		}
 	}
 	for _, n := range honest {

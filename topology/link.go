@@ -21,7 +21,8 @@ type Change struct {
 	Delay, Jitter                     *time.Duration
 	Loss, Duplicate, Reorder, Corrupt *float64
 	Bandwidth                         *int64
-	Cut                               bool // no later change undoes it
+	Cut                               bool    // no later change undoes it
+	Only                              Traffic // 0 for everything that the link carries
 }
 
 // Apply returns the link with the change made.

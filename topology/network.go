@@ -25,10 +25,13 @@ type Network struct {
 
 // Link returns the link from one node to another. Every pair has one,
 // neighbours or not, because membership probes go to anyone.
-func (n *Network) Link(from, to int) Link {
+func (n *Network) Link(from, to int) Link { return n.LinkOf(0, from, to) }
+
+// LinkOf is Link for some kinds of message.
+func (n *Network) LinkOf(of Traffic, from, to int) Link {
 	var l Link
 	for _, r := range n.Rules {
-		if r.Covers(from, to) {
+		if r.Change.ActsOn(of) && r.Covers(from, to) {
 			l = r.Change.Apply(l)
 		}
 	}

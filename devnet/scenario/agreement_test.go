@@ -323,6 +323,9 @@ func TestSchemaAgreesWithTheLoader(t *testing.T) {
 			} else {
 				doc["topology"] = "line" // a mesh of 2000 is slow
 			}
+			if len(route) > 2 && route[1] == "when" { // a fault drawn at random is too seldom valid to show a trigger's keys
+				doc["faults"] = []any{map[string]any{"crash": "a", "when": doc["faults"].([]any)[0].(map[string]any)["when"]}}
+			}
 			completePrograms(doc)
 			completeScripts(doc)
 			data, err := json.Marshal(doc)

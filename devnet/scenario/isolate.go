@@ -9,10 +9,10 @@ func init() {
 	register("isolate", faultKind{
 		between: true,
 		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
-			alone := r.nodes(at, in.Isolate)
+			f.Alone = r.nodes(at, in.Isolate)
 			var rest topology.Set
 			for node := range r.plan.Nodes {
-				if alone.Has(node) {
+				if f.Alone.Has(node) {
 					f.Sides = append(f.Sides, topology.Set{node})
 				} else {
 					rest = append(rest, node)

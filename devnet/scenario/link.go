@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/cliquenet/cliquenet/faults"
@@ -21,12 +22,13 @@ type Link struct {
 	Reorder   Rate       `yaml:"reorder" role:"enough" doc:"The chance that a message arrives out of order."`
 	Corrupt   Rate       `yaml:"corrupt" role:"enough" doc:"The chance that a message is damaged."`
 	Bandwidth string     `yaml:"bandwidth" role:"enough" doc:"Caps all of a link's traffic together: 500kbit, 10Mbit, 1Gbit or unlimited."`
+	Only      []string   `yaml:"only" doc:"The kinds of message that the settings apply to. Default: all that the link carries."`
 }
 
 func init() {
 	register("link", faultKind{
 		between: true,
-		keys:    map[string]key{"Link.between": ranged(1, 2), "Link.bandwidth": {form: bandwidthForm(), spell: spellBandwidth}},
+		keys:    map[string]key{"Link.between": ranged(1, 2), "Link.only": onlyKey(), "Link.bandwidth": {form: bandwidthForm(), spell: spellBandwidth}},
 		resolve: func(r *resolver, at path, in Fault, f *faults.Fault) {
 			rule := r.link(at, *in.Link)
 			f.Span, f.Change = rule.Span, rule.Change
@@ -58,7 +60,27 @@ func (r *resolver) link(at path, l Link) topology.Rule {
 		r.failf(at, "the link has no setting; add delay, jitter, loss, duplicate, reorder, corrupt or bandwidth")
 	}
 	r.joinsTwo(at, rule.Span)
+	rule.Change.Only = r.traffic(at.key("only"), l.Only)
 	return rule
+}
+
+func onlyKey() key { return key{choices: topology.TrafficNames(), low: new(1)} }
+
+func (r *resolver) traffic(at path, words []string) (only topology.Traffic) {
+	switch {
+	case words == nil:
+	case r.programs:
+		r.failf(at, "only cannot apply to programs: their packets do not show the kind of message; remove the key")
+	case len(words) == 0:
+		r.failf(at, "no kind of message is named; write some, such as only: [endorsements], or remove the key")
+	}
+	r.someOf(at, "kind of message", words, topology.TrafficNames())
+	for i, name := range topology.TrafficNames() {
+		if slices.Contains(words, name) {
+			only |= 1 << i
+		}
+	}
+	return only
 }
 
 func (r *resolver) span(at path, l Link) topology.Span {

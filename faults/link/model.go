@@ -5,6 +5,7 @@
 package link
 
 import (
+	"cmp"
 	"math/rand/v2"
 	"time"
 
@@ -25,6 +26,10 @@ type Pipe struct {
 	Causes []Cause // the faults that make it what it is
 	random rand.PCG
 	busy   time.Duration // until the queue has drained
+
+	lanes  []*Pipe
+	only   topology.Traffic // of a lane
+	shared *time.Duration   // the queue that a lane uses in place of its own
 }
 
 // NewPipe returns the pipe from one node to another.
@@ -41,7 +46,7 @@ type Delivery struct {
 }
 
 // Plain reports whether every message arrives intact, once, after exactly Delay.
-func (p *Pipe) Plain() bool { return p.Link == topology.Link{Delay: p.Delay} }
+func (p *Pipe) Plain() bool { return p.Link == topology.Link{Delay: p.Delay} && p.lanes == nil }
 
 // Set changes the link's settings. A queue does not outlive its limit.
 func (p *Pipe) Set(l topology.Link) {
@@ -82,12 +87,13 @@ func (p *Pipe) Send(out []Delivery, now time.Duration, size int, tally *Tally) [
 			d.After += time.Duration((0.5 + p.uniform()/2) * float64(2*p.Delay+reorderHold))
 		}
 		if p.Bandwidth > 0 {
-			if p.busy-now > MaxBacklog {
+			busy := cmp.Or(p.shared, &p.busy)
+			if *busy-now > MaxBacklog {
 				tally.MessagesDropped++
 				break
 			}
-			p.busy = max(p.busy, now) + time.Duration(float64(size)*8*float64(time.Second)/float64(p.Bandwidth))
-			d.After += p.busy - now
+			*busy = max(*busy, now) + time.Duration(float64(size)*8*float64(time.Second)/float64(p.Bandwidth))
+			d.After += *busy - now
 		}
 		if d.Corrupt = p.happens(p.Corrupt); d.Corrupt {
 			harm |= Damaged

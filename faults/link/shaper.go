@@ -6,6 +6,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -34,6 +35,8 @@ type Settings struct {
 	Deaf []int                 `json:"deaf,omitzero"` // the senders that are cut off, ascending
 	// Causes are the faults behind the links to neighbours, by receiver.
 	Causes map[int][]Cause `json:"causes,omitzero"`
+	// Lanes are where the links to neighbours tell kinds of message apart, by receiver.
+	Lanes map[int][]Lane `json:"lanes,omitzero"`
 	// SlowestIn is the greatest Lag of the links that lead to the node.
 	SlowestIn time.Duration `json:"slowest_in_ns,omitzero"`
 }
@@ -61,6 +64,7 @@ type Shaper struct {
 type held struct {
 	at      time.Duration
 	to      int
+	of      topology.Traffic
 	message []byte
 	corrupt bool
 	deliver func([]byte)
@@ -90,6 +94,7 @@ func (s *Shaper) Set(settings Settings) {
 	for to, pipe := range s.pipes {
 		pipe.Set(settings.Out[to])
 		pipe.Causes = settings.Causes[to]
+		pipe.SetLanes(settings.Lanes[to])
 	}
 }
 
@@ -122,10 +127,24 @@ func (s *Shaper) RoundTrip() time.Duration {
 	return 2 * s.slowest
 }
 
-// Send calls deliver for each copy of a message that leaves the link.
-func (s *Shaper) Send(to int, message []byte, deliver func([]byte)) {
+// Split returns the parts of a message by their lanes, or nil if the link takes it whole.
+func (s *Shaper) Split(to int, m *chain.Message) (parts map[uint8]*chain.Message) {
 	s.mu.Lock()
-	pipe := s.pipes[to]
+	defer s.mu.Unlock()
+	if pipe := s.pipes[to]; pipe != nil && pipe.Laned() {
+		parts = map[uint8]*chain.Message{}
+		pipe.Split(m, func(of topology.Traffic, part *chain.Message) { parts[uint8(of)] = part })
+	}
+	return parts
+}
+
+// Send calls deliver for each copy of a message that leaves the link. Its lane is one from Split, or 0.
+func (s *Shaper) Send(to int, lane uint8, message []byte, deliver func([]byte)) {
+	s.mu.Lock()
+	pipe, of := s.pipes[to], topology.Traffic(lane)
+	if pipe != nil {
+		pipe = pipe.Lane(of)
+	}
 	s.tally.BytesSent += int64(len(message))
 	if pipe == nil || pipe.Link == (topology.Link{}) && pipe.Causes == nil {
 		s.tally.BytesDelivered += int64(len(message))
@@ -141,7 +160,7 @@ func (s *Shaper) Send(to int, message []byte, deliver func([]byte)) {
 			return
 		}
 		s.inFlight[to] += len(message)
-		h := held{now + d.After, to, slices.Clone(message), d.Corrupt, deliver}
+		h := held{now + d.After, to, of, slices.Clone(message), d.Corrupt, deliver}
 		if d.Corrupt {
 			h.message[len(h.message)-1] ^= 0xff
 		}
@@ -175,7 +194,7 @@ func (s *Shaper) due() (held, bool) {
 		}
 		s.held[0], s.held = held{}, s.held[1:]
 		s.inFlight[h.to] -= len(h.message)
-		if pipe := s.pipes[h.to]; h.corrupt && !pipe.Cut || !h.corrupt && pipe.Arrives(len(h.message), &s.tally) {
+		if pipe := s.pipes[h.to].Lane(h.of); h.corrupt && !pipe.Cut || !h.corrupt && pipe.Arrives(len(h.message), &s.tally) {
 			return h, true
 		}
 	}

@@ -4,7 +4,9 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/faults/link"
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 const (
@@ -29,24 +31,38 @@ func (p *process) transmit(send *consensus.Send) error {
 		msg = s.verifier.Screen(msg)[0]
 	}
 
-	var fates [2]link.Delivery
 	for i := 0; i < len(send.To); {
 		first, pipe := i, p.pipe(send.To[i])
 		if i++; pipe.Plain() {
 			// Neighbours on equal plain links share one event.
 			for ; i < len(send.To); i++ {
 				next := p.pipe(send.To[i])
-				if next.Link != pipe.Link {
+				if next.Link != pipe.Link || next.Laned() {
 					break
 				}
 				p.evidence.Blame(next.Causes, link.Timed)
 			}
 		}
-		for _, d := range pipe.Send(fates[:0], s.now, size, &p.evidence.Tally) {
-			if !d.Corrupt { // encryption would catch it
-				s.queue.push(event{at: s.now + hop + d.After, node: p.index, to: send.To[first:i], message: msg, size: size})
-			}
+		if to := send.To[first:i]; !pipe.Laned() {
+			p.carry(pipe, event{to: to, message: msg, size: size})
+		} else {
+			p.evidence.BytesSent -= int64(size)
+			pipe.Split(msg, func(lane topology.Traffic, part *chain.Message) {
+				p.evidence.BytesSent += int64(part.Size() + overhead)
+				p.carry(pipe.Lane(lane), event{to: to, message: part, size: part.Size() + overhead, lane: lane})
+			})
 		}
 	}
 	return nil
+}
+
+// carry schedules each copy of a message that comes out of a pipe.
+func (p *process) carry(pipe *link.Pipe, e event) {
+	var fates [2]link.Delivery
+	for _, d := range pipe.Send(fates[:0], p.sim.now, e.size, &p.evidence.Tally) {
+		if !d.Corrupt { // encryption would catch it
+			e.at, e.node = p.sim.now+hop+d.After, p.index
+			p.sim.queue.push(e)
+		}
+	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 // An event is a message from a node arriving at some others, or without a
@@ -16,6 +17,7 @@ type event struct {
 	to      []int
 	message *chain.Message
 	size    int
+	lane    topology.Traffic
 }
 
 func (e *event) before(other *event) bool {

@@ -136,7 +136,7 @@ func (s *simulation) handle(e event) {
 		from.evidence.BytesDelivered += int64(e.size * len(e.to))
 	}
 	for _, to := range e.to {
-		if !s.cuts || from.pipe(to).Arrives(e.size, &from.evidence.Tally) {
+		if !s.cuts || from.pipe(to).Lane(e.lane).Arrives(e.size, &from.evidence.Tally) {
 			s.nodes[to].offer(consensus.Input{From: e.node, Message: e.message})
 		}
 	}

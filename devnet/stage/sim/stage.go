@@ -23,7 +23,8 @@ func (s *simulation) Impose(links *faults.State, conditions []faults.Condition) 
 		for i, to := range p.config.Wiring.Neighbours {
 			p.pipes[i].Set(links.Link(p.index, to))
 			p.pipes[i].Causes = links.Causes(p.index, to)
-			s.cuts = s.cuts || p.pipes[i].Cut
+			p.pipes[i].SetLanes(links.Lanes(p.index, to))
+			s.cuts = s.cuts || p.pipes[i].Cut || p.pipes[i].Laned()
 		}
 	}
 	for i, p := range s.nodes {

@@ -48,7 +48,7 @@ func idleLinks(p *scenario.Plan, index int, runs func(node int) bool) string {
 			if !f.Span.Covers(from, to) && !f.Shape(topology.Link{}, from, to).Cut {
 				continue
 			}
-			if l := p.Network.Link(from, to); alone && f.Shape(l, from, to) == l {
+			if l := p.Network.Link(from, to); alone && f.Shape(l, from, to) == l && !slices.ContainsFunc(p.Network.Rules, isLane) {
 				why = "its links have those settings already"
 			} else if !runs(from) {
 				why = "none of its senders is running then"
@@ -59,6 +59,8 @@ func idleLinks(p *scenario.Plan, index int, runs func(node int) bool) string {
 	}
 	return why
 }
+
+func isLane(r topology.Rule) bool { return r.Change.Only != 0 }
 
 func isLink(f faults.Fault) bool { return f.Span.From != nil && !f.Change.Cut }
 

@@ -1,6 +1,7 @@
 package envelope
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
@@ -61,9 +62,20 @@ func newLinks(p *scenario.Plan) *links {
 		for _, to := range neighbours {
 			if pair := l.pair(from, to); !seen[pair] {
 				seen[pair] = true
-				l.samples = append(l.samples, sample{from, to, p.Network.Link(from, to)})
+				l.samples = append(l.samples, sample{from, to, slowestLane(&p.Network, from, to)})
 			}
 		}
+	}
+	return l
+}
+
+// vital is the messages that finality depends on. A link that harms one kind of
+// them is taken to harm all: less is owed, and a split is thought more likely.
+var vital = [...]topology.Traffic{topology.Blocks, topology.Endorsements, topology.Certificates, topology.Sync}
+
+func slowestLane(n *topology.Network, from, to int) (l topology.Link) {
+	for _, of := range vital {
+		l = topology.Worst(l, n.LinkOf(of, from, to))
 	}
 	return l
 }
@@ -111,7 +123,11 @@ func slotBits(p *scenario.Plan) float64 {
 func (l *links) shape(s *stretch) (slowest sample) {
 	for _, at := range l.samples {
 		for _, f := range s.shaping {
-			at.link = f.Shape(at.link, at.from, at.to)
+			if shaped := f.Shape(at.link, at.from, at.to); f.Change.Only == 0 {
+				at.link = shaped
+			} else if slices.ContainsFunc(vital[:], f.Change.ActsOn) {
+				at.link = topology.Worst(at.link, shaped)
+			}
 		}
 		pair := l.pair(at.from, at.to)
 		l.shaped[pair], l.times[pair] = at.link, l.crossing(at.link)

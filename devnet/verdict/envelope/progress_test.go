@@ -7,6 +7,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 // With one thread the good slots are a plain binomial count, of which finality
@@ -42,11 +43,16 @@ func TestWhoIsOwedProgress(t *testing.T) {
 	split := func(at int, length time.Duration) []faults.Fault {
 		return []faults.Fault{{Kind: faults.Partition, At: 100 * sec, For: length, Sides: []set{span(0, at), span(at, 10)}}}
 	}
+	deaf := func(only topology.Traffic) []faults.Fault {
+		return []faults.Fault{{Span: topology.Span{From: span(0, 9), To: set{9}}, Change: topology.Change{Cut: true, Only: only}}}
+	}
 	for name, c := range map[string]struct {
 		faults      []faults.Fault
 		at          time.Duration
 		first, last bool // of the nodes
 	}{
+		"without blocks":      {deaf(topology.Blocks), 50 * sec, true, false},
+		"without operations":  {deaf(topology.Operations), 50 * sec, true, true},
 		"before a split":      {split(5, 0), 50 * sec, true, true},
 		"in an even split":    {split(5, 0), 200 * sec, false, false},
 		"in an uneven split":  {split(8, 0), 200 * sec, true, false},

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"slices"
@@ -15,6 +16,8 @@ import (
 
 	"github.com/hashicorp/go-hclog"
 	"github.com/hashicorp/memberlist"
+
+	"github.com/cliquenet/cliquenet/node/chain"
 )
 
 // maxPacket is the largest message that goes as a packet and not on a stream.
@@ -91,22 +94,40 @@ func (n *Network) Close() error {
 	return errors.Join(err, n.list().Shutdown())
 }
 
+// Relay sends a message to some neighbours, in parts where a link tells kinds apart.
+func (n *Network) Relay(to []int, m *chain.Message) {
+	var whole []byte
+	for _, i := range to {
+		parts := n.transport.shaper.Split(i, m)
+		for _, lane := range slices.Sorted(maps.Keys(parts)) {
+			n.Send(i, lane, parts[lane].Append(n.Envelope()))
+		}
+		if parts != nil {
+			continue
+		}
+		if whole == nil {
+			whole = m.Append(n.Envelope())
+		}
+		n.Send(i, 0, whole)
+	}
+}
+
 // Envelope returns an empty message from this node, for the payload to be
 // appended to. Memberlist does not tell the receiver who sent a message.
 func (n *Network) Envelope() []byte { return binary.BigEndian.AppendUint16(nil, uint16(n.cfg.Self)) }
 
-// Send sends an envelope to some neighbours. It does not block, and does not
-// promise delivery.
-func (n *Network) Send(to []int, envelope []byte) {
-	send := n.list().SendBestEffort
+// Send sends an envelope to a neighbour. It does not block, and does not promise delivery.
+func (n *Network) Send(to int, lane uint8, envelope []byte) {
+	send, receiver := n.list().SendBestEffort, &n.nodes[to]
 	if len(envelope) > maxPacket {
 		send = n.list().SendReliable
 	}
-	n.Sent.Add(uint64(len(to)))
-	for _, i := range to {
-		if send(&n.nodes[i], envelope) != nil {
-			n.dropped.Add(1)
-		}
+	if lane != 0 {
+		receiver = &memberlist.Node{Name: laneName(lane), Addr: receiver.Addr, Port: receiver.Port}
+	}
+	n.Sent.Add(1)
+	if send(receiver, envelope) != nil {
+		n.dropped.Add(1)
 	}
 }
 

@@ -95,7 +95,9 @@ func (e *end) shape(l topology.Link) {
 }
 
 func (e *end) send(number, size int) {
-	e.Send(e.cfg.Neighbours, append(binary.BigEndian.AppendUint32(e.Envelope(), uint32(number)), make([]byte, size-6)...))
+	for _, to := range e.cfg.Neighbours {
+		e.Send(to, 0, append(binary.BigEndian.AppendUint32(e.Envelope(), uint32(number)), make([]byte, size-6)...))
+	}
 }
 
 // await returns the arrivals once they satisfy a condition.

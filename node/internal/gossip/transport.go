@@ -11,15 +11,20 @@ import (
 	"time"
 
 	"github.com/hashicorp/memberlist"
+
+	"github.com/cliquenet/cliquenet/node/chain"
 )
 
 // A Shaper stands between the transport and the sockets. Everything that
 // memberlist sends goes through it as whole messages: packets, the messages of
 // streams, and their replies.
 type Shaper interface {
+	// Split returns the parts of a message by the lanes that they are to take, or
+	// nil if it goes whole. What reaches Send is encrypted, and shows no kind.
+	Split(to int, m *chain.Message) map[uint8]*chain.Message
 	// Send calls deliver for each copy of the message that leaves the link, now
-	// or later. It must not block.
-	Send(to int, message []byte, deliver func(message []byte))
+	// or later. It must not block. The lane is 0 unless Split gave another.
+	Send(to int, lane uint8, message []byte, deliver func(message []byte))
 	// Hears reports whether messages from a node get through.
 	Hears(from int) bool
 	// RoundTrip returns how long the slowest link that still works may take to answer.
@@ -28,7 +33,9 @@ type Shaper interface {
 
 type perfect struct{}
 
-func (perfect) Send(_ int, message []byte, deliver func([]byte)) { deliver(message) }
+func (perfect) Split(int, *chain.Message) map[uint8]*chain.Message { return nil }
+
+func (perfect) Send(_ int, _ uint8, message []byte, deliver func([]byte)) { deliver(message) }
 
 func (perfect) Hears(int) bool { return true }
 
@@ -121,15 +128,26 @@ func (t *transport) FinalAdvertiseAddr(string, int) (net.IP, int, error) {
 	return own.Addr().AsSlice(), int(own.Port()), nil
 }
 
-// WriteTo reports no error for a packet that is dropped: memberlist would take
-// that for its own fault, and never suspect the peer.
-func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
-	to, err := t.peer(address)
+// A message's lane passes through memberlist as the name of its receiver, which
+// memberlist hands to the transport and does not send. No node has such a name.
+func laneName(lane uint8) string { return string([]byte{0, lane}) }
+
+func laneOf(to memberlist.Address) uint8 {
+	if len(to.Name) == 2 && to.Name[0] == 0 {
+		return to.Name[1]
+	}
+	return 0
+}
+
+// WriteToAddress reports no error for a packet that is dropped: memberlist would
+// take that for its own fault, and never suspect the peer.
+func (t *transport) WriteToAddress(packet []byte, address memberlist.Address) (time.Time, error) {
+	to, err := t.peer(address.Addr)
 	if err != nil {
 		return time.Time{}, err
 	}
 	t.counters.BytesSent.Add(uint64(len(packet)))
-	t.shaper.Send(to, packet, func(packet []byte) {
+	t.shaper.Send(to, laneOf(address), packet, func(packet []byte) {
 		if _, err := t.cfg.UDP.WriteToUDPAddrPort(packet, t.cfg.Peers[to].Address); err != nil {
 			t.counters.dropped.Add(1)
 		}
@@ -137,8 +155,8 @@ func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
 	return time.Now(), nil
 }
 
-func (t *transport) WriteToAddress(packet []byte, to memberlist.Address) (time.Time, error) {
-	return t.WriteTo(packet, to.Addr)
+func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
+	return t.WriteToAddress(packet, memberlist.Address{Addr: address})
 }
 
 func (t *transport) readPackets() {
@@ -170,19 +188,19 @@ func (t *transport) readPackets() {
 	}
 }
 
-func (t *transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
-	to, err := t.peer(address)
+func (t *transport) DialAddressTimeout(address memberlist.Address, timeout time.Duration) (net.Conn, error) {
+	to, err := t.peer(address.Addr)
 	if err != nil {
 		return nil, err
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.lastID++
-	return &dialled{stream: stream{t, streamID{to, t.lastID}}, timeout: timeout}, nil
+	return &dialled{stream: stream{t, streamID{to, t.lastID}, laneOf(address)}, timeout: timeout}, nil
 }
 
-func (t *transport) DialAddressTimeout(to memberlist.Address, timeout time.Duration) (net.Conn, error) {
-	return t.DialTimeout(to.Addr, timeout)
+func (t *transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
+	return t.DialAddressTimeout(memberlist.Address{Addr: address}, timeout)
 }
 
 func (t *transport) close() error {
