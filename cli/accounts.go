@@ -19,7 +19,7 @@ func nodeFlag() cli.Flag {
 }
 
 // withNode runs an action against one node's API, within the command's timeout.
-func withNode(action func(context.Context, *cli.Context, *console, *run.Entrance) error) func(*cli.Context, *console) error {
+func withNode(action func(context.Context, *cli.Context, *console, *run.Remote, *run.Entrance) error) func(*cli.Context, *console) error {
 	return withDevnet(func(c *cli.Context, ui *console, remote *run.Remote) error {
 		entrance, err := remote.Entrance(c.Context, c.String("out"), c.String("node"))
 		if err != nil {
@@ -27,7 +27,7 @@ func withNode(action func(context.Context, *cli.Context, *console, *run.Entrance
 		}
 		ctx, cancel := context.WithTimeout(c.Context, c.Duration("timeout"))
 		defer cancel()
-		err = action(ctx, c, ui, entrance)
+		err = action(ctx, c, ui, remote, entrance)
 		var refusal *api.Error
 		if errors.As(err, &refusal) && refusal.Status < http.StatusInternalServerError {
 			return badInput(err)
@@ -82,7 +82,7 @@ func request(c *cli.Context) (r api.Request, err error) {
 	return r, nil
 }
 
-func tx(ctx context.Context, c *cli.Context, ui *console, entrance *run.Entrance) error {
+func tx(ctx context.Context, c *cli.Context, ui *console, remote *run.Remote, entrance *run.Entrance) error {
 	r, err := request(c)
 	if err != nil {
 		return err
@@ -93,6 +93,9 @@ func tx(ctx context.Context, c *cli.Context, ui *console, entrance *run.Entrance
 	op, err := entrance.Client.Submit(ctx, r)
 	if err != nil {
 		return err
+	}
+	if err := remote.Sent(ctx, r, entrance.Node); err != nil {
+		ui.notef("the operation was sent, but is not in scenario.yaml: %v", err)
 	}
 	asked, wait := entrance.Node, !c.Bool("no-wait")
 	if wait {
@@ -129,7 +132,7 @@ func accountCommand() *cli.Command {
 		Name: "account", Category: live, ArgsUsage: "ACCOUNT", Usage: "show an account's balance, stake and data",
 		Description: examples("ACCOUNT is a name or a key. The figures are those of the settled ledger.", "account wallet-1", "account node-2 --at 12.3 --json"),
 		Flags:       []cli.Flag{&cli.StringFlag{Name: "at", Usage: "as of an executed `SLOT` or block id"}, nodeFlag(), outFlag(), timeoutFlag(), jsonFlag()},
-		Action: with(1, 1, withNode(func(ctx context.Context, c *cli.Context, ui *console, entrance *run.Entrance) error {
+		Action: with(1, 1, withNode(func(ctx context.Context, c *cli.Context, ui *console, _ *run.Remote, entrance *run.Entrance) error {
 			a, err := entrance.Client.Account(ctx, c.Args().First(), c.String("at"))
 			if err != nil {
 				return err

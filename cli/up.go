@@ -204,4 +204,11 @@ func showStatus(ui *console, s *run.Status) {
 		}
 		ui.table(rows)
 	}
+	if len(s.Armed) > 0 {
+		rows = []string{"\nSINCE\tARMED"}
+		for _, f := range s.Armed {
+			rows = append(rows, clock(f.AtMS)+"\t"+f.Fault)
+		}
+		ui.table(rows)
+	}
 }

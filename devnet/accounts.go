@@ -30,6 +30,7 @@ type Account struct {
 
 // Submit sends an operation, and returns once it is final on that node and has
 // had its effect. It fails as soon as the operation has expired for good.
+// The operation is added to the run's scenario.yaml.
 func (d *Devnet) Submit(ctx context.Context, o Operation) error {
 	entrance, err := d.run.Entrance(ctx, o.Via)
 	if err != nil {
@@ -38,8 +39,10 @@ func (d *Devnet) Submit(ctx context.Context, o Operation) error {
 	if o.Action == "" {
 		o.Action = api.Transfer
 	}
-	op, err := entrance.Client.Submit(ctx, api.Request{From: o.From, Action: o.Action, To: o.To, Amount: o.Amount, Key: o.Key, Value: o.Value, Fee: o.Fee})
+	request := api.Request{From: o.From, Action: o.Action, To: o.To, Amount: o.Amount, Key: o.Key, Value: o.Value, Fee: o.Fee}
+	op, err := entrance.Client.Submit(ctx, request)
 	if err == nil {
+		_ = d.run.Sent(ctx, request, entrance.Node) // it is on its way, even if no scenario can say it
 		op, err = entrance.Await(ctx, op)
 	}
 	switch {

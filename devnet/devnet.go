@@ -104,7 +104,8 @@ func (d *Devnet) Ports(ctx context.Context, node string) (map[string]string, err
 	return status.Ports(node)
 }
 
-// Fault applies any fault of the scenario file, now unless it has an At.
+// Fault applies any fault of the scenario file, now unless it has an At. One with
+// a When, an Every or the like is armed, and Fault returns at once.
 func (d *Devnet) Fault(ctx context.Context, f Fault) error {
 	_, err := d.run.Fault(ctx, f)
 	return err
@@ -120,13 +121,14 @@ func (d *Devnet) Crash(ctx context.Context, nodes ...string) error {
 	return d.Fault(ctx, Fault{Crash: nodes})
 }
 
-// Heal ends every fault in force.
+// Heal ends every fault in force, and cancels those that are armed or repeating.
 func (d *Devnet) Heal(ctx context.Context) error {
 	_, err := d.run.Heal(ctx, nil)
 	return err
 }
 
-// Wait returns once an expectation holds, such as "advances: all". It is
+// Wait returns once an expectation holds, such as "advances: all", or an event
+// has happened, such as "produces: node-1". It is
 // written as in the scenario file; advances and stalls count from now. If the
 // context ends first, the error wraps the context's and says what was missing.
 func (d *Devnet) Wait(ctx context.Context, expectation string) error {

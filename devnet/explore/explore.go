@@ -143,7 +143,7 @@ func Simulate(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (O
 
 func judge(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (*verdict.Summary, error) {
 	trial := verdict.Begin(plan)
-	run, err := sim.Run(ctx, plan, sim.Options{Folds: append(folds, trial)})
+	run, err := sim.Run(ctx, plan, sim.Options{Triggers: verdict.Trigger, Folds: append(folds, trial)})
 	if err := errors.Join(err, ctx.Err()); err != nil {
 		return nil, err
 	}

@@ -15,6 +15,7 @@ import (
 const (
 	RunFile        = "run.json"
 	ScenarioFile   = "scenario.yaml"
+	AsPlayedFile   = "as-played.yaml"
 	SummaryFile    = "summary.json"
 	JUnitFile      = "junit.xml"
 	ReportFile     = "report.html"

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 
 	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/playback"
@@ -18,6 +19,9 @@ var ErrNoExhibits = errors.New("the node kept no exhibits")
 
 // A Follower feeds the nodes' files to some folds while they grow.
 type Follower struct {
+	// Only, if not nil, is the nodes whose files are read.
+	Only []int
+
 	folds   Fold
 	readers []*Reader
 }
@@ -33,6 +37,9 @@ func (f *Follower) Read(run *Run) (err error) {
 		f.readers = run.Readers()
 	}
 	for i, r := range f.readers {
+		if f.Only != nil && !slices.Contains(f.Only, i) {
+			continue
+		}
 		r.dir = NodeDir(run.Dir, run.Nodes[i].Name)
 		err = cmp.Or(err, r.feed(i, &run.Nodes[i], f.folds))
 		defer clear(r.decoder) // or following would keep every block

@@ -44,21 +44,17 @@ func Open(dir string) (*Record, error) {
 		return nil, err
 	}
 	if r.Scenario.Dir != "" {
-		if r.Plan, err = scenario.Replan(r.Scenario, path); err != nil {
-			return nil, err
-		}
+		err = r.Replan()
+	} else {
+		err = r.adopt(r.Plan)
 	}
-	if len(r.Plan.Nodes) != len(r.Run.Nodes) || len(r.Plan.Faults) < len(r.Run.Faults) {
-		return nil, fmt.Errorf("%s does not match %s; was it edited after the run?", path, RunFile)
-	}
-	// A supervisor that was killed did not save its last fault.
-	for _, f := range r.Plan.Faults[len(r.Run.Faults):] {
-		r.Run.Faults = append(r.Run.Faults, Applied{Kind: string(f.Kind), PlannedMS: f.At.Milliseconds(), Live: true})
+	if err != nil {
+		return nil, err
 	}
 	return r, nil
 }
 
-// Save writes scenario.yaml and run.json.
+// Save writes scenario.yaml and run.json, and once the run has ended, as-played.yaml.
 func (r *Record) Save() error {
 	dir, err := filepath.Abs(r.Run.Dir)
 	if err != nil {
@@ -74,14 +70,29 @@ func (r *Record) Save() error {
 			return err
 		}
 	}
-	return errors.Join(WriteFile(filepath.Join(r.Run.Dir, ScenarioFile), data), r.Run.Save())
+	return errors.Join(WriteFile(filepath.Join(r.Run.Dir, ScenarioFile), data), r.saveAsPlayed(dir), r.Run.Save())
+}
+
+func (r *Record) saveAsPlayed(dir string) error {
+	if r.Run.Unfinished {
+		return os.RemoveAll(filepath.Join(dir, AsPlayedFile)) // that of an earlier life
+	}
+	played, err := r.AsPlayed()
+	if err != nil {
+		return err
+	}
+	data, err := scenario.Store(played, dir)
+	if err != nil {
+		return err
+	}
+	return WriteFile(filepath.Join(dir, AsPlayedFile), data)
 }
 
 // Snapshot returns a copy that a running devnet's later changes do not reach.
 func (r *Record) Snapshot() *Record {
 	s, plan, run := *r.Scenario, *r.Plan, *r.Run
 	s.Faults, plan.Faults, run.Faults = slices.Clone(s.Faults), slices.Clone(plan.Faults), slices.Clone(run.Faults)
-	run.Nodes = slices.Clone(run.Nodes)
+	run.Nodes, run.Scripts, plan.Scripts = slices.Clone(run.Nodes), slices.Clone(run.Scripts), slices.Clone(plan.Scripts)
 	return &Record{Scenario: &s, Plan: &plan, Run: &run}
 }
 

@@ -44,7 +44,8 @@ type Run struct {
 	Warnings    []string  `json:"warnings,omitzero"` // for the summary
 	Sleeps      []Gap     `json:"sleeps,omitzero"`
 	Load        *Load     `json:"load,omitzero"`
-	Faults      []Applied `json:"faults"` // in step with the plan's faults
+	Faults      []Applied `json:"faults"`           // in step with the plan's faults
+	Scripts     []Script  `json:"scripts,omitzero"` // in step with the plan's scripts
 	Probes      []Probe   `json:"probes"`
 	Nodes       []Node    `json:"nodes"` // in step with the plan's nodes
 
@@ -69,7 +70,8 @@ type Applied struct {
 	Live      bool   `json:"live,omitzero"` // it was added while the devnet ran
 	// Hit is the nodes whose process it killed, froze or changed. What it did to
 	// messages and writes is in the nodes' tallies.
-	Hit []int `json:"hit,omitzero"`
+	Hit        []int      `json:"hit,omitzero"`
+	Occurrence Occurrence `json:"occurrence,omitzero"`
 }
 
 // A Probe is a value read for a balance, metric or exec expectation while the

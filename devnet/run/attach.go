@@ -99,13 +99,13 @@ func (r *Remote) Fault(ctx context.Context, text string) (FaultStatus, error) {
 	if err != nil {
 		return FaultStatus{}, InputError{err}
 	}
-	text = scenario.FaultText(f)
-	for key, value := range map[string]scenario.Time{"at": f.At, "for": f.For} {
-		if value != "" {
-			text += fmt.Sprintf(", %s: %q", key, value)
-		}
-	}
-	return call[FaultStatus](ctx, r, "/fault", order{Text: text})
+	return call[FaultStatus](ctx, r, "/fault", order{Text: scenario.EntryText(f)})
+}
+
+// Sent is Devnet.Sent.
+func (r *Remote) Sent(ctx context.Context, q api.Request, node string) error {
+	_, err := call[struct{}](ctx, r, "/sent", order{Request: &q, Node: node})
+	return err
 }
 
 // Heal is Devnet.Heal.

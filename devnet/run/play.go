@@ -23,7 +23,10 @@ func (d *Devnet) play() {
 	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
 	lost := d.stage.Lost()
+	saving := time.Tick(saveInterval)
+	defer d.react(true)
 	for {
+		d.react(d.over && d.kept == nil)
 		// Past its end the timeline stands still, as it was when it was judged.
 		if next := min(d.director.Next(), end); d.over && d.kept == nil {
 			timer.Stop()
@@ -39,6 +42,8 @@ func (d *Devnet) play() {
 			d.director.AdvanceTo(end - 1)
 			d.director.Close()
 			d.over, end, execsDone = true, consensus.Never, d.stage.ExecsDone()
+		case <-saving:
+			d.saveScripts()
 		case <-execsDone:
 			execsDone = nil
 			announce()

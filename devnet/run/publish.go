@@ -10,7 +10,6 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/report"
-	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
@@ -25,11 +24,7 @@ func Repeat(dir, mode string) string {
 
 // Report returns what the reports are made from. Only HTML needs the draft.
 func Report(r *record.Record, summary *verdict.Summary, draft *report.Draft) report.Input {
-	in := report.Input{Plan: r.Plan, Run: r.Run, Summary: summary, Draft: draft, Repeat: Repeat(r.Run.Dir, r.Run.Mode)}
-	for _, f := range r.Scenario.Faults {
-		in.FaultTexts = append(in.FaultTexts, scenario.FaultText(f))
-	}
-	return in
+	return report.Input{Plan: r.Plan, Run: r.Run, Summary: summary, Draft: draft, FaultTexts: r.FaultTexts(), Repeat: Repeat(r.Run.Dir, r.Run.Mode)}
 }
 
 // publish writes summary.json, junit.xml and report.html.

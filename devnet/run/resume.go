@@ -28,7 +28,7 @@ func resume(asked *record.Record) (*record.Record, error) {
 	if asked.Plan != nil && checkPrograms(r) != nil {
 		// They may be beside the scenario that was named.
 		scenario.Rebase(r.Scenario, asked.Scenario.Dir)
-		if r.Plan, err = scenario.Replan(r.Scenario, filepath.Join(r.Run.Dir, record.ScenarioFile)); err != nil {
+		if err := r.Replan(); err != nil {
 			return nil, InputError{err}
 		}
 	}
@@ -42,7 +42,11 @@ func resume(asked *record.Record) (*record.Record, error) {
 	endLiveFaults(r)
 	// What was read at the end is read again at the next end.
 	r.Run.Probes = slices.DeleteFunc(r.Run.Probes, func(p record.Probe) bool {
-		return p.Expectation < 0 || p.Expectation >= len(r.Plan.Expect) || r.Plan.Expect[p.Expectation].To == 0
+		if p.Expectation < 0 || p.Expectation >= len(r.Plan.Expect) {
+			return true
+		}
+		e, _ := r.Plan.Place(r.Plan.Expect[p.Expectation]) // one that was never placed has no end
+		return e.To == 0
 	})
 	r.Run.Interrupted, r.Run.Unannounced, r.Run.Error = false, false, ""
 	return r, nil
@@ -57,6 +61,11 @@ func checkPrograms(r *record.Record) error {
 		current[i] = n.Binary
 	}
 	var later []string
+	for i, script := range r.Plan.Scripts {
+		if state := r.Run.Scripts[i]; !state.Cancelled && (script.Times == 0 || state.Fired < script.Times) {
+			later = append(later, script.Widest.Binary)
+		}
+	}
 	for _, f := range r.Plan.Faults {
 		if f.At > end {
 			later = append(later, f.Binary)
@@ -90,10 +99,12 @@ func checkPrograms(r *record.Record) error {
 // sameDevnet reports whether a stored devnet is the one asked for, apart from
 // what a life adds to it: faults made by hand, and duration.
 func sameDevnet(asked, stored *record.Record) bool {
-	planned := slices.IndexFunc(stored.Run.Faults, func(f record.Applied) bool { return f.Live })
 	a, b := scenario.Clone(asked.Scenario), scenario.Clone(stored.Scenario)
-	if planned >= 0 {
-		b.Faults = b.Faults[:planned]
+	if live := slices.IndexFunc(stored.Run.Faults, func(f record.Applied) bool { return f.Live && !f.Scripted() }); live >= 0 {
+		b.Faults = b.Faults[:stored.Entries()[live]]
+	}
+	if live := slices.IndexFunc(stored.Run.Scripts, func(s record.Script) bool { return s.Live }); live >= 0 {
+		b.Faults = b.Faults[:min(len(b.Faults), stored.Plan.Scripts[live].Entry)]
 	}
 	if len(a.Faults)+len(b.Faults) == 0 {
 		a.Faults, b.Faults = nil, nil
@@ -108,14 +119,21 @@ func sameDevnet(asked, stored *record.Record) bool {
 }
 
 // endLiveFaults ends the faults made by hand where the devnet stopped, so that
-// it resumes whole.
+// it resumes whole. A script made by hand stays armed only if it has not fired.
 func endLiveFaults(r *record.Record) {
 	end := r.Run.EndMS
+	for i, s := range r.Run.Scripts {
+		if s.Live && s.Fired > 0 {
+			record.Cancel(r.Plan, r.Run, i)
+		}
+	}
+	var ended []int
 	for i := range r.Run.Faults {
 		applied, f := &r.Run.Faults[i], &r.Plan.Faults[i]
 		if applied.Live && f.Covers(time.Duration(end)*time.Millisecond) {
 			f.For = max(time.Duration(end)*time.Millisecond-f.At, time.Millisecond)
-			r.Scenario.Faults[i].For, applied.EndedMS = scenario.TimeOf(f.For), &end
+			ended, applied.EndedMS = append(ended, i), &end
 		}
 	}
+	shorten(r, ended)
 }

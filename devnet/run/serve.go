@@ -2,6 +2,7 @@ package run
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"net"
@@ -35,10 +36,12 @@ type controlFile struct {
 
 // order is the body of every POST.
 type order struct {
-	Text      string   `json:"text,omitzero"` // a fault or an expectation
-	Dir       string   `json:"dir,omitzero"`  // the caller's working directory
-	Which     []string `json:"which,omitzero"`
-	TimeoutMS int64    `json:"timeout_ms,omitzero"`
+	Text      string       `json:"text,omitzero"` // a fault or an expectation
+	Dir       string       `json:"dir,omitzero"`  // the caller's working directory
+	Which     []string     `json:"which,omitzero"`
+	Request   *api.Request `json:"request,omitzero"` // that Node took
+	Node      string       `json:"node,omitzero"`
+	TimeoutMS int64        `json:"timeout_ms,omitzero"`
 }
 
 func listenForControl(d *Devnet) (*controlServer, error) {
@@ -51,6 +54,9 @@ func listenForControl(d *Devnet) (*controlServer, error) {
 	mux.HandleFunc("GET /{$}", c.report)
 	handle(mux, d, "/status", func(ctx context.Context, _ order) (Status, error) { return d.Status(ctx) })
 	handle(mux, d, "/heal", func(ctx context.Context, o order) ([]FaultStatus, error) { return d.Heal(ctx, o.Which) })
+	handle(mux, d, "/sent", func(ctx context.Context, o order) (struct{}, error) {
+		return struct{}{}, d.Sent(ctx, *cmp.Or(o.Request, &api.Request{}), o.Node)
+	})
 	handle(mux, d, "/down", func(context.Context, order) (*Result, error) { return d.down() })
 	handle(mux, d, "/fault", func(ctx context.Context, o order) (FaultStatus, error) {
 		f, err := scenario.ParseFault(o.Text)

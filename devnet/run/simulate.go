@@ -24,6 +24,11 @@ func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress fu
 			return nil, InputError{sim.ErrExec}
 		}
 	}
+	for _, f := range s.Faults {
+		if f.When != nil && f.When.Exec != nil || f.Until != nil && f.Until.Exec != nil {
+			return nil, InputError{sim.ErrExec}
+		}
+	}
 	claim, r, err := prepare(s, dir, record.Sim, false)
 	if err != nil {
 		return nil, err
@@ -35,7 +40,7 @@ func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress fu
 	}
 	trial, draft := verdict.Begin(r.Plan), report.Begin(r.Plan)
 	write, finish := record.Beside(files)
-	options := sim.Options{Folds: []record.Fold{write, trial, draft}}
+	options := sim.Options{Triggers: verdict.Trigger, Folds: []record.Fold{write, trial, draft}}
 	if progress != nil {
 		options.Progress = func(now time.Duration) { progress(now, r.Plan.Duration) }
 	}

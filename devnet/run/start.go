@@ -26,11 +26,13 @@ type Devnet struct {
 	control *controlServer
 
 	// These belong to the loop, and to Stop once the loop has ended.
-	record   *record.Record
-	stage    stage.Live
-	director *timeline.Director
-	over     bool // the scenario's duration has passed
-	kept     *verdict.Summary
+	record     *record.Record
+	stage      stage.Live
+	director   *timeline.Director
+	over       bool // the scenario's duration has passed
+	kept       *verdict.Summary
+	lookouts   map[timeline.Hook]*lookout
+	savedSteps int
 
 	calls         chan func()
 	ended         chan struct{}
@@ -50,7 +52,7 @@ func Start(ctx context.Context, s *scenario.Scenario, options Options) (*Devnet,
 	}
 	r.Run.OpenEnded = options.OpenEnded
 	d := &Devnet{
-		claim: claim, record: r, genesis: r.Plan.Genesis(), token: rand.Text(),
+		claim: claim, record: r, genesis: r.Plan.Genesis(), token: rand.Text(), lookouts: map[timeline.Hook]*lookout{},
 		calls: make(chan func()), ended: make(chan struct{}), quit: make(chan struct{}), stopped: make(chan struct{}),
 	}
 	d.home, _ = record.Hold(r.Scenario.Dir) // prepare has checked it, if anything needs it

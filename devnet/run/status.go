@@ -27,7 +27,8 @@ type Status struct {
 	NowMS      int64         `json:"now_ms"`
 	DurationMS int64         `json:"duration_ms"` // of the scenario
 	Nodes      []NodeStatus  `json:"nodes"`
-	Faults     []FaultStatus `json:"faults"` // those in force
+	Faults     []FaultStatus `json:"faults"`         // those in force
+	Armed      []FaultStatus `json:"armed,omitzero"` // the scripts that are yet to fire, or to fire again
 	Accounts   []Funded      `json:"accounts"`
 }
 
@@ -48,13 +49,15 @@ type NodeStatus struct {
 	Ports   map[string]string `json:"ports,omitzero"` // by name, where each is on this machine
 }
 
-// FaultStatus is a fault that is in force.
+// FaultStatus is a fault that is in force, or a script that is armed.
 type FaultStatus struct {
-	ID      int    `json:"id"` // its place in the timeline, from 1
+	ID      int    `json:"id"` // its place in the timeline, from 1; 0 for a script
 	Kind    string `json:"kind"`
 	Fault   string `json:"fault"` // as the scenario file writes it
 	AtMS    int64  `json:"at_ms"`
 	UntilMS int64  `json:"until_ms,omitzero"`
+	Name    string `json:"name,omitzero"`
+	Armed   bool   `json:"armed,omitzero"` // more is to come of it
 }
 
 // Funded is a wallet and its balance at genesis.
@@ -73,6 +76,7 @@ func (d *Devnet) Status(ctx context.Context) (status Status, err error) {
 		status.Running, status.URL, status.NowMS = true, d.control.url, d.stage.Now().Milliseconds()
 		status.Waiting, status.Cause = d.stage.Waiting(), d.record.Run.Error
 		status.Nodes, status.Faults = d.nodeStatuses(tips), d.faultStatuses(d.director.Active())
+		status.Armed = d.scriptStatuses(d.director.Armed())
 		return cmp.Or(err, unread)
 	})
 	return status, err
@@ -94,13 +98,31 @@ func (d *Devnet) nodeStatuses(tips []record.Tip) []NodeStatus {
 
 func (d *Devnet) faultStatuses(indexes []int) []FaultStatus {
 	statuses := []FaultStatus{}
+	if len(indexes) == 0 {
+		return statuses
+	}
+	texts := d.record.FaultTexts(indexes...)
 	for _, i := range indexes {
 		f := &d.record.Plan.Faults[i]
-		s := FaultStatus{ID: i + 1, Kind: string(f.Kind), Fault: scenario.FaultText(d.record.Scenario.Faults[i]), AtMS: f.At.Milliseconds()}
+		s := FaultStatus{ID: i + 1, Kind: string(f.Kind), Name: f.Name, Fault: texts[i], AtMS: f.At.Milliseconds()}
 		if f.For > 0 {
 			s.UntilMS = (f.At + f.For).Milliseconds()
 		}
 		statuses = append(statuses, s)
+	}
+	return statuses
+}
+
+func (d *Devnet) scriptStatuses(indexes []int) (statuses []FaultStatus) {
+	for _, i := range indexes {
+		s := d.record.Plan.Scripts[i]
+		at, known := d.record.Plan.Time(s.At)
+		if !known {
+			at = d.stage.Now()
+		} else {
+			s.Written.At = ""
+		}
+		statuses = append(statuses, FaultStatus{Kind: string(s.Widest.Kind), Name: s.Name, Fault: scenario.EntryText(s.Written), AtMS: at.Milliseconds(), Armed: true})
 	}
 	return statuses
 }

@@ -3,7 +3,6 @@ package run
 import (
 	"context"
 	"errors"
-	"fmt"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
@@ -11,37 +10,87 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
-// Wait returns as soon as an expectation holds. When the context ends first it
-// returns the last check, which says why it did not. Unless the expectation has
-// a window of its own, advances counts from now, and stalls over the latest
-// three periods from now on; the rest count from genesis. An exec runs in dir.
+const (
+	lookInterval = 100 * time.Millisecond
+	// glanceInterval is how often the files are read for an event, which a fault may follow within its slot.
+	glanceInterval = time.Millisecond
+)
+
+// Wait returns as soon as an expectation holds, or an event has happened. When
+// the context ends first it returns the last check, which says why it did not.
+// verdict.Trigger says what counts from now. An exec runs in dir.
 func (d *Devnet) Wait(ctx context.Context, expect scenario.Expect, dir string) (check verdict.Check, err error) {
 	r, err := d.snapshot(ctx)
 	if err != nil {
 		return check, err
 	}
-	e, err := scenario.ResolveExpect(r.Plan, expect)
+	e, err := scenario.ResolveTrigger(r.Plan, expect)
 	if err != nil {
 		return check, InputError{err}
 	}
-	e.Dir = dir
-	w := &waiter{devnet: d, plan: r.Plan, watcher: verdict.Watch(r.Plan, e), began: d.stage.Now(), fromNow: expect.From == ""}
-	w.follower = record.Follow(w.watcher)
-	check = verdict.Check{Name: e.Text, Detail: "no evidence: there was no time to look"}
-	period := r.Plan.Params.Period
-	interval := min(period/4, 100*time.Millisecond)
-	if e.Kind == scenario.Exec {
-		interval = max(period/4, 100*time.Millisecond)
+	if e.Kind == scenario.Log && expect.From == "" && expect.Within == "" {
+		expect.From = "0s" // the line may well be faster than the command
 	}
+	e.Dir = dir
+	look, err := d.newWaiter(r, e, expect).await(ctx, d.stage.Now(), func(record.Look) {})
+	return verdict.Check{Name: e.Text, OK: look.Came, Detail: look.Detail}, err
+}
+
+// A waiter follows the nodes' files by itself, off the loop, so that it never delays a fault.
+type waiter struct {
+	devnet   *Devnet
+	e        scenario.Expectation
+	plan     *scenario.Plan // the trigger's copy
+	run      *record.Run    // as of the last look
+	trigger  record.Trigger
+	follower *record.Follower
+}
+
+func (d *Devnet) newWaiter(snapshot *record.Record, e scenario.Expectation, written scenario.Expect) *waiter {
+	w := &waiter{devnet: d, e: e, plan: snapshot.Plan, trigger: verdict.Trigger(snapshot.Plan, e, written)}
+	if w.follower = record.Follow(w.trigger); w.trigger.Interval() == 0 {
+		w.follower.Only = e.Nodes
+	}
+	return w
+}
+
+// await returns once the trigger has come or can no longer, or the context has
+// ended. It reports each look before that.
+func (w *waiter) await(ctx context.Context, since time.Duration, report func(record.Look)) (record.Look, error) {
+	w.trigger.Arm(since)
+	interval := min(w.trigger.Interval(), lookInterval)
+	switch {
+	case w.e.Kind == scenario.Exec:
+		interval = max(w.trigger.Interval(), lookInterval)
+	case interval == 0:
+		interval = glanceInterval
+	default:
+		interval = max(interval, min(w.plan.Params.Period/4, lookInterval/4))
+	}
+	last := record.Look{Detail: "no evidence: there was no time to look"}
+	var looked time.Time
 	for tick := time.Tick(interval); ; {
-		latest, settled, err := w.look(ctx, e)
+		var err error
+		thorough := w.trigger.Interval() > 0 || time.Since(looked) >= lookInterval
+		if thorough {
+			looked, err = time.Now(), w.refresh(ctx)
+		}
+		look := last
+		if err == nil {
+			err = w.follower.Read(w.run)
+		}
+		if err == nil && (thorough || w.trigger.Stirred()) {
+			look = w.trigger.Look(w.run)
+		}
 		switch {
 		case ctx.Err() != nil:
-			return check, nil //nolint:nilerr // running out of time is an outcome, and the check says why
-		case err != nil || settled:
-			return latest, err
+			return last, nil //nolint:nilerr // running out of time is an outcome, and the look says why
+		case err != nil || look.Came || look.Missed:
+			return look, err
+		case look != last:
+			report(look)
 		}
-		check = latest
+		last = look
 		select {
 		case <-tick:
 		case <-ctx.Done():
@@ -49,51 +98,26 @@ func (d *Devnet) Wait(ctx context.Context, expect scenario.Expect, dir string) (
 	}
 }
 
-// A waiter follows the nodes' files by itself, off the loop, so that it never delays a fault.
-type waiter struct {
-	devnet   *Devnet
-	plan     *scenario.Plan // the watcher's copy
-	watcher  *verdict.Watcher
-	follower *record.Follower
-	began    time.Duration
-	fromNow  bool
-}
-
-// look judges an expectation once. It is settled if it holds, or if its window is over.
-func (w *waiter) look(ctx context.Context, e scenario.Expectation) (check verdict.Check, settled bool, err error) {
-	const index = -1 // no expectation of the scenario has it
+// refresh takes the probes, and the record as it is now.
+func (w *waiter) refresh(ctx context.Context) error {
 	d := w.devnet
-	now := d.stage.Now()
-	if now < e.To {
-		return verdict.Check{Name: e.Text, Detail: fmt.Sprintf("no evidence: its window ends at %s", e.To)}, false, nil
-	}
 	var probes []record.Probe
-	if e.Kind == scenario.Exec {
-		probes = append(probes, d.stage.RunProgram(ctx, index, &e))
+	due := w.e.Within > 0 || d.stage.Now() >= w.e.To
+	if due && w.e.Kind == scenario.Exec {
+		probes = append(probes, d.stage.RunProgram(ctx, record.Awaited, &w.e))
 	}
-	var r *record.Record
-	err = d.do(ctx, func() error {
-		probes = append(probes, d.director.Read(index, &e)...)
+	return d.do(ctx, func() error {
+		if due {
+			probes = append(probes, d.director.Read(record.Awaited, &w.e)...)
+		}
 		err := errors.Join(d.observe(), d.stage.Err())
-		r = d.record.Snapshot()
+		r := d.record.Snapshot()
 		// The time comes before the reading, so that no window reaches past what was read.
 		r.Run.EndMS, r.Run.Probes = d.stage.Now().Milliseconds(), probes
+		if !due {
+			r.Run.EndMS = min(r.Run.EndMS, w.e.To.Milliseconds()-1)
+		}
+		w.run, *w.plan = r.Run, *r.Plan
 		return err
 	})
-	if err == nil {
-		err = w.follower.Read(r.Run)
-	}
-	if err != nil {
-		return check, false, err
-	}
-	*w.plan = *r.Plan // with the faults made since
-	switch params := &w.plan.Params; {
-	case w.fromNow && e.Kind == scenario.Advances:
-		e.From = w.began
-	case w.fromNow && e.Kind == scenario.Stalls:
-		// Before its first finality is due, any devnet would seem to stall.
-		e.From = max(w.began, now-3*params.Period, params.Horizon()-params.Period)
-	}
-	check = w.watcher.Holds(r.Run, index, e)
-	return check, check.OK || e.To > 0, nil
 }

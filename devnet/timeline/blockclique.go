@@ -9,6 +9,7 @@ import (
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/ledger"
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 // Validators is how running nodes of Blockclique are reached.
@@ -16,6 +17,8 @@ type Validators interface {
 	Submit(node int, operations []*chain.Operation)
 	Account(node int, key chain.PublicKey) (ledger.Account, error)
 	Metric(node int, name string) (float64, error)
+	// Producer returns the name of the key that a node draws for a slot.
+	Producer(node int, slot chain.Slot) (string, error)
 }
 
 type blockclique struct {
@@ -81,6 +84,34 @@ func (b *blockclique) Stake(now time.Duration, f *faults.Fault, node, asking int
 	}
 	b.stakes[name] = stakeChange{account.Stake, f.Amount, order.Expiry}
 	return b.batch(signer.Operation(order)), nil
+}
+
+func (b *blockclique) Tx(now time.Duration, f *faults.Fault, nonce uint64) Batch {
+	order := *f.Order
+	order.Nonce, order.Expiry = nonce, uint32(b.plan.Params.SlotAtTime(now).Period())+uint32(b.plan.Params.OperationLifetime)
+	return b.batch(chain.NewSigner(chain.SecretFor(b.plan.Seed, f.Sender), b.domain).Operation(order))
+}
+
+// maxAhead bounds the slots that a pick of the producer asks about, while the timeline waits.
+const maxAhead = 256
+
+// Role asks for the draws, which follow the stakes. They are known to the end of the next epoch.
+func (b *blockclique) Role(_ string, at time.Duration, among topology.Set, asking int) (found topology.Set) {
+	params := &b.plan.Params
+	now := params.SlotAtTime(at)
+	slot := max(params.Next(now), chain.SlotAt(1, 0))
+	for n := 0; found == nil && n < maxAhead && params.EpochOf(slot) <= params.EpochOf(now)+1; n, slot = n+1, params.Next(slot) {
+		key, err := b.Producer(asking, slot)
+		if err != nil {
+			return nil
+		}
+		for _, node := range among {
+			if b.plan.Nodes[node].Key == key {
+				found = append(found, node)
+			}
+		}
+	}
+	return found
 }
 
 // Balance takes an account's name, or its key in hexadecimal.

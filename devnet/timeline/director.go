@@ -26,7 +26,7 @@ const (
 	endCue
 	beginCue
 	joinCue
-	stakeCue
+	sendCue // of operations, again
 )
 
 type cue struct {
@@ -55,11 +55,16 @@ type Director struct {
 	active []int // the faults in force, in the order they began
 	roles  []role
 	load   load
+
+	wake   time.Duration // when the scripts next have something due
+	waits  []Wait
+	probes map[int]bool // the expectations whose window hangs on a script, and whose probe has its cue
 }
 
 // NewDirector returns a director for a stage on which no node runs yet.
 func NewDirector(p *scenario.Plan, on stage.Stage, client Client, run *record.Run) *Director {
-	d := &Director{plan: p, stage: on, client: client, run: run, roles: make([]role, len(p.Nodes)), load: load{next: Never}}
+	d := &Director{plan: p, stage: on, client: client, run: run, roles: make([]role, len(p.Nodes)), load: load{next: Never}, wake: Never, probes: map[int]bool{}}
+	run.Scripts = append(run.Scripts, make([]record.Script, len(p.Scripts)-len(run.Scripts))...)
 	for i, n := range p.Nodes {
 		d.roles[i].binary = n.Binary
 		d.schedule(cue{n.Start, joinCue, i})
@@ -98,6 +103,10 @@ func (d *Director) schedule(c cue) {
 // and no fault is imposed until Advance, so that the nodes can meet first.
 func (d *Director) Open(at time.Duration) {
 	d.beginLoad(at)
+	d.rethink(at)
+	for _, p := range d.run.Probes {
+		d.probes[p.Expectation] = true
+	}
 	if at == 0 && d.run.Load == nil {
 		d.run.Load = &record.Load{Version: record.LoadVersion}
 	}
@@ -130,10 +139,14 @@ func (d *Director) Open(at time.Duration) {
 
 // Next returns when Advance next has something to do.
 func (d *Director) Next() time.Duration {
+	return min(d.nextCue(), d.load.next)
+}
+
+func (d *Director) nextCue() time.Duration {
 	if len(d.cues) == 0 {
-		return d.load.next
+		return d.wake
 	}
-	return min(d.cues[0].at, d.load.next)
+	return min(d.cues[0].at, d.wake)
 }
 
 // Advance plays what is due.
@@ -141,9 +154,12 @@ func (d *Director) Advance() { d.AdvanceTo(d.stage.Now()) }
 
 // AdvanceTo plays what is due up to a time that is not in the future.
 func (d *Director) AdvanceTo(limit time.Duration) {
-	for len(d.cues) > 0 && d.cues[0].at <= limit {
-		n := 1
-		for n < len(d.cues) && d.cues[n].at == d.cues[0].at {
+	for now := d.nextCue(); now <= limit; now = d.nextCue() {
+		if d.wake == now {
+			d.direct(now)
+		}
+		n := 0
+		for n < len(d.cues) && d.cues[n].at == now {
 			n++
 		}
 		due := slices.Clone(d.cues[:n])
@@ -172,18 +188,18 @@ func (d *Director) play(due []cue) {
 				d.roles[c.index].joined = true
 			}
 		}
-		changed = changed || c.kind != probeCue && c.kind != stakeCue
+		changed = changed || c.kind != probeCue && c.kind != sendCue
 	}
 	if changed {
 		d.reconcile()
 	}
 	for _, c := range due {
-		if c.kind != beginCue && c.kind != endCue && c.kind != stakeCue {
+		if c.kind != beginCue && c.kind != endCue && c.kind != sendCue {
 			continue
 		}
 		f, applied := &d.plan.Faults[c.index], &d.run.Faults[c.index]
-		if f.Restakes && !d.stake(c.index) {
-			d.schedule(cue{c.at + d.plan.Params.Period, stakeCue, c.index})
+		if f.Restakes && !d.stake(c.index) || f.Order != nil && !d.send(c.index) {
+			d.schedule(cue{c.at + d.plan.Params.Period, sendCue, c.index})
 			continue
 		}
 		now := d.stage.Now().Milliseconds()
@@ -278,23 +294,44 @@ func (d *Director) Add(f faults.Fault) int {
 	d.plan.Faults = append(d.plan.Faults, f)
 	d.enter(len(d.plan.Faults) - 1)
 	d.run.Faults[len(d.plan.Faults)-1].Live = true
-	d.Advance()
-	return len(d.plan.Faults) - 1
+	index := len(d.plan.Faults) - 1
+	d.Advance() // which may add more
+	return index
+}
+
+// Note adds to the plan a tx that someone else has sent.
+func (d *Director) Note(f faults.Fault) {
+	at := f.At.Milliseconds()
+	d.plan.Faults = append(d.plan.Faults, f)
+	d.run.Faults = append(d.run.Faults, record.Applied{Kind: string(f.Kind), PlannedMS: at, AppliedMS: &at, EndedMS: &at, Live: true, Hit: f.Via})
 }
 
 // Active returns the indexes of the faults in force.
 func (d *Director) Active() []int { return slices.Clone(d.active) }
 
-// Heal ends faults that are in force at a time not in the future, and shortens
-// them in the plan to match.
-func (d *Director) Heal(at time.Duration, indexes []int) {
+// Heal ends faults that are in force at a time not in the future, and cancels some scripts.
+func (d *Director) Heal(at time.Duration, indexes []int, scripts ...int) {
 	for _, i := range indexes {
-		f := &d.plan.Faults[i]
-		f.For = max(at-f.At, time.Millisecond)
-		d.cues = slices.DeleteFunc(d.cues, func(c cue) bool { return c.kind == endCue && c.index == i })
-		d.schedule(cue{at, endCue, i})
+		d.end(i, at)
 	}
+	for _, i := range scripts {
+		record.Cancel(d.plan, d.run, i)
+	}
+	d.rethink(at)
 	d.Advance()
+}
+
+// end moves the end of a fault to a time, and makes the plan and the record match.
+func (d *Director) end(i int, at time.Duration) {
+	f := &d.plan.Faults[i]
+	if f.For = max(at-f.At, time.Millisecond); d.run.Faults[i].Scripted() {
+		d.run.Faults[i].Occurrence.For = f.For
+	}
+	if !slices.Contains(d.active, i) || at > f.At { // else it is healed within its first millisecond, and at once
+		at = f.At + f.For
+	}
+	d.cues = slices.DeleteFunc(d.cues, func(c cue) bool { return c.kind == endCue && c.index == i })
+	d.schedule(cue{at, endCue, i})
 }
 
 // Close takes the probes that are due at the end of the run, if that has come.
@@ -303,11 +340,13 @@ func (d *Director) Close() {
 		return
 	}
 	for i, e := range d.plan.Expect {
-		pending := slices.Index(d.cues, cue{e.To, probeCue, i})
+		pending := slices.IndexFunc(d.cues, func(c cue) bool {
+			return c.kind == probeCue && c.index == i && (e.Relative == nil || c.at <= d.stage.Now())
+		})
 		if pending >= 0 {
 			d.cues = slices.Delete(d.cues, pending, pending+1)
 		}
-		if probed(e.Kind) && e.To == 0 || pending >= 0 {
+		if probed(e.Kind) && openEnded(&e) || pending >= 0 {
 			d.probe(i)
 		}
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage"
 	"github.com/cliquenet/cliquenet/faults"
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 // A prompter is a stage and a client that only write down what they are told.
@@ -44,6 +45,12 @@ func (p *prompter) Load(_ time.Duration, first uint64, count int) Batch {
 func (p *prompter) Stake(_ time.Duration, _ *faults.Fault, node, _ int) (Batch, error) {
 	return Batch{Count: 1, Send: func(via int) { p.note(fmt.Sprintf("stake %d via", node), via) }}, nil
 }
+
+func (p *prompter) Tx(time.Duration, *faults.Fault, uint64) Batch {
+	return Batch{Count: 1, Send: func(via int) { p.note("tx via", via) }}
+}
+
+func (p *prompter) Role(string, time.Duration, topology.Set, int) topology.Set { return nil }
 
 func (p *prompter) Balance(node int, _ string) (float64, error) {
 	p.note("balance", node)

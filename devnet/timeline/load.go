@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"slices"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
@@ -66,6 +67,22 @@ func (d *Director) stake(index int) bool {
 	return true
 }
 
+// send sends the operation of a tx. It reports false if no node could take it,
+// and then it is tried again a period later.
+func (d *Director) send(index int) bool {
+	f := &d.plan.Faults[index]
+	via, ok := d.entrance(index)
+	if f.Via != nil {
+		at := slices.IndexFunc(f.Via, d.Available)
+		via, ok = f.Via[max(at, 0)], at >= 0
+	}
+	if ok {
+		d.hit(index, via)
+		d.submit(via, d.client.Tx(d.stage.Now(), f, uint64(f.At)+uint64(index)), 0)
+	}
+	return ok
+}
+
 // submit hands a batch to a node, and puts it on record with the number of other operations that were due.
 func (d *Director) submit(node int, b Batch, unsent int) {
 	d.run.Load = d.run.Load.With(record.Batch{AtMS: d.stage.Now().Milliseconds(), Sent: b.Count, Unsent: unsent, Mark: b.Mark})
@@ -79,12 +96,26 @@ func (d *Director) submit(node int, b Batch, unsent int) {
 func (d *Director) entrance(turn int) (node int, ok bool) {
 	for _, honest := range []bool{true, false} {
 		for i := range d.roles {
-			if n := (turn + i) % len(d.roles); d.Available(n) && d.takesLoad(n) && (!honest || d.plan.Honest(n)) {
+			if n := (turn + i) % len(d.roles); d.Available(n) && d.takesLoad(n) && (!honest || d.trusted(n)) {
 				return n, true
 			}
 		}
 	}
 	return 0, false
+}
+
+// trusted reports whether a node has been honest so far. What is yet to come
+// does not count, since a script's future is not known.
+func (d *Director) trusted(node int) bool {
+	if n := &d.plan.Nodes[node]; d.plan.Rules < 2 || n.Twin || len(n.Does) > 0 {
+		return d.plan.Honest(node)
+	}
+	for i := range d.plan.Faults {
+		if f := &d.plan.Faults[i]; f.Misbehaves() && f.Nodes.Has(node) && f.At <= d.stage.Now() {
+			return false
+		}
+	}
+	return true
 }
 
 func (d *Director) takesLoad(node int) bool {

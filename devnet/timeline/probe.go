@@ -10,6 +10,11 @@ func probed(kind scenario.ExpectKind) bool {
 	return kind == scenario.Balance || kind == scenario.Metric || kind == scenario.Exec
 }
 
+// openEnded reports whether an expectation's window ends with the run.
+func openEnded(e *scenario.Expectation) bool {
+	return e.To == 0 && (e.Relative == nil || e.Relative.To == scenario.Moment{})
+}
+
 func (d *Director) probe(index int) {
 	if e := &d.plan.Expect[index]; e.Kind == scenario.Exec {
 		d.stage.Exec(index, e)

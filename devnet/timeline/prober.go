@@ -16,6 +16,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/stage"
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/api"
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 const (
@@ -244,6 +245,17 @@ func (p *Prober) Load(_ time.Duration, first uint64, count int) Batch {
 // Stake refuses: a program's stake is set at genesis.
 func (*Prober) Stake(time.Duration, *faults.Fault, int, int) (Batch, error) {
 	return Batch{}, errors.New("a program's stake is set at genesis")
+}
+
+// Tx makes nothing: a scenario of programs has no tx.
+func (*Prober) Tx(time.Duration, *faults.Fault, uint64) Batch { return Batch{} }
+
+// Role returns the leader, if it is among some nodes.
+func (p *Prober) Role(_ string, _ time.Duration, among topology.Set, _ int) topology.Set {
+	if node, ok := p.Leader(); ok && among.Has(node) {
+		return topology.Set{node}
+	}
+	return nil
 }
 
 // Balance refuses: no probe reads accounts.

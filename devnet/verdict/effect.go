@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
+	"github.com/cliquenet/cliquenet/faults"
 )
 
 // faults says when each fault acted, on whom, and to what effect.
@@ -14,6 +15,9 @@ func (j *judge) faults() []FaultSummary {
 		names := []string{}
 		if f := &j.plan.Faults[i]; a.AppliedMS != nil {
 			targets := slices.Concat(slices.Concat(f.Sides...), f.Span.From, f.Span.To, f.Nodes)
+			if f.Kind == faults.Tx {
+				targets = slices.Clone(a.Hit)
+			}
 			slices.Sort(targets)
 			for _, n := range slices.Compact(targets) {
 				names = append(names, j.nodes[n].Name)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/faults"
 )
 
 func init() {
@@ -108,7 +109,7 @@ func (j *judge) faultSince(ms int64) bool {
 		}
 	}
 	for i := range j.plan.Faults {
-		if w, applied := j.inForce(i); applied && (w.to > ms || w.from >= ms) {
+		if w, applied := j.inForce(i); applied && j.plan.Faults[i].Kind != faults.Tx && (w.to > ms || w.from >= ms) {
 			return true
 		}
 	}

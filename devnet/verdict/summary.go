@@ -27,8 +27,8 @@ type Summary struct {
 	Error    string `json:"error"`   // the cause, if the verdict is "error"
 	// Programs is set if the nodes are the user's own, whose final blocks are heights.
 	Programs bool `json:"programs,omitzero"`
-	// Checks are the invariants, then the expectations in the order written,
-	// then "machine" if the machine was overloaded.
+	// Checks are the invariants, then the expectations in the order written, then
+	// the scripts, then "machine" if the machine was overloaded.
 	Checks   []Check  `json:"checks"`
 	Warnings []string `json:"warnings"`
 	Envelope Envelope `json:"envelope"`

@@ -15,6 +15,7 @@ import (
 // A Trial is a record.Fold that judges a whole run.
 type Trial struct {
 	*judge
+	written      *scenario.Plan // the judge sits on a copy, if it has windows to place
 	measure      func() *Summary
 	expectations []func(int, *scenario.Expectation) outcome
 }
@@ -22,7 +23,7 @@ type Trial struct {
 // Begin returns a trial that has seen nothing yet.
 func Begin(p *scenario.Plan) *Trial {
 	j := newJudge(p)
-	t := &Trial{judge: j, measure: beginMeasure(j)}
+	t := &Trial{judge: j, written: p, measure: beginMeasure(j)}
 	for _, name := range j.invariantNames() {
 		j.invariant(name)
 	}
@@ -44,7 +45,8 @@ func Judge(p *scenario.Plan, run *record.Run) *Summary {
 
 // Summary checks what was fed against the invariants and the plan's expectations.
 func (t *Trial) Summary(run *record.Run) *Summary {
-	j, p := t.judge, t.plan
+	j, p := t.judge, placed(t.written)
+	j.plan = p
 	j.sit(run)
 	s := t.measure()
 
@@ -52,6 +54,10 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 	excused := map[string]bool{}
 	for i := range p.Expect {
 		e := &p.Expect[i]
+		if _, err := t.written.Place(t.written.Expect[i]); err != nil {
+			expected[i] = unproven("its window never came: %v", err)
+			continue
+		}
 		expected[i] = t.expectations[i](i, e)
 		if e.Kind == scenario.Violates && expected[i].ok {
 			excused[e.Invariant] = true
@@ -70,12 +76,14 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 		add(name, o)
 	}
 	for i, o := range expected {
-		if e := &p.Expect[i]; run.OpenEnded && cmp.Or(e.To, p.Duration).Milliseconds() > j.end {
+		e := &t.written.Expect[i]
+		if run.OpenEnded && cmp.Or(p.Expect[i].To, p.Duration).Milliseconds() > j.end {
 			s.Warnings = append(s.Warnings, fmt.Sprintf("%s is not judged: the devnet was stopped before its window ended", checkName(e)))
 			o = skip("the devnet was stopped before its window ended")
 		}
-		add(checkName(&p.Expect[i]), o)
+		add(checkName(e), o)
 	}
+	j.scripts(add)
 
 	if overload := j.overload(); overload != "" && slow && !unsafe && !run.Interrupted && run.Error == "" {
 		add("machine", outcome{detail: overload})

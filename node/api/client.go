@@ -17,6 +17,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/xrash/smetrics"
+
+	"github.com/cliquenet/cliquenet/node/chain"
 )
 
 const (
@@ -52,6 +54,12 @@ func (c Client) Account(ctx context.Context, account, at string) (Account, error
 		return call[Account](ctx, c, path, nil, 0)
 	}
 	return call[Account](ctx, c, path+"?at="+url.QueryEscape(at), nil, archiveTime)
+}
+
+// Producer returns the name of the key that is drawn to produce a slot.
+func (c Client) Producer(ctx context.Context, slot chain.Slot) (string, error) {
+	d, err := call[slotDraw](ctx, c, "/v1/draws/"+slot.String(), nil, 0)
+	return d.Producer, err
 }
 
 // Submit hands an operation to the node, and does not wait for a block.

@@ -11,6 +11,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/stage/validator"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
@@ -19,6 +20,7 @@ import (
 // is all of its input; the nodes' events stand for their decisions.
 func resimulate(ctx context.Context, r *record.Record, nodes []int, stop chain.Slot, result *Result) error {
 	var tape bytes.Buffer
+	r.Plan = r.Unplayed()
 	r.Plan.Rules = max(r.Run.Rules, 1)
 	if r.Run.Interrupted {
 		r.Plan.Duration = time.Duration(r.Run.EndMS) * time.Millisecond
@@ -32,7 +34,7 @@ func resimulate(ctx context.Context, r *record.Record, nodes []int, stop chain.S
 			c.feed(e)
 		}
 	})
-	again, err := sim.Run(ctx, r.Plan, sim.Options{Folds: []record.Fold{compare}, Recording: func(node int) io.Writer {
+	again, err := sim.Run(ctx, r.Plan, sim.Options{Triggers: verdict.Trigger, Folds: []record.Fold{compare}, Recording: func(node int) io.Writer {
 		if stop != 0 && node == nodes[0] {
 			return &tape
 		}

@@ -47,3 +47,10 @@ func (s *Stage) Metric(node int, name string) (float64, error) {
 	defer cancel()
 	return api.Client{URL: s.URL(node), Token: s.options.Token}.Metric(ctx, name)
 }
+
+// Producer asks a node who is drawn for a slot.
+func (s *Stage) Producer(node int, slot chain.Slot) (string, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), probeTimeout)
+	defer cancel()
+	return api.Client{URL: s.URL(node), Token: s.options.Token}.Producer(ctx, slot)
+}

@@ -22,6 +22,9 @@ import (
 // maxInbox is how many messages wait for a node that is paused or on its disk.
 const maxInbox = 4096
 
+// smallDevnet is the most nodes that can all keep their own certificates at little cost.
+const smallDevnet = 64
+
 // A process is one simulated node over all its lives.
 type process struct {
 	sim       *simulation
@@ -55,9 +58,13 @@ func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
 		sim: s, index: i, config: cfg, evidence: &s.run.Nodes[i],
 		suspect: !s.plan.Honest(i) || s.options.RealSignatures, random: rand.NewPCG(s.plan.Seed, 0x6469736b<<32|uint64(i)),
 	}
-	p.restarts = slices.ContainsFunc(s.plan.Faults, func(f faults.Fault) bool {
-		return (f.Imposes.Crashed || f.Kind == faults.Restart) && f.Nodes.Has(i)
-	})
+	// Which certificates a node keeps shows in what it serves. In a small devnet that
+	// does not depend on whom a script may pick, so the run is the same as played.
+	alike := s.plan.Rules > 1 && len(s.plan.Nodes) <= smallDevnet
+	for _, f := range s.plan.Possible() {
+		p.restarts = p.restarts || (f.Imposes.Crashed || f.Kind == faults.Restart) && (alike || f.Nodes.Has(i))
+		p.suspect = p.suspect || f.Misbehaves() && f.Nodes.Has(i)
+	}
 	*p.evidence = record.Node{Name: cfg.Name()}
 	p.witness = newWitness(i, &cfg.Config, s.folds)
 	for _, to := range cfg.Wiring.Neighbours {

@@ -30,6 +30,8 @@ type Options struct {
 	// Folds are fed what the nodes write down, as they do. Without any, all of it
 	// is kept, as the run's Tape.
 	Folds []record.Fold
+	// Triggers makes the fold that waits for a when or an until. A plan that has one needs it.
+	Triggers func(*scenario.Plan, scenario.Expectation, scenario.Expect) record.Trigger
 	// RealSignatures signs with Ed25519 in place of the stand-in, and verifies
 	// every message and not only those of Byzantine nodes.
 	RealSignatures bool
@@ -62,7 +64,8 @@ type simulation struct {
 // memory itself, since nothing touches it.
 var ballast = sync.OnceValue(func() []byte { return make([]byte, 24<<20) })
 
-// Run plays a plan to its end, or until the context ends.
+// Run plays a plan to its end, or until the context ends. It adds what the
+// scripts come to to the plan's faults.
 func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, error) {
 	if slices.ContainsFunc(p.Expect, func(e scenario.Expectation) bool { return e.Kind == scenario.Exec }) {
 		return nil, ErrExec
@@ -79,6 +82,10 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 		s.folds = s.run.Tape
 	}
 	s.chain.Share()
+	lookout, err := s.newLookout()
+	if err != nil {
+		return nil, err
+	}
 	domain := chain.Domain{Genesis: s.chain.Hash, StandIn: !options.RealSignatures}
 	s.verifier = chain.NewVerifier(domain)
 	for i, cfg := range validator.Configs(p, genesis) {
@@ -87,11 +94,10 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 
 	director := timeline.NewDirector(p, s, timeline.Blockclique(p, domain, s), s.run)
 	director.Open(0)
-	if s.loop(ctx, director) {
+	if s.loop(ctx, director, lookout) {
 		director.Close()
 	}
 	s.run.EndMS = s.now.Milliseconds()
-	var err error
 	for _, n := range s.nodes {
 		n.witness.close()
 		err = errors.Join(err, n.recorder.Flush())
@@ -103,17 +109,23 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 }
 
 // loop reports whether it reached the end of the plan.
-func (s *simulation) loop(ctx context.Context, director *timeline.Director) bool {
+func (s *simulation) loop(ctx context.Context, director *timeline.Director, lookout *lookout) bool {
 	cue := director.Next()
 	for steps := 0; ; steps++ {
 		if s.now = min(cue, s.queue.next(), s.plan.Duration); s.now == s.plan.Duration {
 			return true
 		}
 		if s.now == cue {
+			if lookout != nil {
+				lookout.look(director)
+			}
 			director.Advance()
 			cue = director.Next()
 		} else {
 			s.handle(s.queue.pop())
+		}
+		if lookout != nil {
+			cue = min(cue, lookout.next(director))
 		}
 		if steps%1024 == 0 {
 			if s.run.Interrupted = ctx.Err() != nil; s.run.Interrupted {

@@ -85,6 +85,14 @@ func (s *simulation) Account(node int, key chain.PublicKey) (ledger.Account, err
 	return m.Ledger().Account(key), nil
 }
 
+func (s *simulation) Producer(node int, slot chain.Slot) (string, error) {
+	m, err := s.running(node)
+	if err != nil {
+		return "", err
+	}
+	return s.chain.Name(m.Committee(slot).Producer), nil
+}
+
 func (s *simulation) Metric(node int, name string) (float64, error) {
 	m, err := s.running(node)
 	if err != nil {

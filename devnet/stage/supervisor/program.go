@@ -55,7 +55,7 @@ func (s *Supervisor) pinPlan(plan *scenario.Plan) error {
 		m.programs = map[string]*program{"": self}
 		s.pin(m, plan.Nodes[i].Binary)
 	}
-	for _, f := range plan.Faults {
+	for _, f := range plan.Possible() {
 		s.Pin(f)
 	}
 	return nil

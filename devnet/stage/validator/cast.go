@@ -50,8 +50,9 @@ func overlapping(neighbours []topology.Set, self int) (set []int) {
 
 // coalition returns the keys that build a private chain at some time.
 func coalition(p *scenario.Plan) (secrets []chain.Secret) {
+	possible := p.Foreseen().Possible()
 	for i, n := range p.Nodes {
-		member := slices.Contains(n.Does, faults.PrivateChain) || slices.ContainsFunc(p.Faults, func(f faults.Fault) bool {
+		member := slices.Contains(n.Does, faults.PrivateChain) || slices.ContainsFunc(possible, func(f faults.Fault) bool {
 			return f.Nodes.Has(i) && slices.Contains(f.Imposes.Orders.Does, faults.PrivateChain)
 		})
 		if secret := chain.SecretFor(p.Seed, n.Key); member && !slices.Contains(secrets, secret) {
