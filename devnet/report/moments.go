@@ -52,7 +52,7 @@ func (b *builder) blockMoment(label string, block *evidence.Block) moment {
 }
 
 // violations places the broken checks that have a place: at the first block that
-// they name, at an exit that nobody ordered, or in their window.
+// they name, at an exit that nobody ordered, at the stall that they explain, or in their window.
 func (b *builder) violations() []moment {
 	var found []moment
 	if block := b.namedBlock(); block != nil {
@@ -62,6 +62,12 @@ func (b *builder) violations() []moment {
 		if exits := b.nodes[n].Exits; len(exits) > 0 {
 			found = append(found, moment{Label: b.Plan.Nodes[n].Name + " exited", FromMS: exits[0].AtMS, ToMS: exits[0].AtMS})
 			break
+		}
+	}
+	for _, c := range b.Summary.Checks {
+		m := moment{Label: "stall", FromMS: c.AtMS, ToMS: c.AtMS}
+		if c.AtMS > 0 && !slices.Contains(found, m) && len(found) < maxFaultMoments {
+			found = append(found, m)
 		}
 	}
 	for i, c := range b.Summary.Checks {

@@ -19,6 +19,7 @@ const hiccup = 2 * time.Second
 // gaps is what a search for times without finality found.
 type gaps struct {
 	late    findings // the first gap of each node that was too long
+	stalls  []stall  // the same
 	lasting bool     // some node had not recovered from one at the end
 
 	nodes   int      // that were judged
@@ -58,6 +59,7 @@ func (j *judge) gaps(played *scenario.Plan) *gaps {
 					if due, late := j.due(promise, gap, thread); late {
 						if g.lasting = g.lasting || gap.to == j.end; !failed {
 							g.late.add(due, "%s finalized nothing%s %s, where %s allows %s", j.nodes[n].Name, where, gap, j.allower(), clock(due-gap.from))
+							g.stalls = append(g.stalls, stall{n, thread, gap})
 						}
 						failed = true
 					}

@@ -35,6 +35,7 @@ type judge struct {
 	executions trail[execution]
 	showings   *showings
 	census     *census
+	deeds      *deeds
 
 	sitting
 }

@@ -10,6 +10,7 @@ import (
 
 func init() {
 	invariants["progress"] = func(j *judge) func() outcome {
+		j.followDeeds()
 		agreement := j.invariant("agreement")
 		return func() outcome { return j.progress(j.gaps(j.asPlayed(agreement()))) }
 	}
@@ -36,14 +37,14 @@ func (j *judge) progress(gaps *gaps) outcome {
 	case nothing && j.run.OpenEnded && (j.end < recovery || !calm) && gaps.late.none():
 		return skip("the devnet was stopped before it had time to finalize")
 	case nothing:
-		return j.stuck(fail("expected something to become final, but in %s nothing did on %s", clock(j.end), j.names(nodes)), gaps)
+		return j.stuck(fail("expected something to become final, but in %s nothing did on %s", clock(j.end), j.names(nodes)), gaps, stalled(idle, window{to: j.end}))
 	case calm && len(idle) > 0 && last < 0:
-		return j.stuck(fail("expected every honest node to finalize a block %s, but %s never finalized any", recent, j.names(idle)), gaps)
+		return j.stuck(fail("expected every honest node to finalize a block %s, but %s never finalized any", recent, j.names(idle)), gaps, stalled(idle, recent))
 	case calm && len(idle) > 0:
 		return j.stuck(fail("expected every honest node to finalize a block %s, with no fault in the last %s, but %s finalized nothing after %s",
-			recent, j.plan.Recovery(), j.names(idle), clock(last)), gaps)
+			recent, j.plan.Recovery(), j.names(idle), clock(last)), gaps, stalled(idle, recent))
 	case !gaps.late.none():
-		return j.stuck(fail("expected the honest nodes that are in touch to keep finalizing, but %s", &gaps.late), gaps)
+		return j.stuck(fail("expected the honest nodes that are in touch to keep finalizing, but %s", &gaps.late), gaps, gaps.stalls)
 	case len(nodes) > 0 && len(idle) == len(nodes):
 		return skip("nothing became final after %s, but from then on %s", clock(last), neverOwed)
 	case len(gaps.judged) > 0:
@@ -56,14 +57,14 @@ func (j *judge) progress(gaps *gaps) outcome {
 	return skip("blocks became final, but %s", neverOwed)
 }
 
-// stuck makes a failure of progress a violation, unless the run was cut short.
-func (j *judge) stuck(o outcome, g *gaps) outcome {
+// stuck explains a failure of progress, and makes it a violation, unless the run was cut short.
+func (j *judge) stuck(o outcome, g *gaps, stalls []stall) outcome {
 	if !j.run.Interrupted && j.run.Error == "" {
 		if o.times = g.late.times; g.late.none() || g.lasting {
 			o.times = append(o.times, j.end)
 		}
 	}
-	return o.blameSpeed(true)
+	return j.explain(o, stalls).blameSpeed(true)
 }
 
 // expectedStalls returns the windows in which a node is expected to stall. Those

@@ -58,6 +58,8 @@ type Check struct {
 	// Skipped is set if the check could not be judged. OK is then true, and Detail says why.
 	Skipped bool   `json:"skipped,omitzero"`
 	Detail  string `json:"detail"`
+	// AtMS is the moment that Detail explains, if the check failed for a stall.
+	AtMS int64 `json:"at_ms,omitzero"`
 }
 
 // Operations says what became of the operations that clients and the load

@@ -66,7 +66,7 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 
 	var failed, unsafe, slow bool
 	add := func(name string, o outcome) {
-		s.Checks = append(s.Checks, Check{Name: name, OK: o.ok, Skipped: o.skipped, Detail: o.detail})
+		s.Checks = append(s.Checks, Check{Name: name, OK: o.ok, Skipped: o.skipped, Detail: o.detail, AtMS: o.atMS})
 		failed = failed || !o.ok
 		slow = slow || !o.ok && o.slow
 	}

@@ -16,6 +16,7 @@ type outcome struct {
 	detail  string
 	slow    bool    // an overloaded machine could have caused the failure
 	times   []int64 // when an invariant was broken; empty if it failed only for lack of evidence
+	atMS    int64   // the moment that its explanation tells of
 }
 
 func pass(format string, args ...any) outcome {
