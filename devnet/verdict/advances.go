@@ -10,7 +10,10 @@ import (
 )
 
 func init() {
-	expectations[scenario.Advances] = func(j *judge, _ *scenario.Expectation) rule { return j.onSelected(j.advances) }
+	expectations[scenario.Advances] = func(j *judge, _ *scenario.Expectation) rule {
+		j.followDeeds()
+		return j.onSelected(j.advances)
+	}
 }
 
 func (j *judge) advances(q question) outcome {

@@ -134,5 +134,5 @@ func Watch(p *scenario.Plan, e scenario.Expectation) *Watcher {
 func (w *Watcher) Holds(run *record.Run, index int, e scenario.Expectation) Check {
 	w.sit(run)
 	o := w.check(index, &e)
-	return Check{Name: checkName(&e), OK: o.ok && !o.skipped, Detail: o.detail}
+	return Check{Name: checkName(&e), OK: o.ok && !o.skipped, Detail: o.detail, AtMS: o.atMS}
 }

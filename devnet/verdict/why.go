@@ -37,6 +37,9 @@ type deed struct {
 type deeds struct{ produced, endorsed, admitted, certified trail[deed] }
 
 func (j *judge) followDeeds() {
+	if j.deeds != nil {
+		return
+	}
 	of := func(kind evidence.Kind) trail[deed] {
 		return follow(j, func(e *evidence.Event) (deed, bool) {
 			if kind == evidence.Endorsed {
@@ -50,9 +53,6 @@ func (j *judge) followDeeds() {
 
 // explain adds to a failure why one of the nodes stalled, and where to look.
 func (j *judge) explain(o outcome, stalls []stall) outcome {
-	if j.deeds == nil { // a watcher fails until its time has come, and is asked too often
-		return o
-	}
 	find := j.whyValidator
 	if j.watches != nil {
 		find = j.whyProgram
