@@ -23,6 +23,9 @@ func (s *State) Link(from, to int) topology.Link {
 	return s.shape(s.Network.LinkOf(s.of, from, to), s.Active, from, to)
 }
 
+// Of returns the state as one kind of message finds it.
+func (s *State) Of(kind topology.Traffic) *State { return &State{s.Network, s.Faults, s.Active, kind} }
+
 func (s *State) shape(l topology.Link, by []int, from, to int) topology.Link {
 	for _, i := range by {
 		if f := &s.Faults[i]; f.Change.ActsOn(s.of) {
@@ -58,7 +61,7 @@ func (s *State) Lanes(from, to int) (lanes []link.Lane) {
 		divide(&s.Faults[i].Span, s.Faults[i].Change.Only)
 	}
 	for _, set := range sets {
-		lane := State{s.Network, s.Faults, s.Active, set}
+		lane := s.Of(set)
 		lanes = append(lanes, link.Lane{Only: set, Link: lane.Link(from, to), Causes: lane.Causes(from, to)})
 	}
 	return lanes
