@@ -1,8 +1,10 @@
 package explore
 
 import (
+	"cmp"
 	"errors"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
@@ -18,15 +20,13 @@ type base struct {
 	scenario *scenario.Scenario // with one entry per key, so that any can be twinned
 	plan     *scenario.Plan
 	outside  bool
+	dials    []dial
 }
 
 func newBase(from *scenario.Scenario, outside bool) (*base, error) {
 	plan, err := scenario.Resolve(from)
 	if err != nil {
 		return nil, err
-	}
-	if plan.OfPrograms() {
-		return nil, errors.New("this scenario's nodes are programs, and explore searches in the simulator, which plays only cliquenet's own validators; write the faults into the scenario, and use cliquenet run")
 	}
 	s := scenario.Clone(from)
 	s.Name, s.Expect, s.Nodes = plan.Name, nil, nil
@@ -50,23 +50,36 @@ func newBase(from *scenario.Scenario, outside bool) (*base, error) {
 		}
 		*selector = spelt
 	}
-	return &base{s, plan, outside}, nil
+	b := &base{scenario: s, plan: plan, outside: outside}
+	b.dials = b.findDials()
+	return b, nil
 }
 
-// schedule returns schedule n.
-func (b *base) schedule(n int) (*scenario.Scenario, *scenario.Plan, error) {
-	random := rand.NewPCG(b.plan.Seed, uint64(n))
-	for range maxDraws {
-		s := b.draw(random)
-		plan, err := b.finish(s)
-		if err != nil {
-			return nil, nil, err
+// schedule returns schedule n, which follows from what its lineage has kept.
+func (b *base) schedule(n int, l *lineage) (t *draft, plan *scenario.Plan, err error) {
+	d := scenario.Dice{Random: rand.NewPCG(b.plan.Seed, uint64(n))}
+	mutated := len(l.kept) > 0 && d.Chance(mutatedPercent)
+	for i := range maxDraws {
+		if mutated && i < maxDraws/10 {
+			t, err = l.mutate(d.Random, len(b.scenario.Faults)), nil
+		} else if t, err = b.draw(d.Random); err != nil {
+			continue // a dial does not go with the rest of the scenario
 		}
-		if b.outside || envelope.Assess(plan).Inside {
-			return s, plan, nil
+		if plan, err = b.finish(t.scenario); err == nil && (b.outside || envelope.Assess(plan).Inside) {
+			return t, plan, nil
 		}
 	}
-	return nil, nil, errors.New("every schedule on this scenario is outside the safety envelope; see cliquenet check, or add --outside")
+	return nil, nil, cmp.Or(err, errors.New("every schedule on this scenario is outside the safety envelope; see cliquenet check, or add --outside"))
+}
+
+// endless reports whether an attacker never stops, and whether another fault never does.
+func endless(p *scenario.Plan) (lasting, attacked bool) {
+	for _, f := range p.Faults {
+		if f.For == 0 && !f.Instant {
+			lasting, attacked = lasting || !f.Misbehaves(), attacked || f.Misbehaves()
+		}
+	}
+	return lasting, attacked || slices.ContainsFunc(p.Nodes, func(n scenario.Node) bool { return len(n.Does) > 0 })
 }
 
 // finish gives a schedule time to recover after its last fault, and the
@@ -79,21 +92,16 @@ func (b *base) finish(s *scenario.Scenario) (*scenario.Plan, error) {
 		return nil, err
 	}
 	var last time.Duration
-	lasting, window := false, plan.Recovery()
-	attacked := 4 * window // an attacker that never stops leaves long gaps by chance
 	for _, f := range plan.Faults {
-		switch last = max(last, f.At+f.For); {
-		case f.For > 0 || f.Instant:
-		case f.Misbehaves():
-			window = attacked
-		default:
-			lasting = true
-		}
+		last = max(last, f.At+f.For)
 	}
 	for _, n := range plan.Nodes {
-		if last = max(last, n.Start); len(n.Does) > 0 {
-			window = attacked
-		}
+		last = max(last, n.Start)
+	}
+	window := plan.Recovery()
+	lasting, attacked := endless(plan)
+	if attacked {
+		window *= 4 // it leaves long gaps by chance
 	}
 	from := (last + plan.Recovery()/2).Truncate(plan.Params.Period) + plan.Params.Period
 	if s.Duration = b.plan.Rounded(from + window); !lasting {

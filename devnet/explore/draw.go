@@ -7,27 +7,78 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/draw"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
-const maxDrawnFaults = 6
+const (
+	maxDrawnFaults = 6
+	// plainPercent of the schedules turn no dial, and so try the scenario as it is written.
+	plainPercent = 15
+)
 
-func (b *base) draw(random *rand.PCG) *scenario.Scenario {
+// A draft is a schedule that faults can still be added to.
+type draft struct {
+	scenario *scenario.Scenario
+	dice     scenario.Dice
+	// producers names who signs a slot's block, for as long as no stake changes.
+	producers func(chain.Slot) string
+}
+
+func (b *base) draw(random *rand.PCG) (*draft, error) {
 	s := scenario.Clone(b.scenario)
-	d := &scenario.Dice{Random: random, Plan: b.plan, Outside: b.outside, Stakes: map[string]int{}}
-	s.Seed = new(random.Uint64() >> 32)
-	for _, a := range b.plan.Accounts[:len(s.Nodes)] {
+	t := &draft{scenario: s, dice: scenario.Dice{Random: random, Plan: b.plan, Outside: b.outside, Stakes: map[string]int{}}}
+	d := &t.dice
+	s.Seed, s.Duration = new(random.Uint64()>>32), scenario.TimeOf(scenario.MaxTime)
+	plain := d.Chance(plainPercent)
+	for _, dial := range b.dials {
+		if !plain && d.Chance(dial.percent) {
+			dial.turn(d, s)
+		}
+	}
+	var err error
+	if d.Plan, err = scenario.Resolve(s); err != nil {
+		return nil, err
+	}
+	t.producers = producers(d.Plan, len(s.Nodes))
+	t.cast()
+	d.Narrow()
+	var previous window
+	for range 1 + d.Below(maxDrawnFaults) {
+		previous = t.add(previous.next(d))
+	}
+	return t, nil
+}
+
+func producers(p *scenario.Plan, keys int) func(chain.Slot) string {
+	validators := *p
+	validators.Accounts = p.Accounts[:keys]
+	genesis := validators.Genesis()
+	names := map[chain.PublicKey]string{}
+	var stakers []draw.Staker
+	for _, a := range genesis.Accounts {
+		names[a.Key], stakers = a.Name, append(stakers, draw.Staker{Key: a.Key, Stake: a.Stake})
+	}
+	table := draw.NewTable(draw.NewRules(genesis), stakers)
+	return func(slot chain.Slot) string { return names[table.Draw(slot).Producer] }
+}
+
+// cast decides which keys may be faulty, and twins some.
+func (t *draft) cast() {
+	s, d := t.scenario, &t.dice
+	for _, a := range d.Plan.Accounts[:len(s.Nodes)] {
 		d.Stakes[a.Name] = int(a.Stake)
 	}
-	for i, n := range b.plan.Nodes {
-		if !b.plan.Honest(i) && !slices.Contains(d.Faulty, n.Key) {
+	for i, n := range d.Plan.Nodes {
+		if !d.Plan.Honest(i) && !slices.Contains(d.Faulty, n.Key) {
 			d.Faulty = append(d.Faulty, n.Key)
 		}
 	}
 	for _, i := range topology.Shuffled(len(s.Nodes), d.Below) {
 		g := &s.Nodes[i]
 		if !slices.Contains(d.Faulty, g.Name) && d.Tolerable(append(slices.Clone(d.Faulty), g.Name)) {
-			if d.Faulty = append(d.Faulty, g.Name); d.Chance(20) && g.APIPort == 0 {
+			if d.Faulty = append(d.Faulty, g.Name); d.Chance(15) && g.APIPort == 0 {
 				g.Twins = 2
 			}
 		}
@@ -40,40 +91,68 @@ func (b *base) draw(random *rand.PCG) *scenario.Scenario {
 			d.Processes = append(d.Processes, fmt.Sprint(g.Name, ".", twin+1))
 		}
 	}
-	var previous window
-	for count := len(s.Faults) + 1 + d.Below(maxDrawnFaults); len(s.Faults) < count; {
-		w := previous.next(d)
+}
+
+// add draws a fault for about a window, and returns the window that it got.
+func (t *draft) add(w window) window {
+	d := &t.dice
+	w, d.Target = t.aim(w)
+	for ; ; d.Narrow() {
 		if f, ok := d.Fault(w.at, w.length); ok {
-			s.Faults, previous = append(s.Faults, f), w
+			t.scenario.Faults = append(t.scenario.Faults, f)
+			return w
 		}
 	}
-	return s
+}
+
+// aim moves some windows to the instants at which nodes act: the start of a
+// slot, its deadline for endorsing, and just after its producer has signed.
+func (t *draft) aim(w window) (aimed window, target string) {
+	d, p := &t.dice, &t.dice.Plan.Params
+	instant := p.Period / 1000
+	boundary := func(after time.Duration) time.Duration {
+		return p.Start(p.Next(p.SlotAtTime(after))) + oneOf(d, 0, 0, p.Period/2) + oneOf(d, -instant, 0, instant)
+	}
+	switch n := d.Below(10); {
+	case n < 3:
+		slot := max(p.Next(p.SlotAtTime(w.at)), chain.OnePeriod)
+		if w.at = p.Start(slot) + instant + oneOf(d, 0, d.Periods(0, 0.05)); d.Chance(40) {
+			w.length = d.Periods(0.002, 0.45) // over while it could still sign again
+		}
+		return w, t.producers(slot)
+	case n < 6:
+		w.at = boundary(w.at)
+		w.length = max(boundary(w.at+w.length)-w.at, instant)
+	}
+	return w, ""
 }
 
 // A window is when a fault acts.
 type window struct{ at, length time.Duration }
 
-// next picks the following one. Bugs live where faults meet, so half begin
+// next picks the following one. Bugs live where faults meet, so most begin
 // during the previous one or just as it ends, and lengths range from within a
 // slot to a hundred periods.
 func (previous window) next(d *scenario.Dice) (w window) {
 	switch n := d.Below(10); {
-	case previous == window{} || n < 5:
-		w.at = d.Periods(0, 20)
+	case previous == window{} || n < 4:
+		w.at = d.Periods(0, 12)
 	case n < 8:
 		w.at = previous.at + previous.length*time.Duration(d.Below(100))/100
 	default:
 		w.at = previous.at + previous.length + d.Periods(0, 0.5)
 	}
-	switch n := d.Below(10); {
-	case n < 2:
+	switch n := d.Below(100); {
+	case n < 10:
 		w.length = d.Periods(0.002, 0.5)
-	case n < 5:
+	case n < 45:
 		w.length = d.Periods(0.5, 4)
-	case n < 9:
-		w.length = d.Periods(4, 20)
+	case n < 93:
+		w.length = d.Periods(4, 16)
+	case n < 98:
+		w.length = d.Periods(16, 40)
 	default:
-		w.length = d.Periods(20, 100)
+		w.length = d.Periods(40, 100)
 	}
 	return w
 }

@@ -8,6 +8,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"runtime"
 	"slices"
 	"sync"
@@ -19,13 +20,15 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // Options bound a search.
 type Options struct {
 	Runs int           // schedules, over all shards; 0 for no limit
 	For  time.Duration // 0 for no limit
-	// Of the schedules, this search takes those whose number is Shard modulo Shards.
+	// Of the schedules, this search takes those whose lineage is Shard modulo Shards.
 	Shard, Shards int
 	// Outside also takes schedules outside the safety envelope, and up to half
 	// of the stake faulty.
@@ -33,6 +36,9 @@ type Options struct {
 	MaxFailures int
 	// Progress, if not nil, is called after each run, by one goroutine at a time.
 	Progress func(runs, failures int)
+	Jobs     int // schedules at once; 0 for one on each core
+	// Schedule, if not nil, stands in for the drawing of schedule n.
+	Schedule func(n int) (*scenario.Scenario, *scenario.Plan, error)
 	// Play, if not nil, stands in for Simulate on schedule n.
 	Play func(ctx context.Context, n int, s *scenario.Scenario, plan *scenario.Plan) (Outcome, error)
 	// Unshrunk leaves the findings as they were drawn.
@@ -43,6 +49,7 @@ type Options struct {
 type Outcome struct {
 	Failed []verdict.Check
 	Inside bool // the safety envelope
+	States []State
 }
 
 // A Finding is a schedule that failed, shrunk.
@@ -67,22 +74,39 @@ func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Res
 	if err != nil {
 		return nil, err
 	}
+	if b.plan.OfPrograms() && options.Schedule == nil {
+		return nil, errors.New("this scenario's nodes are programs, and explore searches in the simulator, which plays only cliquenet's own validators; write the faults into the scenario, and use cliquenet run")
+	}
 	shards := max(options.Shards, 1)
 	deadline := time.Now().Add(options.For)
 	result := new(Result)
 	var mu sync.Mutex
-	next := options.Shard % shards
-	take := func() (n int, ok bool) {
+	next := 0
+	// A lineage's schedules take turns: each hands it on to the next.
+	lineages := map[int]chan *lineage{}
+	take := func() (n int, from <-chan *lineage, to chan *lineage, ok bool) {
 		mu.Lock()
 		defer mu.Unlock()
-		n, next = next, next+shards
-		return n, (options.Runs == 0 || n < options.Runs) && (options.For == 0 || time.Now().Before(deadline)) && len(result.Findings) < options.MaxFailures
+		n = firstOfShard(next, options.Shard%shards, shards)
+		if options.Runs > 0 && n >= options.Runs || options.For > 0 && time.Now().After(deadline) || len(result.Findings) >= options.MaxFailures {
+			return 0, nil, nil, false
+		}
+		next, from, to = n+1, lineages[lineageOf(n)], make(chan *lineage, 1)
+		if lineages[lineageOf(n)] = to; lineageOf(n+stride) != lineageOf(n) {
+			delete(lineages, lineageOf(n))
+		}
+		return n, from, to, true
 	}
 	group, searching := errgroup.WithContext(ctx)
-	for range runtime.GOMAXPROCS(0) {
+	for range cmp.Or(options.Jobs, runtime.GOMAXPROCS(0)) {
 		group.Go(func() error {
-			for n, ok := take(); ok; n, ok = take() {
-				finding, err := b.try(searching, n, options)
+			for n, from, to, ok := take(); ok; n, from, to, ok = take() {
+				l := new(lineage)
+				if from != nil {
+					l = <-from
+				}
+				finding, err := b.try(searching, n, l, options)
+				to <- l
 				if err != nil {
 					return err
 				}
@@ -115,30 +139,45 @@ func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Res
 	return result, nil
 }
 
-func (b *base) try(ctx context.Context, n int, options Options) (*Finding, error) {
-	s, plan, err := b.schedule(n)
+func (b *base) try(ctx context.Context, n int, l *lineage, options Options) (_ *Finding, err error) {
+	var plan *scenario.Plan
+	t := new(draft)
+	if options.Schedule != nil {
+		t.scenario, plan, err = options.Schedule(n)
+	} else {
+		t, plan, err = b.schedule(n, l)
+	}
 	if err != nil {
 		return nil, err
 	}
 	var o Outcome
 	if options.Play != nil {
-		o, err = options.Play(ctx, n, s, plan)
+		o, err = options.Play(ctx, n, t.scenario, plan)
 	} else {
 		o, err = Simulate(ctx, plan)
 	}
 	if err != nil || len(o.Failed) == 0 {
+		l.learn(t, o.States)
 		return nil, err
 	}
-	return &Finding{Run: n, Check: o.Failed[0], Inside: o.Inside, Drawn: len(s.Faults), Scenario: s}, nil
+	return &Finding{Run: n, Check: o.Failed[0], Inside: o.Inside, Drawn: len(t.scenario.Faults), Scenario: t.scenario}, nil
 }
 
 // Simulate plays and judges one schedule, and feeds its record to some folds besides.
-func Simulate(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (Outcome, error) {
-	summary, err := judge(ctx, plan, folds...)
+func Simulate(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (o Outcome, err error) {
+	// The simulator takes a panic in a node's step for its crash. Any other, as on a restart, ends up here.
+	defer func() {
+		if cause := recover(); cause != nil {
+			o, err = Outcome{Failed: []verdict.Check{{Name: "no-crash", Detail: fmt.Sprint("panic: ", cause)}}, Inside: envelope.Assess(plan).Inside}, nil
+		}
+	}()
+	states := &states{params: &plan.Params, previous: make([]evidence.Kind, len(plan.Nodes))}
+	summary, err := judge(ctx, plan, append(folds, states)...)
 	if err != nil {
-		return Outcome{}, err
+		return o, err
 	}
-	return Outcome{Failed: slices.DeleteFunc(summary.Checks, func(c verdict.Check) bool { return c.OK }), Inside: summary.Envelope.Inside}, nil
+	failed := slices.DeleteFunc(summary.Checks, func(c verdict.Check) bool { return c.OK })
+	return Outcome{Failed: failed, Inside: summary.Envelope.Inside, States: states.reached}, nil
 }
 
 func judge(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (*verdict.Summary, error) {

@@ -2,6 +2,7 @@ package explore
 
 import (
 	"context"
+	"reflect"
 	"slices"
 	"strings"
 	"time"
@@ -36,19 +37,19 @@ func (b *base) shrink(ctx context.Context, f *Finding) {
 			return false
 		}
 		runs++
-		summary, err := judge(ctx, plan)
-		if err != nil || f.Inside && !summary.Envelope.Inside {
+		o, err := Simulate(ctx, plan)
+		if err != nil || f.Inside && !o.Inside {
 			return false
 		}
-		i := slices.IndexFunc(summary.Checks, func(c verdict.Check) bool { return !c.OK && kind(c.Name) == kind(f.Check.Name) })
+		i := slices.IndexFunc(o.Failed, func(c verdict.Check) bool { return kind(c.Name) == kind(f.Check.Name) })
 		if i >= 0 {
-			f.Scenario, f.Check, f.Inside = s, summary.Checks[i], summary.Envelope.Inside
+			f.Scenario, f.Check, f.Inside = s, o.Failed[i], o.Inside
 		}
 		return i >= 0
 	}
 	for improved := true; improved; {
 		improved = false
-		for _, list := range []func(*scenario.Scenario) []edit{removals, reseededRemovals, b.reductions} {
+		for _, list := range []func(*scenario.Scenario) []edit{removals, b.resets, reseededRemovals, b.reductions} {
 			for i, edits := 0, list(f.Scenario); i < len(edits) && runs < maxShrinkRuns && ctx.Err() == nil; {
 				candidate := scenario.Clone(f.Scenario)
 				if edits[i](candidate); stillFails(candidate) {
@@ -83,6 +84,25 @@ func removals(from *scenario.Scenario) (edits []edit) {
 		if g.Twins > 0 {
 			edits = append(edits, func(s *scenario.Scenario) { untwin(s, i) })
 		}
+	}
+	return edits
+}
+
+// resets put the dials back that the search turned: all at once, or else each.
+func (b *base) resets(from *scenario.Scenario) (edits []edit) {
+	for _, dial := range b.dials {
+		s := scenario.Clone(from)
+		if dial.reset(s); !reflect.DeepEqual(s, from) {
+			edits = append(edits, dial.reset)
+		}
+	}
+	all := func(s *scenario.Scenario) {
+		for _, dial := range b.dials {
+			dial.reset(s)
+		}
+	}
+	if len(edits) > 1 {
+		return append([]edit{all}, edits...)
 	}
 	return edits
 }

@@ -25,7 +25,7 @@ func init() {
 				r.failf(at.key("does"), "no behaviour is named; write one, such as does: [equivocate]")
 			}
 		},
-		turn: 10, weight: 18,
+		turn: 10, weight: 36,
 		draw:     drawByzantine,
 		defaults: func(f *Fault) { f.Byzantine.FloodSize = spellFloodSize(f.Byzantine.FloodSize, f.Byzantine.Does) },
 		shrink:   fewerBehaviours,
@@ -64,7 +64,11 @@ func drawByzantine(d *Dice, f *Fault) {
 	if len(d.Faulty) == 0 {
 		return
 	}
-	f.Byzantine = &Byzantine{Node: d.pick(d.Faulty, 1+d.Below(len(d.Faulty))), Does: d.pick(behaviourNames(), 1+d.Below(3))}
+	f.Byzantine = &Byzantine{Node: d.pick(d.Faulty, 1+d.Below(len(d.Faulty))), Does: d.pick(behaviourNames(), 1+d.Below(5)/2)}
+	if d.Chance(25) { // it has dozens of breaches to get through, and most other behaviours override it
+		f.Byzantine.Does = []string{string(faults.Invalid)}
+	}
+	f.For = d.Plan.Rounded(d.Periods(2, 16)) // it acts only in slots that it is drawn for
 	if slices.Contains(f.Byzantine.Does, string(faults.Flood)) {
 		f.Byzantine.FloodSize = 2 + d.Below(30)
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/topology"
 )
 
@@ -19,15 +20,43 @@ type Dice struct {
 	Processes []string
 	Stakes    map[string]int // the least that each key has at any time
 	Faulty    []string       // keys that may be Byzantine, twinned or wiped
+	Target    string         // if set, the key that most faults are for
+
+	lots []*faultKind // each kind in play, as often as its weight
+}
+
+func kindsInTurn() []*faultKind {
+	return slices.SortedFunc(maps.Values(faultKinds), func(a, b *faultKind) int { return a.turn - b.turn })
+}
+
+// Narrow puts a new random half of the kinds in play. With fewer kinds, each
+// meets itself and the others more often.
+func (d *Dice) Narrow() {
+	d.lots = nil
+	for _, k := range kindsInTurn() {
+		if d.Chance(50) {
+			d.lots = append(d.lots, slices.Repeat([]*faultKind{k}, k.weight)...)
+		}
+	}
 }
 
 // Fault draws one fault, and reports false if the scenario has no room for it.
 func (d *Dice) Fault(at, length time.Duration) (Fault, bool) {
-	var lots []*faultKind
-	for _, k := range slices.SortedFunc(maps.Values(faultKinds), func(a, b *faultKind) int { return a.turn - b.turn }) {
-		lots = append(lots, slices.Repeat([]*faultKind{k}, k.weight)...)
+	if len(d.lots) == 0 {
+		for _, k := range kindsInTurn() {
+			d.lots = append(d.lots, slices.Repeat([]*faultKind{k}, k.weight)...)
+		}
 	}
-	k, f := lots[d.Below(len(lots))], Fault{At: d.Plan.Rounded(at)}
+	return d.fault(d.lots[d.Below(len(d.lots))], at, length)
+}
+
+// FaultOf is Fault for one kind.
+func (d *Dice) FaultOf(kind faults.Kind, at, length time.Duration) (Fault, bool) {
+	return d.fault(faultKinds[kind], at, length)
+}
+
+func (d *Dice) fault(k *faultKind, at, length time.Duration) (Fault, bool) {
+	f := Fault{At: d.Plan.Rounded(at)}
 	if !k.instant {
 		f.For = d.Plan.Rounded(length)
 	}
@@ -57,10 +86,21 @@ func (d *Dice) Chance(percent int) bool { return d.Below(100) < percent }
 
 // Periods is a time between two numbers of periods.
 func (d *Dice) Periods(low, high float64) time.Duration {
-	return time.Duration((low + (high-low)*float64(d.Below(1000))/1000) * float64(d.Plan.Params.Period))
+	// In whole numbers, since some processors round a product and a sum as one.
+	from, to := time.Duration(low*1000), time.Duration(high*1000)
+	return d.Plan.Params.Period / 1000 * (from + (to-from)*time.Duration(d.Below(1000))/1000)
 }
 
-func (d *Dice) time(low, high float64) Time { return d.Plan.Rounded(d.Periods(low, high)) }
+// span is Periods, and now and then a whole number of quarters, so as to land on a deadline.
+func (d *Dice) span(low, high float64) time.Duration {
+	span, quarter := d.Periods(low, high), d.Plan.Params.Period/4
+	if span > quarter && d.Chance(25) {
+		return span.Truncate(quarter)
+	}
+	return span
+}
+
+func (d *Dice) time(low, high float64) Time { return d.Plan.Rounded(d.span(low, high)) }
 
 func (d *Dice) rate(most int) Rate { return Rate(fmt.Sprint(1+d.Below(most), "%")) }
 
@@ -75,6 +115,8 @@ func (d *Dice) pick(from []string, count int) Selector {
 // some is mostly one node, sometimes several, and sometimes all.
 func (d *Dice) some() Selector {
 	switch n := d.Below(10); {
+	case n < 8 && d.Target != "":
+		return Selector{d.Target}
 	case n < 5:
 		return d.pick(d.Processes, 1)
 	case n < 8:

@@ -22,7 +22,7 @@ func init() {
 		},
 		turn: 8, weight: 8,
 		draw: func(d *Dice, f *Fault) {
-			f.Skew = &Skew{Node: d.some(), By: d.Plan.Rounded(d.Periods(0.05, 3) * time.Duration(1-2*d.Below(2)))}
+			f.Skew = &Skew{Node: d.some(), By: d.Plan.Rounded(d.span(0.05, 3) * time.Duration(1-2*d.Below(2)))}
 		},
 		vain: func(_ *Plan, f *faults.Fault) string {
 			if f.Imposes.Skew == 0 {

@@ -21,7 +21,7 @@ func init() {
 			f.Nodes, f.Restakes = r.nodes(at.key("node"), in.Stake.Node), true
 			f.Amount = r.amount(at.key("amount"), &in.Stake.Amount, 0, chain.MaxAmount)
 		},
-		turn: 9, weight: 4,
+		turn: 9, weight: 8,
 		draw: drawStake,
 		vain: vainStake,
 	})
