@@ -5,6 +5,7 @@ import (
 	"go/ast"
 	"go/token"
 	"go/types"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -34,6 +35,13 @@ var swaps = map[token.Token][2]string{
 	token.ADD: {"Add", "-"}, token.SUB: {"Subtract", "+"}, token.MUL: {"Multiply", "+"}, token.QUO: {"Divide", "*"},
 }
 
+// Code that only tells of decisions is left alone: to catch a change to it would
+// raise the figure, and say nothing of the search. So is any panic.
+var (
+	reportingFile = regexp.MustCompile(`/(exhibit|metrics|steps|view)\.go$`)
+	reporting     = regexp.MustCompile(`^(m\.(emit|exhibit\w*|step|show\w+|noteLateness|countCliques)\(|m\.stats\.|panic\()`)
+)
+
 // A generator finds the mutants of one file, the outer ones first.
 type generator struct {
 	name     string
@@ -47,8 +55,11 @@ type generator struct {
 }
 
 func (g *generator) generate() []*mutant {
+	if reportingFile.MatchString(g.name) {
+		return nil
+	}
 	for _, d := range g.file.Decls {
-		if f, ok := d.(*ast.FuncDecl); ok && f.Body != nil {
+		if f, ok := d.(*ast.FuncDecl); ok && f.Body != nil && !strings.EqualFold(f.Name.Name, "describe") {
 			g.function = f.Name.Name
 			ast.PreorderStack(f.Body, nil, func(n ast.Node, stack []ast.Node) bool {
 				return len(stack) == 0 || g.visit(n, stack)
@@ -71,6 +82,9 @@ func (g *generator) add(n ast.Node, change, before, after string) *mutant {
 
 func (g *generator) visit(n ast.Node, stack []ast.Node) (descend bool) {
 	parent := stack[len(stack)-1]
+	if _, statement := n.(ast.Stmt); statement && reporting.MatchString(g.source[g.lines.Offset(n.Pos()):]) {
+		return false
+	}
 	switch n := n.(type) {
 	case *ast.GenDecl:
 		return n.Tok == token.VAR
@@ -104,9 +118,7 @@ func (g *generator) isInteger(e ast.Expr) bool {
 func (g *generator) statement(n, parent ast.Node) {
 	switch parent.(type) {
 	case *ast.BlockStmt, *ast.CaseClause:
-		if !strings.HasPrefix(g.source[g.lines.Offset(n.Pos()):], "panic(") {
-			g.add(n, "drop", "if !toggle.On(#) { ", " }")
-		}
+		g.add(n, "drop", "if !toggle.On(#) { ", " }")
 	}
 }
 

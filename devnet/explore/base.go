@@ -65,7 +65,7 @@ func (b *base) schedule(n int, l *lineage) (t *draft, plan *scenario.Plan, err e
 		} else if t, err = b.draw(d.Random); err != nil {
 			continue // a dial does not go with the rest of the scenario
 		}
-		if plan, err = b.finish(t.scenario); err == nil && (b.outside || envelope.Assess(plan).Inside) {
+		if plan, err = b.finish(t.scenario); err == nil && (b.outside || envelope.Assess(plan.Foreseen()).Inside) {
 			return t, plan, nil
 		}
 	}
@@ -73,7 +73,9 @@ func (b *base) schedule(n int, l *lineage) (t *draft, plan *scenario.Plan, err e
 }
 
 // endless reports whether an attacker never stops, and whether another fault never does.
+// Of a script, nobody can say.
 func endless(p *scenario.Plan) (lasting, attacked bool) {
+	lasting = len(p.Scripts) > 0
 	for _, f := range p.Faults {
 		if f.For == 0 && !f.Instant {
 			lasting, attacked = lasting || !f.Misbehaves(), attacked || f.Misbehaves()
@@ -92,6 +94,9 @@ func (b *base) finish(s *scenario.Scenario) (*scenario.Plan, error) {
 		return nil, err
 	}
 	var last time.Duration
+	if len(plan.Scripts) > 0 {
+		last = max(b.plan.Duration-plan.Recovery(), 0)
+	}
 	for _, f := range plan.Faults {
 		last = max(last, f.At+f.For)
 	}

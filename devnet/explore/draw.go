@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/draw"
 	"github.com/cliquenet/cliquenet/topology"
@@ -14,6 +15,9 @@ import (
 
 const (
 	maxDrawnFaults = 6
+	maxOperations  = 12
+	stormPercent   = 20
+	trafficPercent = 50
 	// plainPercent of the schedules turn no dial, and so try the scenario as it is written.
 	plainPercent = 15
 )
@@ -45,10 +49,40 @@ func (b *base) draw(random *rand.PCG) (*draft, error) {
 	t.cast()
 	d.Narrow()
 	var previous window
-	for range 1 + d.Below(maxDrawnFaults) {
+	count := 1 + d.Below(maxDrawnFaults)
+	if len(d.Processes) > 1 && d.Chance(stormPercent) {
+		previous, count = t.storm(), d.Below(3)
+	}
+	for range count {
 		previous = t.add(previous.next(d))
 	}
+	if d.Chance(trafficPercent) {
+		t.traffic(previous.at)
+	}
 	return t, nil
+}
+
+// storm makes every message take up to a few periods, for long. Then each node
+// sees another graph, and no other fault gives the fork choice as much to do.
+func (t *draft) storm() window {
+	d := &t.dice
+	w, delay := window{d.Periods(0, 6), d.Periods(12, 45)}, d.Plan.Rounded(d.Periods(0.5, 2.3))
+	t.scenario.Faults = append(t.scenario.Faults, scenario.Fault{
+		At: d.Plan.Rounded(w.at), For: d.Plan.Rounded(w.length), Link: &scenario.Link{Between: []scenario.Selector{{"all"}}, Delay: delay, Jitter: delay},
+	})
+	return w
+}
+
+// traffic sends some operations of every kind, in bursts, from about a time on.
+func (t *draft) traffic(at time.Duration) {
+	d := &t.dice
+	at = oneOf(d, at, d.Periods(0, 4))
+	for range 2 + d.Below(maxOperations-1) {
+		if f, ok := d.FaultOf(faults.Tx, at, 0); ok {
+			t.scenario.Faults = append(t.scenario.Faults, f)
+		}
+		at += oneOf(d, 0, d.Periods(0, 2))
+	}
 }
 
 func producers(p *scenario.Plan, keys int) func(chain.Slot) string {

@@ -156,7 +156,8 @@ func (b *base) try(ctx context.Context, n int, l *lineage, options Options) (_ *
 	} else {
 		o, err = Simulate(ctx, plan)
 	}
-	if err != nil || len(o.Failed) == 0 {
+	// A script can take a schedule out of the envelope as it is played.
+	if err != nil || len(o.Failed) == 0 || len(plan.Scripts) > 0 && !o.Inside && !b.outside {
 		l.learn(t, o.States)
 		return nil, err
 	}
@@ -176,7 +177,10 @@ func Simulate(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (o
 	if err != nil {
 		return o, err
 	}
-	failed := slices.DeleteFunc(summary.Checks, func(c verdict.Check) bool { return c.OK })
+	// A trigger was written for the scenario's own timeline, and need not fire on this one.
+	failed := slices.DeleteFunc(summary.Checks, func(c verdict.Check) bool {
+		return c.OK || !slices.Contains(scenario.Invariants(), c.Name) && !slices.ContainsFunc(plan.Expect, func(e scenario.Expectation) bool { return e.Text == c.Name })
+	})
 	return Outcome{Failed: failed, Inside: summary.Envelope.Inside, States: states.reached}, nil
 }
 

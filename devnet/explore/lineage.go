@@ -116,7 +116,7 @@ func (l *lineage) mutate(random *rand.PCG, own int) *draft {
 	t := &draft{scenario: scenario.Clone(k.scenario), dice: k.dice, producers: k.producers}
 	s, d := t.scenario, &t.dice
 	d.Random, d.Stakes = random, maps.Clone(d.Stakes)
-	for drawn := len(s.Faults) - own; drawn >= maxDrawnFaults || drawn > 1 && d.Chance(25); drawn-- {
+	for drawn := len(s.Faults) - own; drawn >= maxDrawnFaults+maxOperations || drawn > 1 && d.Chance(25); drawn-- {
 		removeFault(own + d.Below(drawn))(s)
 	}
 	d.Narrow()

@@ -69,8 +69,12 @@ func removeFault(i int) edit {
 	return func(s *scenario.Scenario) { s.Faults = slices.Delete(s.Faults, i, i+1) }
 }
 
-// removals take out a fault, the load, or a key's twin or behaviours.
+// removals take out all operations, a fault, the load, or a key's twin or behaviours.
 func removals(from *scenario.Scenario) (edits []edit) {
+	sends := func(f scenario.Fault) bool { return f.Tx != nil }
+	if slices.ContainsFunc(from.Faults, sends) {
+		edits = append(edits, func(s *scenario.Scenario) { s.Faults = slices.DeleteFunc(s.Faults, sends) })
+	}
 	for i := range from.Faults {
 		edits = append(edits, removeFault(i))
 	}

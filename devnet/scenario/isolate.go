@@ -25,7 +25,7 @@ func init() {
 				r.failf(at, "there is no other node to be cut off from; add nodes")
 			}
 		},
-		turn: 11,
+		turn: 11, weight: 8,
 		draw: func(d *Dice, f *Fault) { f.Isolate = d.some() },
 	})
 }

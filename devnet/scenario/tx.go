@@ -29,12 +29,38 @@ func init() {
 		instant: true,
 		keys:    map[string]key{"Tx.amount": ranged(1, maxCount), "Tx.stake": ranged(1, maxCount), "Tx.unstake": ranged(1, maxCount), "Tx.fee": ranged(0, maxCount)},
 		resolve: resolveTx,
-		turn:    12,
-		draw: func(d *Dice, f *Fault) {
-			account := func() string { return d.Plan.Accounts[d.Below(len(d.Plan.Accounts))].Name }
-			f.Tx = &Tx{From: account(), To: account(), Amount: 1 + d.Below(1000)}
-		},
+		turn:    12, weight: 2,
+		draw: drawTx,
 	})
+}
+
+// drawTx keeps to a few accounts, keys and sums, so that operations meet each
+// other: a balance is spent to the last coin, and the next sum or fee is too much.
+func drawTx(d *Dice, f *Fault) {
+	accounts := d.Plan.Accounts[max(len(d.Stakes)-1, 0):] // the last validator, and who follows
+	account := func() Account { return accounts[d.Below(min(len(accounts), 3))] }
+	from := account()
+	tx := &Tx{From: from.Name, Fee: []int{0, 0, 1, 5}[d.Below(4)]}
+	all, key := int(from.Balance)-tx.Fee, string(rune('a'+d.Below(2)))
+	switch d.Below(10) {
+	case 0, 1, 2, 3:
+		if tx.To, tx.Amount = account().Name, max(1, []int{1, 1000, all - 3, all, all, all + 1}[d.Below(6)]); d.Chance(25) {
+			tx.To = "payee"
+		}
+	case 4, 5:
+		tx.Put = key + "=" + strings.Repeat("x", []int{0, 1, 2, 1500}[d.Below(4)])
+	case 6:
+		tx.Delete = key
+	case 7:
+		tx.Stake = 1 + d.Below(3)
+	default:
+		tx.Unstake = 1 + d.Below(3)
+	}
+	// A stake may move by a little only, and a wallet has no node to use one.
+	if tx.Stake+tx.Unstake > 0 && (from.Role != Validator && tx.Stake > 0 || from.Role == Validator && from.Stake < defaultStake/2) {
+		return
+	}
+	f.Tx = tx
 }
 
 func resolveTx(r *resolver, at path, in Fault, f *faults.Fault) {
