@@ -38,7 +38,7 @@ var swaps = map[token.Token][2]string{
 // Code that only tells of decisions is left alone: to catch a change to it would
 // raise the figure, and say nothing of the search. So is any panic.
 var (
-	reportingFile = regexp.MustCompile(`/(exhibit|metrics|steps|view)\.go$`)
+	reportingFile = regexp.MustCompile(`/(exhibit|metrics|steps)\.go$`)
 	reporting     = regexp.MustCompile(`^(m\.(emit|exhibit\w*|step|show\w+|noteLateness|countCliques)\(|m\.stats\.|panic\()`)
 )
 
