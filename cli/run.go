@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"math"
 	"os"
 	"runtime/debug"
 	"slices"
@@ -11,6 +12,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cliquenet/cliquenet/devnet/batch"
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
@@ -32,24 +34,50 @@ func runOptions(c *cli.Context, ui *console) run.Options {
 
 func runCommand() *cli.Command {
 	return &cli.Command{
-		Name: "run", Category: scenarios, ArgsUsage: "[SCENARIO]", Usage: "start a devnet, play its timeline, judge it and tear it down",
-		Description: examples("SCENARIO is a file or a fixture, and devnet.yaml if left out.",
-			"run", "run split-and-heal --sim", "run my.yaml --seed 3 --set protocol.period=500ms --out out"),
+		Name: "run", Category: scenarios, ArgsUsage: "[SCENARIO...]", Usage: "start a devnet, play its timeline, judge it and tear it down",
+		Description: examples(fmt.Sprintf("SCENARIO is a file, a fixture or a directory of files, and devnet.yaml if left out.\n"+
+			"Each runs with every seed and every combination of swept values, up to %d runs.", batch.MaxRuns),
+			"run", "run split-and-heal --sim", "run my.yaml --seed 3 --set protocol.period=500ms --out out",
+			"run scenarios/ --sim --seeds 1..20", "run liveness-sweep --sim --sweep protocol.threshold=51,67 --sweep nodes.silent.stake=0..200:50"),
 		Flags: processFlags(
 			&cli.StringFlag{Name: "out", Usage: "write the run to `DIR`", DefaultText: "a new one in " + record.Home + "/runs"},
 			&cli.BoolFlag{Name: "sim", Usage: "simulate in virtual time, without processes"},
-			&cli.BoolFlag{Name: "keep", Usage: "leave the devnet up if it fails"}),
-		BashComplete: completeFixtures, Action: with(0, 1, runScenario),
+			&cli.BoolFlag{Name: "keep", Usage: "leave the devnet up if it fails"},
+			&cli.StringSliceFlag{Name: "seeds", Usage: "run once with each seed in `LIST`, such as 1..20 or 3,7"},
+			&cli.StringSliceFlag{Name: "sweep", Usage: "run once with each value in `KEY=V1,V2`, such as protocol.threshold=51,67"},
+			countFlag("jobs", 0, "make at most `N` runs at once", "as many as fit the machine")),
+		BashComplete: completeFixtures, Action: with(0, math.MaxInt, runScenarios),
 	}
 }
 
-func runScenario(c *cli.Context, ui *console) error {
+func runScenarios(c *cli.Context, ui *console) error {
 	if c.Bool("sim") && c.Bool("keep") {
 		return badInputf("--keep needs processes to keep, and --sim has none; leave one of them out")
 	}
-	s, plan, err := loadScenario(c)
+	if c.IsSet("jobs") && c.Int("jobs") == 0 {
+		return badInputf("--jobs 0 would run nothing; write 1 or more, or leave it out")
+	}
+	if c.NArg() <= 1 && !c.IsSet("seeds") && !c.IsSet("sweep") && !batch.IsDirectory(c.Args().First()) {
+		s, _, err := loadScenario(c)
+		if err != nil {
+			return err
+		}
+		return runOne(c, ui, s)
+	}
+	b, err := listRuns(c, ui)
+	switch {
+	case err != nil:
+		return badInput(err)
+	case len(b.Runs) == 1:
+		return runOne(c, ui, b.Runs[0].Scenario())
+	}
+	return runMany(c, ui, b)
+}
+
+func runOne(c *cli.Context, ui *console, s *scenario.Scenario) error {
+	plan, err := scenario.Resolve(s)
 	if err != nil {
-		return err
+		return badInput(err)
 	}
 	var outcome *run.Result
 	kept := false
