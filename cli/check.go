@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -128,6 +129,9 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 		for written, f := range plan.Foresee(&plan.Scripts[i]) {
 			list(written, f)
 		}
+	}
+	if len(plan.Scripts) > 0 { // the order in which they were written is lost
+		slices.SortStableFunc(v.Faults, func(a, b plannedFault) int { return cmp.Compare(a.AtMS, b.AtMS) })
 	}
 	for _, e := range plan.Expect {
 		v.Expect = append(v.Expect, e.Text)
