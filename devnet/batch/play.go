@@ -64,7 +64,7 @@ type Watcher struct {
 func (b *Batch) PlayAll(ctx context.Context, jobs int, options run.Options, w Watcher) {
 	budget := float64(runtime.GOMAXPROCS(0))
 	if b.Mode == record.Real {
-		budget /= 2 // work comes in bursts: at each slot, and when a devnet starts or is judged
+		budget /= 3 // work comes in bursts: at each slot, and when a devnet starts or is judged
 	}
 	b.schedule(ctx, jobs, budget, w, func(i int, progress func(float64)) error {
 		own := options
