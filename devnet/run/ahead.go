@@ -31,6 +31,11 @@ func checkSimulable(s *scenario.Scenario) error {
 			return InputError{sim.ErrExec}
 		}
 	}
+	for _, f := range s.Faults {
+		if f.When != nil && f.When.Exec != nil || f.Until != nil && f.Until.Exec != nil {
+			return InputError{sim.ErrExec}
+		}
+	}
 	return nil
 }
 
