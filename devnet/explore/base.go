@@ -88,7 +88,7 @@ func endless(p *scenario.Plan) (lasting, attacked bool) {
 // expectation that it does. The progress invariant alone would not do: it is
 // skipped where the links or the attackers leave too much to chance.
 func (b *base) finish(s *scenario.Scenario) (*scenario.Plan, error) {
-	s.Duration, s.Expect = scenario.TimeOf(scenario.MaxTime), nil
+	s.Duration, s.Expect = "", nil
 	plan, err := scenario.Resolve(s)
 	if err != nil {
 		return nil, err

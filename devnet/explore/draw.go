@@ -34,7 +34,7 @@ func (b *base) draw(random *rand.PCG) (*draft, error) {
 	s := scenario.Clone(b.scenario)
 	t := &draft{scenario: s, dice: scenario.Dice{Random: random, Plan: b.plan, Outside: b.outside, Stakes: map[string]int{}}}
 	d := &t.dice
-	s.Seed, s.Duration = new(random.Uint64()>>32), scenario.TimeOf(scenario.MaxTime)
+	s.Seed, s.Duration = new(random.Uint64()>>32), ""
 	plain := d.Chance(plainPercent)
 	for _, dial := range b.dials {
 		if !plain && d.Chance(dial.percent) {
@@ -104,8 +104,10 @@ func (t *draft) cast() {
 	for _, a := range d.Plan.Accounts[:len(s.Nodes)] {
 		d.Stakes[a.Name] = int(a.Stake)
 	}
-	for i, n := range d.Plan.Nodes {
-		if !d.Plan.Honest(i) && !slices.Contains(d.Faulty, n.Key) {
+	worst := *d.Plan
+	worst.Faults = worst.Possible()
+	for i, n := range worst.Nodes {
+		if !worst.Honest(i) && !slices.Contains(d.Faulty, n.Key) {
 			d.Faulty = append(d.Faulty, n.Key)
 		}
 	}

@@ -33,7 +33,7 @@ func init() {
 			rule := r.link(at, *in.Link)
 			f.Span, f.Change = rule.Span, rule.Change
 		},
-		turn: 3, weight: 18,
+		turn: 3, weight: 26,
 		draw: drawLink,
 	})
 }
@@ -115,6 +115,11 @@ func drawLink(d *Dice, f *Fault) {
 		l.Duplicate, l.Reorder, l.Corrupt = d.rate(50), d.rate(50), d.rate(30)
 	default:
 		l.Bandwidth = fmt.Sprint(10+d.Below(200), "kbit")
+	}
+	if l.Bandwidth == "" && !d.Plan.OfPrograms() && d.Chance(45) {
+		if l.Only = d.pick(topology.TrafficNames(), 1+d.Below(3)); d.Chance(50) {
+			*l = Link{Between: l.Between, Only: l.Only, Loss: "100%"}
+		}
 	}
 	f.Link = l
 }

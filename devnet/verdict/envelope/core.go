@@ -82,7 +82,8 @@ func (l *links) core(s *stretch, k *keys) core {
 			}
 		}
 	}
-	inside := func(n int) bool { return s.nodes[n].honest() && g.of[n] == best }
+	// A node that is a group by itself has no path on which its disk would count.
+	inside := func(n int) bool { return s.nodes[n].honest() && g.of[n] == best && s.nodes[n].disk <= prompt(p) }
 	own, others := t.share(t.sum(inside)), t.share(t.sum(func(n int) bool { return !inside(n) }))
 	// Without certificates any block competes, so nobody else may be producing.
 	if own <= others || certifies(p, own) < faintOdds || !p.Defence && others > 0 {
