@@ -30,6 +30,7 @@ var (
 	seed     = flag.Uint64("seed", 1, "decides the sample")
 	only     = flag.String("only", "", "take only the changes whose line in -list matches `REGEXP`")
 	list     = flag.Bool("list", false, "list the changes, and try none")
+	planted  = flag.Bool("planted", false, "try ten bugs that were written out, in place of the generated changes")
 	runs     = flag.Int("runs", 300, "give the search `N` schedules for each change")
 	patience = flag.Int("patience", 0, "give up on a change that altered nothing in the first `N` schedules that reach it; quicker, and flatters the figure")
 	base     = flag.String("scenario", "nodes: 6", "the `YAML` of the scenario to explore")
@@ -83,6 +84,9 @@ func measure(ctx context.Context) error {
 		return errors.New("it takes only flags, with -runs and -jobs above 0 and no number below; see -help")
 	}
 	c, err := readCheckout(ctx)
+	if err == nil && *planted {
+		c.mutants, err = c.planted()
+	}
 	if err != nil {
 		return err
 	}

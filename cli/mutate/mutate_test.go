@@ -21,6 +21,9 @@ func TestEveryChangeFitsInItsLine(t *testing.T) {
 			t.Errorf("%s is broken, or its lines have moved: %v", name, err)
 		}
 	}
+	if _, err := c.planted(); err != nil {
+		t.Error(err)
+	}
 	for _, change := range []string{": negate `", ": never `", ": drop the test `", ": drop `", ": add 1 to `", ": > for >= in `", ": - for + in `"} {
 		if !slices.ContainsFunc(c.mutants, func(m *mutant) bool { return strings.Contains(m.String(), change) }) {
 			t.Errorf("no change says %q", change)

@@ -27,7 +27,8 @@ func On(id int) bool {
 	return id == Chosen
 }
 
-func either[T comparable](id int, written, changed T) T {
+// Either returns what the source says, or what the mutant does.
+func Either[T comparable](id int, written, changed T) T {
 	if written != changed && On(id) {
 		return changed
 	}
@@ -44,28 +45,28 @@ func Watch(id int, constant, c bool) bool {
 }
 
 // Less is <, or <=.
-func Less[T cmp.Ordered](id int, a, b T) bool { return either(id, a < b, a <= b) }
+func Less[T cmp.Ordered](id int, a, b T) bool { return Either(id, a < b, a <= b) }
 
 // AtMost is <=, or <.
-func AtMost[T cmp.Ordered](id int, a, b T) bool { return either(id, a <= b, a < b) }
+func AtMost[T cmp.Ordered](id int, a, b T) bool { return Either(id, a <= b, a < b) }
 
 // More is >, or >=.
-func More[T cmp.Ordered](id int, a, b T) bool { return either(id, a > b, a >= b) }
+func More[T cmp.Ordered](id int, a, b T) bool { return Either(id, a > b, a >= b) }
 
 // AtLeast is >=, or >.
-func AtLeast[T cmp.Ordered](id int, a, b T) bool { return either(id, a >= b, a > b) }
+func AtLeast[T cmp.Ordered](id int, a, b T) bool { return Either(id, a >= b, a > b) }
 
 // Add is +, or -.
-func Add[T integer](id int, a, b T) T { return either(id, a+b, a-b) }
+func Add[T integer](id int, a, b T) T { return Either(id, a+b, a-b) }
 
 // Subtract is -, or +.
-func Subtract[T integer](id int, a, b T) T { return either(id, a-b, a+b) }
+func Subtract[T integer](id int, a, b T) T { return Either(id, a-b, a+b) }
 
 // Multiply is *, or +.
-func Multiply[T integer](id int, a, b T) T { return either(id, a*b, a+b) }
+func Multiply[T integer](id int, a, b T) T { return Either(id, a*b, a+b) }
 
 // Divide is /, or *.
-func Divide[T integer](id int, a, b T) T { return either(id, a/b, a*b) }
+func Divide[T integer](id int, a, b T) T { return Either(id, a/b, a*b) }
 
 // Bump returns a constant, or the next number.
-func Bump[T integer](id int, a T) T { return either(id, a, a+1) }
+func Bump[T integer](id int, a T) T { return Either(id, a, a+1) }
