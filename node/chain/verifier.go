@@ -2,6 +2,8 @@ package chain
 
 import (
 	"crypto/sha256"
+	"encoding/binary"
+	"hash/maphash"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -38,10 +40,19 @@ func NewVerifier(domain Domain) *Verifier {
 	return &Verifier{domain: domain, good: Recent[[16]byte]{Limit: 1 << 17}, expanded: map[PublicKey]*ed25519.ExpandedPublicKey{}}
 }
 
-func fingerprint(c *Claim) [16]byte {
+var standInSeeds = [2]maphash.Seed{maphash.MakeSeed(), maphash.MakeSeed()}
+
+func (v *Verifier) fingerprint(c *Claim) [16]byte {
 	var buf [1 + slotSize + 32 + 32 + 64]byte
 	b := append(appendSlot(append(buf[:0], byte(c.Purpose)), c.Slot), c.Signer[:]...)
-	sum := sha256.Sum256(append(append(b, c.Content[:]...), c.Signature[:]...))
+	b = append(append(b, c.Content[:]...), c.Signature[:]...)
+	if v.domain.StandIn { // nobody in a simulation searches for collisions
+		var sum [16]byte
+		binary.LittleEndian.PutUint64(sum[:], maphash.Bytes(standInSeeds[0], b))
+		binary.LittleEndian.PutUint64(sum[8:], maphash.Bytes(standInSeeds[1], b))
+		return sum
+	}
+	sum := sha256.Sum256(b)
 	return [16]byte(sum[:])
 }
 
@@ -55,12 +66,11 @@ func (v *Verifier) Age() {
 
 // Verify returns the claims whose signatures do not hold.
 func (v *Verifier) Verify(claims []Claim) (forged map[Claim]bool) {
-	var fresh []*Claim
-	var prints [][16]byte
+	fresh, prints := make([]*Claim, 0, len(claims)), make([][16]byte, 0, 8)
 	queued := map[[16]byte]bool{}
 	v.mu.Lock()
 	for i := range claims {
-		if p := fingerprint(&claims[i]); !v.good.Has(p) && !queued[p] {
+		if p := v.fingerprint(&claims[i]); !v.good.Has(p) && !queued[p] {
 			queued[p] = true
 			fresh, prints = append(fresh, &claims[i]), append(prints, p)
 		}

@@ -8,6 +8,7 @@ package clique
 import (
 	"errors"
 	"iter"
+	"math/bits"
 
 	"github.com/bits-and-blooms/bitset"
 
@@ -59,7 +60,7 @@ func (v *Vertex) Status() Status { return v.status }
 // Weight returns the block's weight.
 func (v *Vertex) Weight() int { return v.weight }
 
-// Above returns the total weight of the block's descendants in the graph.
+// Above returns the total weight of the block's descendants in the graph, until it is final.
 func (v *Vertex) Above() int { return v.above }
 
 // A Graph tracks blocks from Add until Forget. A tracked block has a bit in
@@ -119,6 +120,23 @@ func (g *Graph) each(set *bitset.BitSet) iter.Seq[*Vertex] {
 	}
 }
 
+// unsettledAncestors leaves out the final ones, whose counts nothing reads any more.
+func (g *Graph) unsettledAncestors(v *Vertex) iter.Seq[*Vertex] {
+	return func(yield func(*Vertex) bool) {
+		final := g.final.Words()
+		for i, word := range v.ancestors.Words() {
+			if i < len(final) {
+				word &^= final[i]
+			}
+			for ; word != 0; word &= word - 1 {
+				if !yield(g.vertices[64*i+bits.TrailingZeros64(word)]) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // Len returns the number of blocks in the graph.
 func (g *Graph) Len() int { return int(g.active.Count()) }
 
@@ -149,7 +167,7 @@ func (g *Graph) Add(ref chain.Ref, parents []*Vertex) (*Vertex, error) {
 	for rival := range g.each(&v.conflicts) {
 		rival.conflicts.Set(v.index)
 	}
-	for ancestor := range g.each(&v.ancestors) {
+	for ancestor := range g.unsettledAncestors(v) {
 		ancestor.descendants++
 	}
 	if v.conflicts.IntersectionCardinality(g.final) > 0 || v.ancestors.IntersectionCardinality(g.stale) > 0 {
@@ -204,7 +222,7 @@ func (g *Graph) SetWeight(v *Vertex, weight int) {
 }
 
 func (g *Graph) lean(v *Vertex, weight int) {
-	for ancestor := range g.each(&v.ancestors) {
+	for ancestor := range g.unsettledAncestors(v) {
 		ancestor.above += weight
 	}
 	g.reweighed = true
@@ -252,7 +270,7 @@ func (g *Graph) leave(v *Vertex, status Status) {
 // of one thread, and cannot be within a period of them all, so it is stale.
 func (g *Graph) Forget(v *Vertex) {
 	g.vertices[v.index] = nil
-	for ancestor := range g.each(&v.ancestors) {
+	for ancestor := range g.unsettledAncestors(v) {
 		ancestor.descendants--
 	}
 	for rival := range g.each(&v.conflicts) {

@@ -41,7 +41,7 @@ func (m *Machine) Draft(slot chain.Slot, parents []chain.Ref) (chain.Body, bool)
 	}
 	room := m.params.BlockSize - body.Size()
 	allowance := m.params.BlockSize / 4
-	for _, c := range parent.certificates {
+	for _, c := range parent.unfolded() {
 		if c.Slot == parent.Slot || c.Slot < slot && c.Size() <= allowance && len(body.Certificates) < maxIncluded {
 			body.Certificates = append(body.Certificates, c)
 			room, allowance = room-c.Size(), allowance-c.Size()

@@ -181,7 +181,7 @@ func (m *Machine) admit(e *entry) {
 	m.emit(evidence.Event{Kind: evidence.Admitted, Slot: e.Slot, ID: e.ID, Block: m.describe(e)})
 	e.stored = archived{slot: e.Slot, block: m.record(Record{Block: e.block})}
 
-	provisional := e.certificates
+	provisional := e.unfolded()
 	e.certificates, e.certified = nil, !m.params.Defence
 	for _, c := range provisional {
 		if table, _ := m.voteTable(c.Slot, c.Block, nil); m.quorate(c, table.Draw(c.Slot)) {
@@ -254,7 +254,7 @@ func (m *Machine) attach(e *entry) bool {
 	}
 	m.live = append(m.live, e)
 	if e.stored.block != 0 { // it returns, and what was kept for it counts from now on
-		for _, c := range e.certificates {
+		for _, c := range e.unfolded() {
 			m.exhibit(evidence.Exhibit{Certificate: c})
 		}
 	}

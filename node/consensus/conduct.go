@@ -75,7 +75,7 @@ func (m *Machine) Stakers(slot chain.Slot) []draw.Staker { return m.ownTable(slo
 // certificates that endorse it.
 func (m *Machine) Lookup(ref chain.Ref) (*chain.Block, []*chain.Certificate) {
 	if e := m.find(ref); e != nil && e.admitted() {
-		return e.block, e.certificates
+		return e.block, e.unfolded()
 	}
 	return nil, nil
 }

@@ -16,6 +16,7 @@ type Chain struct {
 	Roots   []chain.Ref // the genesis blocks
 	names   map[chain.PublicKey]string
 	ledger  *ledger.Ledger
+	shared  bool
 }
 
 // NewChain prepares a valid genesis for use.
@@ -31,7 +32,10 @@ func NewChain(g *chain.Genesis) *Chain {
 }
 
 // Share readies the chain for the many machines of a simulation.
-func (c *Chain) Share() { c.ledger.Share() }
+func (c *Chain) Share() {
+	c.shared = true
+	c.ledger.Share()
+}
 
 // Name returns a key's name in the genesis, or else its digits.
 func (c *Chain) Name(key chain.PublicKey) string {

@@ -35,8 +35,10 @@ type entry struct {
 
 	// certificates endorse the block, in slot order. Until the block is
 	// admitted they may have been counted against the wrong stake table.
+	// To read their votes, call unfolded.
 	certificates []*chain.Certificate
 	certified    bool
+	folded       *folded
 
 	from    int           // who sent it
 	since   chain.Slot    // when it was first named, or parked

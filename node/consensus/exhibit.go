@@ -26,7 +26,7 @@ func (m *Machine) exhibitRestored(entries []*entry) {
 	}
 	for _, e := range entries {
 		if e.vertex != nil {
-			for _, c := range e.certificates {
+			for _, c := range e.unfolded() {
 				m.exhibit(evidence.Exhibit{Restored: true, Certificate: c})
 			}
 		}

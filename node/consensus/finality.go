@@ -97,6 +97,9 @@ func (m *Machine) finalize(e *entry) {
 			parent.certificates[i] = c
 		}
 	}
+	if !parent.isFolded() {
+		parent.folded = nil
+	}
 	if m.finals[thread] = append(m.finals[thread], e); len(m.finals[thread]) > clique.KeptFinals {
 		m.detach(m.finals[thread][0])
 		m.finals[thread] = slices.Delete(m.finals[thread], 0, 1)
@@ -133,7 +136,7 @@ func (m *Machine) execute(e *entry) {
 	m.pool.remove(e.block)
 	m.executed = append(m.executed, e)
 	m.executed = slices.Delete(m.executed, 0, slices.IndexFunc(m.executed, func(x *entry) bool { return x.Slot+keptExecuted >= e.Slot }))
-	e.stored.size = uint32(m.answer(e, false).Size())
+	e.stored.size = uint32(m.answerSize(e))
 	m.archive = append(m.archive, e.stored)
 	if m.restoring {
 		return

@@ -154,3 +154,20 @@ func (s *Send) Checksum() uint32 {
 // may have signed a block, and then the same for endorsements. Within a thread
 // a node signs in slot order, so nothing older needs remembering.
 type SigningRecord []uint32
+
+// Short lists leave the machine all the time. roomy and handOver cut several of
+// them from one allocation.
+func roomy[T any](list []T) []T {
+	if len(list) < cap(list) {
+		return list
+	}
+	return slices.Grow(list, 16)
+}
+
+// handOver returns a list for others to keep, and the room after it.
+func handOver[T any](list []T) (kept, room []T) {
+	if len(list) == 0 {
+		return nil, list
+	}
+	return slices.Clip(list), list[len(list):]
+}

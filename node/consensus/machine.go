@@ -217,7 +217,7 @@ func (m *Machine) Ready(atMS int64) Output {
 	out := m.out
 	// Records wait until something depends on them, which saves a sync per slot.
 	if out.Signed != nil || len(out.Finals) > 0 || len(m.pending) >= maxPendingRecords {
-		out.Records, m.pending = m.pending, nil
+		out.Records, m.pending = handOver(m.pending)
 	}
 	for i := range out.Records {
 		if f := out.Records[i].Final; f != nil {
@@ -248,7 +248,7 @@ func (m *Machine) emit(e evidence.Event) {
 
 // record adds to the journal and returns the record's number, from 1.
 func (m *Machine) record(r Record) uint32 {
-	m.pending = append(m.pending, r)
+	m.pending = append(roomy(m.pending), r)
 	m.journal++
 	return m.journal
 }

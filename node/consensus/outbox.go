@@ -101,8 +101,8 @@ func (m *Machine) relayBlock(b *chain.Block, from int) {
 	switch {
 	case b.Size() <= largeBlock:
 		if m.enqueue(from, b.Size(), true) {
-			o.bundle.Blocks = append(o.bundle.Blocks, b)
-			if from == Self {
+			o.bundle.Blocks = append(roomy(o.bundle.Blocks), b)
+			if from == Self && len(o.others) > 0 {
 				o.own.Blocks = append(o.own.Blocks, b)
 			}
 		}
@@ -116,8 +116,8 @@ func (m *Machine) relayBlock(b *chain.Block, from int) {
 
 func (m *Machine) relayEndorsement(e *chain.Endorsement, from int) {
 	if o := &m.outbox; (from == Self || !m.knows(e.Slot, e.Block)) && m.enqueue(from, 160, false) {
-		o.bundle.Endorsements = append(o.bundle.Endorsements, e)
-		if from == Self {
+		o.bundle.Endorsements = append(roomy(o.bundle.Endorsements), e)
+		if from == Self && len(o.others) > 0 {
 			o.own.Endorsements = append(o.own.Endorsements, e)
 		}
 	}
@@ -128,7 +128,7 @@ func (m *Machine) relayEndorsement(e *chain.Endorsement, from int) {
 // still meets its twin.
 func (m *Machine) relayCertificate(c *chain.Certificate, from int) {
 	if b := &m.outbox.bundle; m.enqueue(from, c.Size(), false) {
-		b.Certificates = append(b.Certificates, c)
+		b.Certificates = append(roomy(b.Certificates), c)
 		b.Endorsements = slices.DeleteFunc(b.Endorsements, func(e *chain.Endorsement) bool {
 			return e.Slot == c.Slot && e.Block == c.Block
 		})
@@ -185,12 +185,17 @@ func (m *Machine) flush() {
 func (m *Machine) sendBundle() {
 	o := &m.outbox
 	bundle := o.bundle
+	o.bundle = chain.Message{}
+	bundle.Blocks, o.bundle.Blocks = handOver(bundle.Blocks)
+	bundle.Endorsements, o.bundle.Endorsements = handOver(bundle.Endorsements)
+	bundle.Certificates, o.bundle.Certificates = handOver(bundle.Certificates)
 	m.Send(o.addressees(), &bundle)
 	if len(o.others) > 0 && !o.own.Empty() {
 		own := o.own
 		m.Send(o.others, &own)
+		o.own = chain.Message{}
 	}
-	o.bundle, o.own, o.bytes, o.flushAt = chain.Message{}, chain.Message{}, 0, Never
+	o.bytes, o.flushAt = 0, Never
 }
 
 // Send sends a message to some neighbours, ahead of the bundle.

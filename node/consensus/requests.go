@@ -89,9 +89,9 @@ func (m *Machine) answer(e *entry, all bool) chain.Answer {
 	a := chain.Answer{Block: e.block}
 	switch {
 	case all:
-		a.Certificates = slices.Clone(e.certificates[:min(len(e.certificates), 2*maxIncluded)])
+		a.Certificates = slices.Clone(e.unfolded()[:min(len(e.certificates), 2*maxIncluded)])
 	case e.certified && m.params.Defence:
-		a.Certificates = []*chain.Certificate{e.certificates[0]}
+		a.Certificates = []*chain.Certificate{e.unfolded()[0]}
 	}
 	return a
 }

@@ -29,7 +29,7 @@ func (m *Machine) showStart(boot Boot, entries []*entry) {
 		if e.block != nil {
 			m.step(evidence.Step{Kind: evidence.StepRestored, Body: e.block, Count: e.state.standing()})
 		}
-		for _, c := range e.certificates {
+		for _, c := range e.unfolded() {
 			m.step(evidence.Step{Kind: evidence.StepCounted, Slot: c.Slot, Block: e.Ref, Count: c.Size()})
 		}
 	}

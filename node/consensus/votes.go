@@ -57,7 +57,9 @@ func (m *Machine) onEndorsement(e *chain.Endorsement, from int) {
 	t.seats += t.committee.Members[member].Seats
 	m.relayEndorsement(e, from)
 	if !reached && m.enough(t.seats) && !m.knows(e.Slot, e.Block) {
-		m.onCertificate(t.certificate(e.Slot), derived, nil)
+		c := t.certificate(e.Slot)
+		m.onCertificate(c, derived, nil)
+		m.fold(c, t)
 	}
 }
 
@@ -68,10 +70,13 @@ func (t *tally) certificate(slot chain.Slot) *chain.Certificate {
 			count++
 		}
 	}
-	c := &chain.Certificate{Slot: slot, Block: t.block, Votes: make([]chain.Vote, 0, count)}
+	c := &chain.Certificate{Slot: slot, Block: t.block, Votes: make([]chain.Vote, count)}
+	next := 0
 	for i, e := range t.votes {
 		if e != nil {
-			c.Votes = append(c.Votes, chain.Vote{Signer: e.Signer, Seats: uint16(t.committee.Members[i].Seats), Signature: e.Signature})
+			v := &c.Votes[next]
+			v.Signer, v.Seats, v.Signature = e.Signer, uint16(t.committee.Members[i].Seats), e.Signature
+			next++
 		}
 	}
 	return c

@@ -79,6 +79,7 @@ func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
 }
 
 func (p *process) boot(margin time.Duration) error {
+	defer p.survive()
 	cfg := p.config.Machine(p.sim.chain, !p.sim.options.RealSignatures)
 	cfg.Describe = p.sim.describe
 	m := consensus.New(cfg)
@@ -119,14 +120,17 @@ func (p *process) offer(in consensus.Input) {
 	}
 }
 
-// step runs the machine on some inputs. A panic is this node's crash, as it
-// would be in a process of its own.
+// survive, when deferred, makes a panic this node's crash, as it would be in a
+// process of its own.
+func (p *process) survive() {
+	if cause := recover(); cause != nil {
+		p.fail(fmt.Errorf("panic: %v at %s", cause, panicSite()))
+	}
+}
+
+// step runs the machine on some inputs.
 func (p *process) step(inputs ...consensus.Input) {
-	defer func() {
-		if cause := recover(); cause != nil {
-			p.fail(fmt.Errorf("panic: %v at %s", cause, panicSite()))
-		}
-	}()
+	defer p.survive()
 	for _, in := range inputs {
 		in.Now = p.clock()
 		p.recorder.Step(in)
