@@ -70,12 +70,17 @@ func (r *Record) Save() error {
 			return err
 		}
 	}
-	return errors.Join(WriteFile(filepath.Join(r.Run.Dir, ScenarioFile), data), r.saveAsPlayed(dir), r.Run.Save())
+	if !r.Run.Unfinished {
+		err = r.SaveAsPlayed()
+	}
+	return errors.Join(err, WriteFile(filepath.Join(r.Run.Dir, ScenarioFile), data), r.Run.Save())
 }
 
-func (r *Record) saveAsPlayed(dir string) error {
-	if r.Run.Unfinished {
-		return os.RemoveAll(filepath.Join(dir, AsPlayedFile)) // that of an earlier life
+// SaveAsPlayed writes as-played.yaml.
+func (r *Record) SaveAsPlayed() error {
+	dir, err := filepath.Abs(r.Run.Dir)
+	if err != nil {
+		return err
 	}
 	played, err := r.AsPlayed()
 	if err != nil {

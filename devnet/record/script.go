@@ -180,7 +180,11 @@ func (r *Record) FaultTexts(indexes ...int) (texts []string) {
 func (r *Record) AsPlayed() (*scenario.Scenario, error) {
 	fixed := scenario.Fixed(r.Scenario, r.Unplayed())
 	var played []scenario.Fault
+	s := *r.Scenario
 	for i := range r.Plan.Faults {
+		if at := r.Plan.Faults[i].At; at >= r.Plan.Duration { // it was kept up, or stopped in that very millisecond
+			s.Duration = scenario.TimeOf(at.Truncate(time.Millisecond) + time.Millisecond)
+		}
 		if i >= len(r.Run.Faults) || !r.Run.Faults[i].Scripted() {
 			played, fixed = append(played, fixed[0]), fixed[1:]
 			continue
@@ -191,5 +195,5 @@ func (r *Record) AsPlayed() (*scenario.Scenario, error) {
 		}
 		played = append(played, f)
 	}
-	return scenario.AsPlayed(r.Scenario, r.Plan, played), nil
+	return scenario.AsPlayed(&s, r.Plan, played), nil
 }

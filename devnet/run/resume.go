@@ -3,6 +3,7 @@ package run
 import (
 	"errors"
 	"fmt"
+	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -49,7 +50,7 @@ func resume(asked *record.Record) (*record.Record, error) {
 		return e.To == 0
 	})
 	r.Run.Interrupted, r.Run.Unannounced, r.Run.Error = false, false, ""
-	return r, nil
+	return r, os.RemoveAll(filepath.Join(r.Run.Dir, record.AsPlayedFile)) // it is written again at the next end
 }
 
 // checkPrograms looks for the binaries and the directory that a stopped devnet

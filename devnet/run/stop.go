@@ -25,7 +25,7 @@ func (d *Devnet) Keep(ctx context.Context) (result *Result, kept bool, err error
 			return err
 		}
 		d.kept, result, kept = judged.Summary, &Result{Summary: judged.Summary, Dir: d.Dir()}, true
-		if err := d.save(); err != nil {
+		if err := errors.Join(d.save(), d.record.SaveAsPlayed()); err != nil {
 			return err
 		}
 		return publish(judged)

@@ -70,6 +70,8 @@ func (j *judge) script(i int) outcome {
 		missing = fmt.Sprintf("it fired only %d of %d times by %s", state.Fired, s.Times, clock(j.end))
 	case state.Due > 0 && state.Tries == 0:
 		missing = fmt.Sprintf("it never fired: it was due at %s, and the run ended at %s", clock(state.Due.Milliseconds()), clock(j.end))
+	case s.When != nil && state.Due == 0:
+		missing = fmt.Sprintf("its trigger never fired, and the run ended at %s", clock(j.end))
 	default:
 		missing = fmt.Sprintf("it never fired, and the run ended at %s", clock(j.end))
 	}
