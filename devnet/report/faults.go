@@ -72,6 +72,10 @@ func (b *builder) faultLabel(f *faults.Fault) string {
 			arrow = "↔"
 		}
 		return fmt.Sprintf("%s %s %s %s", f.Kind, b.brief(f.Span.From), arrow, b.brief(f.Span.To))
+	case faults.Isolate:
+		return "isolate " + b.brief(f.Alone)
+	case faults.Tx:
+		return "tx from " + clip(f.Sender, 40)
 	case faults.Byzantine:
 		if does := f.Imposes.Orders.Does; len(does) == 1 {
 			return fmt.Sprintf("%s by %s", does[0], b.brief(f.Nodes))

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
@@ -25,7 +26,7 @@ func Load(name string) (*scenario.Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
-	return s, scenario.Relocate(s, name, filepath.Base(name) == record.ScenarioFile && record.Mode(filepath.Dir(name)) != "")
+	return s, scenario.Relocate(s, name, slices.Contains([]string{record.ScenarioFile, record.AsPlayedFile}, filepath.Base(name)) && record.Mode(filepath.Dir(name)) != "")
 }
 
 // UnknownFixture is the error for a name that is neither a file nor a fixture.

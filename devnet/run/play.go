@@ -99,6 +99,8 @@ func (d *Devnet) locate() error {
 func (d *Devnet) Ended() <-chan struct{} { return d.ended }
 
 func (d *Devnet) save() error {
+	d.saving.Lock()
+	defer d.saving.Unlock()
 	d.stage.Collect(d.record.Run)
 	if err := d.locate(); err != nil {
 		return err

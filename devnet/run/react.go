@@ -75,10 +75,10 @@ func (d *Devnet) lookOut(ctx context.Context, w *waiter, wait timeline.Wait) {
 	tell(look)
 }
 
-// saveInterval spaces the saving of what scripts have played, which waits for the disk.
 const saveInterval = time.Second
 
-// saveScripts keeps run.json in step with the scripts, for whoever finds the supervisor killed.
+// saveScripts keeps run.json in step with the scripts, for whoever finds the
+// supervisor killed. It writes off the loop, since a disk can take longer than a slot.
 func (d *Devnet) saveScripts() {
 	run := d.record.Run
 	steps := 0
@@ -87,7 +87,12 @@ func (d *Devnet) saveScripts() {
 			steps++
 		}
 	}
-	if steps != d.savedSteps && d.locate() == nil && run.Save() == nil { // the last save reports a disk that fails
-		d.savedSteps = steps
+	if steps == d.savedSteps || d.locate() != nil || !d.saving.TryLock() {
+		return
 	}
+	d.savedSteps, run = steps, d.record.Snapshot().Run
+	go func() {
+		defer d.saving.Unlock()
+		_ = run.Save() // the last save reports a disk that fails
+	}()
 }

@@ -16,18 +16,8 @@ import (
 // Simulate plays a scenario in virtual time, and writes its run directory. An
 // empty dir is a new one under record.Home.
 func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress func(now, end time.Duration)) (*Result, error) {
-	if plan, err := scenario.Resolve(s); err == nil && plan.OfPrograms() {
-		return nil, InputError{errors.New("this scenario's nodes are programs, which run only in real time: the simulator plays cliquenet's own validators; run it without --sim")}
-	}
-	for _, e := range s.Expect {
-		if e.Exec != nil {
-			return nil, InputError{sim.ErrExec}
-		}
-	}
-	for _, f := range s.Faults {
-		if f.When != nil && f.When.Exec != nil || f.Until != nil && f.Until.Exec != nil {
-			return nil, InputError{sim.ErrExec}
-		}
+	if err := checkSimulable(s); err != nil {
+		return nil, err
 	}
 	claim, r, err := prepare(s, dir, record.Sim, false)
 	if err != nil {

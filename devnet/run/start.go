@@ -34,6 +34,7 @@ type Devnet struct {
 	lookouts   map[timeline.Hook]*lookout
 	savedSteps int
 
+	saving        sync.Mutex // held while run.json is written, so that no older one lands on a newer
 	calls         chan func()
 	ended         chan struct{}
 	quit, stopped chan struct{}

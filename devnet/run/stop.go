@@ -67,6 +67,8 @@ func (d *Devnet) stop(unattended bool) (*Result, error) {
 }
 
 func (d *Devnet) finish() {
+	d.saving.Lock()
+	defer d.saving.Unlock()
 	r := d.record
 	if d.stage != nil {
 		d.stage.Close()

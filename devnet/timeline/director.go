@@ -41,6 +41,7 @@ type role struct {
 	wipe, restart           bool // before it next runs
 	binary                  string
 	maxSkew                 time.Duration
+	killed                  time.Duration // when it last was
 }
 
 // A Director plays a plan's timeline on a stage, and writes what it did into
@@ -202,14 +203,26 @@ func (d *Director) play(due []cue) {
 			d.schedule(cue{c.at + d.plan.Params.Period, sendCue, c.index})
 			continue
 		}
-		now := d.stage.Now().Milliseconds()
 		if c.kind != endCue && applied.AppliedMS == nil {
-			applied.AppliedMS = &now
+			applied.AppliedMS = new(d.landed(f).Milliseconds())
 		}
 		if c.kind == endCue || f.Instant {
-			applied.EndedMS = &now
+			applied.EndedMS = new(d.stage.Now().Milliseconds())
 		}
 	}
+}
+
+// landed returns when a fault that has just begun took effect. A crash does so
+// with its last signal, however long the processes then take to disappear.
+func (d *Director) landed(f *faults.Fault) time.Duration {
+	last := time.Duration(0)
+	for _, n := range f.Nodes {
+		last = max(last, d.roles[n].killed)
+	}
+	if f.Imposes.Crashed && last >= f.At && last > 0 {
+		return last
+	}
+	return d.stage.Now()
 }
 
 func (d *Director) begin(index int) {
@@ -251,6 +264,7 @@ func (d *Director) reconcile() {
 
 		switch {
 		case r.running && c.Crashed:
+			r.killed = d.stage.Now()
 			d.stage.Kill(i)
 			r.running, r.paused = false, false
 		case r.running && r.restart:

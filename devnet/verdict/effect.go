@@ -15,8 +15,11 @@ func (j *judge) faults() []FaultSummary {
 		names := []string{}
 		if f := &j.plan.Faults[i]; a.AppliedMS != nil {
 			targets := slices.Concat(slices.Concat(f.Sides...), f.Span.From, f.Span.To, f.Nodes)
-			if f.Kind == faults.Tx {
+			switch f.Kind {
+			case faults.Tx:
 				targets = slices.Clone(a.Hit)
+			case faults.Isolate:
+				targets = slices.Clone(f.Alone)
 			}
 			slices.Sort(targets)
 			for _, n := range slices.Compact(targets) {
