@@ -99,7 +99,7 @@ const (
 
 // Invariants returns the names of the checks that every run gets.
 func Invariants() []string {
-	return []string{"agreement", "ledger", "durability", "no-honest-slashed", "supply", "no-crash", "progress", "validity"}
+	return []string{"agreement", "ledger", "durability", "no-honest-slashed", "supply", "no-crash", "progress", "fork-choice", "conduct", "execution", "validity"}
 }
 
 // An Expectation is one entry of expect.

@@ -7,7 +7,9 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict/audit"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
+	"github.com/cliquenet/cliquenet/devnet/verdict/shadow"
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
@@ -36,6 +38,8 @@ type judge struct {
 	showings   *showings
 	census     *census
 	deeds      *deeds
+	auditor    *audit.Auditor
+	shadows    []*shadow.Node
 
 	sitting
 }

@@ -16,6 +16,7 @@ func init() { invariants["validity"] = beginValidity }
 func beginValidity(j *judge) func() outcome {
 	j.beginShowings()
 	auditor := audit.New(j.plan.Genesis())
+	j.auditor = auditor
 	audits, breaches := make([]*audit.Node, len(j.plan.Nodes)), make([]findings, len(j.plan.Nodes))
 	for n := range audits {
 		if j.plan.Honest(n) {
@@ -23,7 +24,7 @@ func beginValidity(j *judge) func() outcome {
 		}
 	}
 	j.exhibits = append(j.exhibits, func(n int, x *evidence.Exhibit) {
-		if audits[n] == nil {
+		if audits[n] == nil || x.Step.Kind != 0 {
 			return
 		}
 		switch b, c, name := audits[n].Feed(*x), x.Certificate, j.plan.Nodes[n].Name; {

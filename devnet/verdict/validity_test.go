@@ -104,7 +104,7 @@ func TestValidityOfAnUpgradedNode(t *testing.T) {
 }
 
 // Short epochs and changing stakes make nodes guess at stake tables. Whatever
-// else these schedules break, honest nodes accept nothing invalid.
+// else these schedules break, honest nodes accept nothing invalid, and keep the rules at each step.
 func TestValidityRaisesNoFalseAlarm(t *testing.T) {
 	for seed := range uint64(20) {
 		r := rand.New(rand.NewPCG(seed, 0))
@@ -127,8 +127,10 @@ func TestValidityRaisesNoFalseAlarm(t *testing.T) {
 		text := fmt.Sprintf("{seed: %d, nodes: 6, duration: 26s, protocol: {epoch: %d, threads: %d, finality: %d, %s}, faults: [%s]}",
 			seed, 1+r.IntN(3), 1+r.IntN(4), 2+r.IntN(15), pick("threshold: 67", "threshold: 40", "defence: off", "repairs: []"), strings.Join(list, ", "))
 		x := simulateForAudit(t, text)
-		if o := x.invariant(t, "validity"); !o.ok || !strings.HasSuffix(o.detail, "on 5 honest nodes") {
-			t.Errorf("%s\n%s", text, o.detail)
+		for _, c := range x.judge().Checks {
+			if c.Name == "validity" && (!c.OK || !strings.HasSuffix(c.Detail, "on 5 honest nodes")) || !c.OK && slices.Contains(shadowedInvariants, c.Name) {
+				t.Errorf("%s\n%s", text, c.Detail)
+			}
 		}
 	}
 }

@@ -15,7 +15,8 @@ type StepKind uint8
 // The kinds of step. Their numbers are stored.
 const (
 	// StepStarted: a life begins. Signed is its signing record. If it has none,
-	// Wait is how long it holds back. Sum is the digest of its ledger.
+	// Wait is how long it holds back. Sum is the digest of its ledger. Count is 1
+	// if StepHeard and StepSent will follow, and so 0 once stored.
 	StepStarted StepKind = iota + 1
 	// StepRestored: Body came back from the database. Count is its Standing.
 	StepRestored

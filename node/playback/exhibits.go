@@ -46,7 +46,7 @@ func (w *ExhibitWriter) Write(exhibits []evidence.Exhibit) error {
 		switch {
 		case x.Step.Kind != 0:
 			if w.keeps(x.Step.Kind) {
-				f.frame(shownStepFrame, func(b []byte) []byte { return appendStep(head(b), &x.Step) })
+				f.frame(shownStepFrame, func(b []byte) []byte { return appendStep(head(b), x.Step) })
 			}
 		case x.Block != nil:
 			f.frame(blockFrame, func(b []byte) []byte { return append(head(b), x.Block.Encode()...) })
@@ -75,7 +75,10 @@ func (w *ExhibitWriter) keeps(kind evidence.StepKind) bool {
 	return true
 }
 
-func appendStep(b []byte, s *evidence.Step) []byte {
+func appendStep(b []byte, s evidence.Step) []byte {
+	if s.Kind == evidence.StepStarted {
+		s.Count = 0
+	}
 	b = appendInts(b, int64(s.Kind), int64(s.Slot), int64(s.Block.Slot), int64(s.Count), int64(s.Wait), int64(len(s.Signed)))
 	for _, period := range s.Signed {
 		b = appendInts(b, int64(period))

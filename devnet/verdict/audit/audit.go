@@ -1,6 +1,6 @@
 // Package audit holds the blocks that nodes admitted, and the certificates that
 // they counted, against the rules in node/README.md. It states every rule again,
-// and takes only encodings, the draw and the ledger from the nodes' code, so
+// and takes only encodings and the draw from the nodes' code, so
 // that a check which a node lacks is not lacking here too.
 //
 // It is part of cliquenet's implementation and is not for import.

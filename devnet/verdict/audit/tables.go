@@ -5,9 +5,9 @@ import (
 	"encoding/binary"
 	"slices"
 
+	"github.com/cliquenet/cliquenet/devnet/verdict/books"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/draw"
-	"github.com/cliquenet/cliquenet/node/ledger"
 )
 
 const (
@@ -22,7 +22,7 @@ const (
 // after those ancestors that lie before epoch e−1.
 type tables struct {
 	params  *chain.Params
-	genesis *ledger.Ledger
+	genesis *books.Ledger
 	known   map[string]*draw.Table // by epoch and frontier
 	recent  []checkpoint           // oldest first
 	held    []*block               // that have their encoding
@@ -32,11 +32,11 @@ type tables struct {
 // A checkpoint is the ledger after a frontier, which is one block per thread, and its ancestors.
 type checkpoint struct {
 	frontier []*block
-	ledger   *ledger.Ledger
+	ledger   *books.Ledger
 }
 
 func newTables(g *chain.Genesis) *tables {
-	return &tables{params: &g.Params, genesis: ledger.New(g), known: map[string]*draw.Table{}, budget: blockBudget}
+	return &tables{params: &g.Params, genesis: books.New(g), known: map[string]*draw.Table{}, budget: blockBudget}
 }
 
 func (t *tables) hold(b *block, encoded []byte) {
@@ -88,7 +88,7 @@ func (b *block) before(cutoff chain.Slot) *block {
 }
 
 // execute returns the ledger after a frontier, or nil.
-func (t *tables) execute(frontier []*block) *ledger.Ledger {
+func (t *tables) execute(frontier []*block) *books.Ledger {
 	base, end := t.genesis, chain.OnePeriod
 	for _, c := range t.recent {
 		next := c.ledger.Last.Slot + 1

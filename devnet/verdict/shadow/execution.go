@@ -1,0 +1,104 @@
+package shadow
+
+import (
+	"maps"
+	"slices"
+
+	"github.com/cliquenet/cliquenet/devnet/verdict/books"
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+// A transition is a block on a ledger state.
+type transition struct{ digest, block chain.ID }
+
+type executing struct {
+	digest chain.ID
+	queue  []*chain.Block // final and not yet executed, in slot order
+}
+
+func (e *executing) enqueue(b *chain.Block) {
+	i, _ := slices.BinarySearchFunc(e.queue, b.Slot, func(q *chain.Block, s chain.Slot) int { return int(q.Slot) - int(s) })
+	e.queue = slices.Insert(e.queue, i, b)
+}
+
+// unsettled returns the first slot whose thread has no final block at or after it.
+func (v *view) unsettled() chain.Slot {
+	first := v.lastFinal(0).Slot
+	for k := range v.finals {
+		first = min(first, v.lastFinal(k).Slot)
+	}
+	return first + chain.OnePeriod
+}
+
+func (n *Node) executed(ref chain.Ref, digest chain.ID) {
+	if len(n.queue) == 0 || n.queue[0].Ref() != ref || ref.Slot >= n.unsettled() {
+		n.breach(Execution, "executed block %s, which is not the next final block in a settled slot", ref)
+		return
+	}
+	b := n.queue[0]
+	n.queue = slices.Delete(n.queue, 0, 1)
+	want, known := n.after(n.digest, b)
+	if n.digest = digest; !known {
+		n.Reports[Execution].Unjudged++
+	} else if n.Reports[Execution].Judged++; digest != want {
+		n.breach(Execution, "has the digest %s after block %s, where the rules give %s", digest.Short(), ref, want.Short())
+	}
+	n.noteExecuted(b)
+}
+
+// after returns the digest after a block, which is executed once for all nodes.
+// A node that leaves the others' chain at a state that they are past is not followed there.
+func (c *Chain) after(digest chain.ID, b *chain.Block) (next chain.ID, known bool) {
+	if next, known = c.digests[transition{digest, b.ID}]; known {
+		return next, true
+	}
+	i := slices.IndexFunc(c.ledgers, func(l *books.Ledger) bool { return l.Digest == digest })
+	if i < 0 && digest == c.genesis.Digest {
+		i, c.ledgers = len(c.ledgers), append(c.ledgers, c.genesis.Clone())
+	}
+	if i < 0 {
+		return next, false
+	}
+	c.ledgers[i].Execute(b)
+	c.digests[transition{digest, b.ID}] = c.ledgers[i].Digest
+	return c.ledgers[i].Digest, true
+}
+
+func (n *Node) allExecuted() {
+	if len(n.queue) > 0 && n.queue[0].Slot < n.unsettled() {
+		n.breach(Execution, "did not execute block %s, though its slot is settled", n.queue[0].Ref())
+	}
+}
+
+// least returns a balance and a stake that a key has at least, in the node's ledger.
+func (n *Node) least(key chain.PublicKey) (balance, stake uint64) {
+	if n.Reports[Execution].Unjudged > 0 {
+		return 0, 0
+	}
+	balance, stake = n.genesis.Least(key)
+	for _, l := range n.ledgers {
+		b, s := l.Least(key)
+		balance, stake = min(balance, b), min(stake, s)
+	}
+	return balance, stake
+}
+
+// spent is the operations and offences that a node may have executed, in any life.
+type spent struct {
+	operations map[chain.ID]uint32 // with their expiry
+	offences   map[chain.Offence]bool
+}
+
+func (s *spent) add(b *chain.Block) {
+	for _, o := range b.Operations {
+		s.operations[o.ID] = o.Expiry
+	}
+	for _, p := range b.Denunciations {
+		s.offences[p.Offence] = true
+	}
+}
+
+func (s *spent) forget(period, proofLifetime uint64) {
+	maps.DeleteFunc(s.operations, func(_ chain.ID, expiry uint32) bool { return uint64(expiry) < period })
+	maps.DeleteFunc(s.offences, func(o chain.Offence, _ bool) bool { return o.Slot.Period()+proofLifetime < period })
+}
