@@ -31,14 +31,14 @@ var onlyTheLoaderKnows = regexp.MustCompile(strings.Join([]string{
 	"no node has any stake|processes; run|would share port|more than the .* endorsers|draws.*thread: .* from 0 to [0-9]+$|pinned twice",
 	"has no degree|takes no edges|edges are missing|also has from or to|happens at an instant|only a crash|would do nothing",
 	"not before the end|past the end|window from .* is empty|too short to show a stall|both at and to|not at an instant|is above max|would last over|has log_level",
-	"cannot apply to programs|has no program, and|has no command|has no head|asks nothing|both exec and|does not say where|from 50% to below",
-	"not checked for programs|has no (load|metrics) probe|without a block probe",
+	"cannot apply to programs|has no program, and|has no command|has no head|asks nothing|both (exec|tcp) and|does not say where|from 50% to below",
+	"choose their own producers|not checked for programs|has no (load|metrics|leader) probe|without a block probe",
 	// Scripts.
 	"no fault is named|is named .* too|waits for this|after counts from|cannot happen again|happens again|would overlap|at least 1ms|repeats stop|both (for|times) and until",
 	"not after the fault's start|within ends the window|holds from the start|happen over|would begin at|validators have no leader|no node's stake fits|cannot pick|pick: .* (out of range|not a share)",
 	`(\.(at|from|to|until)): .* is not a time|names one occurrence|has no end|no wallet to send|a tx does one thing|has no value; write KEY|a data key has|account's name has|account name .* has a control|looks like a key`,
 	// Profiles, and the names in them.
-	"unknown profile|cannot read the profile|is not a (URL|method|path)|within the node's directory|(variable|header)'s name|ports.* cannot be a name",
+	"unknown profile|cannot read the profile|is not a (URL|method|path)|is not an address and a port|within the node's directory|(variable|header)'s name|ports.* cannot be a name",
 	// Programs and regular expressions.
 	"cannot run|not an executable file|no program is named|there is no shell|NUL character|not a regular expression|the pattern (has|repeats)",
 }, "|"))

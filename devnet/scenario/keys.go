@@ -86,6 +86,7 @@ var keyTable = sync.OnceValue(func() map[string]key {
 		"Program.quorum":        {form: shareForm()},
 		"Probe.tps":             ranged(0, MaxTPS),
 		"Probe.first":           ranged(0, maxCount),
+		"Probe.to":              {choices: []string{toAll, toLeader}},
 		"Probe.exec":            ranged(1, maxWords),
 
 		"Funds.name":    {form: wordForm(namePattern)},

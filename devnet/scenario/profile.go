@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
+	"net"
 	"net/url"
 	"path/filepath"
 	"reflect"
@@ -31,30 +32,39 @@ type Profile struct {
 	executable     string
 	shared         string // its directory in the run's
 	setup, prepare [][]*text
+	initiate       [][]*text
 	command, data  []*text
 	env, files     map[string]*text
 }
 
 // A Question is a valid Probe.
 type Question struct {
-	Key    string // in the program, such as head
-	Path   string // of the height, the hash or the flag in the answer; "." is all of it
-	First  uint64 // the lowest height that has a block
-	Equals string // if set, the flag is whether this path holds the same as Path
+	Key      string         // in the program, such as head
+	Path     string         // of the height, the hash or the flag in the answer; "." or none is all of it
+	First    uint64         // the lowest height that has a block
+	Equals   string         // if set, the flag is whether this path holds the same as Path
+	Match    *regexp.Regexp // if set, what it finds stands for the answer
+	ToLeader bool           // load goes only to a node that leads
 
 	profile   *Profile
 	method    string
 	url, body *text
+	tcp       *text
 	headers   map[string]*text
 	exec      []*text
 }
 
-// A Request is a Question for one node: a command if Exec is set, else HTTP.
+// A Request is a Question for one node: a command if Exec is set, a
+// Body to send to an address if TCP is, and else HTTP.
 type Request struct {
 	URL, Method, Body string
+	TCP               string
 	Headers           map[string]string
 	Exec              []string
 }
+
+// Where load goes.
+const toAll, toLeader = "all", "leader"
 
 var (
 	variableName = regexp.MustCompile(`^[^=\x00-\x20]+$`)
@@ -95,6 +105,7 @@ func (r *resolver) profile(at path, in *Program) *Profile {
 	}
 	p.Name = filepath.Base(cmp.Or(p.executable, "program"))
 	p.setup, p.prepare = r.commands(at.key("setup"), in.Setup), r.commands(at.key("prepare"), in.Prepare)
+	p.initiate = r.commands(at.key("initiate"), in.Initiate)
 	p.data = r.texts(at.key("data"), in.Data)
 	p.env = r.named(at.key("env"), in.Env, variableName.MatchString, "cannot be a variable's name; write one such as RUST_LOG")
 	p.files = r.named(at.key("files"), in.Files, isFileName, "is not a file within the node's directory; write a plain relative path, such as config/node.toml")
@@ -102,6 +113,9 @@ func (r *resolver) profile(at path, in *Program) *Profile {
 	question := func(key, path string, in *Probe) *Question { return r.question(at.key(key), p, key, path, in) }
 	p.Head, p.Block, p.Leader = question("head", "height", in.Head), question("block", "hash", in.Block), question("leader", "is", in.Leader)
 	p.Load, p.Metrics = question("load", "", in.Load), question("metrics", "", in.Metrics)
+	if p.Load != nil && p.Load.ToLeader && p.Leader == nil {
+		r.failf(at.key("load").key("to"), "the program has no leader probe to say who leads; add one, or remove to")
+	}
 	return p
 }
 
@@ -131,21 +145,33 @@ func (r *resolver) question(at path, p *Profile, key, pathKey string, in *Probe)
 		switch {
 		case cmp.Or(probeKeys[f.Key], key) != key:
 			r.failf(at.key(f.Key), "only %s takes %s; remove it from %s", probeKeys[f.Key], f.Key, key)
-		case in.Exec != nil && slices.Contains([]string{"http", "method", "headers", "body"}, f.Key):
+		case in.Exec != nil && slices.Contains([]string{"http", "method", "headers", "body", "tcp"}, f.Key):
 			r.failf(at.key(f.Key), "the probe has both exec and %s; keep one", f.Key)
+		case in.TCP != "" && slices.Contains([]string{"http", "method", "headers"}, f.Key):
+			r.failf(at.key(f.Key), "the probe has both tcp and %s; keep one", f.Key)
 		}
 	}
-	switch {
+	if in.Match != "" {
+		var err error
+		if q.Match, err = regexp.Compile(in.Match); err != nil {
+			r.failf(at.key("match"), "%s is not a regular expression (%.200q); put \\ before a character such as ( or [", strictyaml.Quote(in.Match), err)
+		}
+	}
+	switch q.ToLeader = in.To == toLeader; {
+	case in.To != "" && in.To != toAll && !q.ToLeader:
+		r.failf(at.key("to"), "load cannot go to %s; write %s or %s", strictyaml.Quote(in.To), toAll, toLeader)
 	case !(0 <= in.TPS && in.TPS <= MaxTPS):
 		r.failf(at.key("tps"), "%v is out of range; write a number from 0 to %d", in.TPS, MaxTPS)
-	case pathKey != "" && q.Path == "":
-		r.failf(at, "%s does not say where its answer has the value; add %s: a dotted path such as result.%[2]s, or . for the whole answer", key, pathKey)
+	case pathKey != "" && q.Path == "" && (in.Match == "" || in.Equals != ""):
+		r.failf(at, "%s does not say where its answer has the value; add %s: a dotted path such as result.%[2]s, or . for the whole answer, or match: a regular expression", key, pathKey)
 	case strings.Contains(q.Path, "{{"), q.Path != "." && strings.Contains(q.Path, ".."):
 		r.failf(at.key(pathKey), "%s is not a path; write keys and indexes with dots between, such as result.blocks.0.%s", strictyaml.Quote(q.Path), pathKey)
 	case in.Exec != nil:
 		q.exec = r.command(at.key("exec"), in.Exec)
+	case in.TCP != "":
+		q.tcp, q.body = r.text(at.key("tcp"), in.TCP), r.text(at.key("body"), in.Body)
 	case in.HTTP == "":
-		r.failf(at, "the probe asks nothing; add http: URL, or exec: [program, argument, …]")
+		r.failf(at, "the probe asks nothing; add http: URL, tcp: ADDRESS:PORT, or exec: [program, argument, …]")
 	case !httpToken.MatchString(q.method):
 		r.failf(at.key("method"), "%s is not a method; write one such as PUT", strictyaml.Quote(in.Method))
 	default:
@@ -194,6 +220,9 @@ func (p *Profile) Setup(f Facts) ([][]string, error) { return p.commands(p.setup
 
 // Prepare returns the commands to run once for a node, after its Files are written.
 func (p *Profile) Prepare(f Facts) ([][]string, error) { return p.commands(p.prepare, &f) }
+
+// Initiate returns the commands to run once the nodes have first started, with the facts of one of them.
+func (p *Profile) Initiate(f Facts) ([][]string, error) { return p.commands(p.initiate, &f) }
 
 // Command returns a node's command. As in every command, the first word is an
 // absolute path, or a name to find in PATH.
@@ -277,15 +306,24 @@ func (q *Question) Expand(f Facts) (r Request, err error) {
 		r.Exec, err = q.profile.argv(q.exec, &f)
 		return r, err
 	}
+	if r.Body, err = q.body.expand(&f); err != nil {
+		return r, err
+	}
+	if q.tcp != nil {
+		if r.TCP, err = q.tcp.expand(&f); err != nil {
+			return r, err
+		}
+		if host, port, err := net.SplitHostPort(r.TCP); err != nil || host == "" || port == "" || strings.Trim(port, "0123456789") != "" {
+			return r, q.tcp.errorf("%s is not an address and a port; write one such as {{.IP}}:7000", strictyaml.Quote(r.TCP))
+		}
+		return r, nil
+	}
 	r.Method = q.method
 	if r.URL, err = q.url.expand(&f); err != nil {
 		return r, err
 	}
 	if u, err := url.Parse(r.URL); err != nil || u.Scheme != "http" && u.Scheme != "https" || u.Host == "" {
 		return r, q.url.errorf("%s is not a URL; write one such as http://{{.IP}}:8000/head", strictyaml.Quote(r.URL))
-	}
-	if r.Body, err = q.body.expand(&f); err != nil {
-		return r, err
 	}
 	r.Headers, err = expandAll(q.headers, &f, (*text).word)
 	return r, err

@@ -24,6 +24,7 @@ type Program struct {
 	Files        map[string]string `yaml:"files" doc:"The text of files to write in each node's .Dir, before prepare."`
 	Prepare      [][]string        `yaml:"prepare" doc:"A command, or a list of them, run once for each node."`
 	Command      []string          `yaml:"command" doc:"The node's program and its arguments, run without a shell."`
+	Initiate     [][]string        `yaml:"initiate" doc:"A command, or a list of them, run once beside the first node after the nodes start. Each is repeated until it succeeds."`
 	Env          map[string]string `yaml:"env" doc:"More environment variables, for every command."`
 	Data         []string          `yaml:"data" doc:"What wipe deletes, within .Dir. Default: all that the node wrote."`
 	Ports        map[string]int    `yaml:"ports" doc:"TCP ports to reach from the host's loopback, by name."`
@@ -34,23 +35,26 @@ type Program struct {
 	Metrics      *Probe            `yaml:"metrics" doc:"Asks for Prometheus text, for the metric expectation."`
 }
 
-// A Probe is a request to a node, made from beside it: HTTP or Exec.
+// A Probe is a request to a node, made from beside it: HTTP, TCP or Exec.
 type Probe struct {
 	HTTP    string            `yaml:"http" doc:"The URL to ask."`
 	Method  string            `yaml:"method" doc:"Default: POST with a body, else GET."`
 	Headers map[string]string `yaml:"headers" doc:"The request's headers."`
+	TCP     string            `yaml:"tcp" doc:"An address and port to send the body to. The answer is all that comes back until the node hangs up."`
 	Body    string            `yaml:"body" doc:"The request's body."`
 	Exec    []string          `yaml:"exec" doc:"A command whose output is the answer, run without a shell."`
+	Match   string            `yaml:"match" doc:"A regular expression that the answer must match. Its first group, or else all that it matched, then stands for the answer."`
 	Height  string            `yaml:"height" doc:"For head: the height's dotted path in the JSON answer, or . for all of it."`
 	Hash    string            `yaml:"hash" doc:"For block: the hash's dotted path."`
 	First   *int              `yaml:"first" doc:"For block: the lowest height that has a block. Default 1."`
 	Is      string            `yaml:"is" doc:"For leader: the dotted path of a value that is true on the leader."`
 	Equals  string            `yaml:"equals" doc:"For leader: a second path. The node leads if both hold the same value."`
 	TPS     float64           `yaml:"tps" doc:"For load: the rate in a scenario that sets none, if heights grow only with writes."`
+	To      string            `yaml:"to" doc:"For load: all, which is the default, or leader if only that takes writes."`
 }
 
 // probeKeys says, for the keys that only one probe takes, which.
-var probeKeys = map[string]string{"height": "head", "hash": "block", "first": "block", "is": "leader", "equals": "leader", "tps": "load"}
+var probeKeys = map[string]string{"height": "head", "hash": "block", "first": "block", "is": "leader", "equals": "leader", "tps": "load", "to": "load"}
 
 //go:embed profiles/*.yaml
 var builtIn embed.FS
@@ -156,7 +160,7 @@ func fill(own, base reflect.Value) (overridden []string) {
 					mine.SetMapIndex(name, value)
 				}
 			}
-		case probe != nil && probe.HTTP == "" && probe.Exec == nil && !theirs.IsNil():
+		case probe != nil && probe.HTTP == "" && probe.TCP == "" && probe.Exec == nil && !theirs.IsNil():
 			fill(mine.Elem(), theirs.Elem())
 		default:
 			overridden = append(overridden, f.Key)

@@ -101,7 +101,7 @@ func (p *Profile) rehearse(f Facts, first bool) error {
 	f.Height, f.Sequence = 1, 1
 	parts := []func(Facts) error{attempt(p.Files), attempt(p.Prepare), attempt(p.Command), attempt(p.Env), attempt(p.Data)}
 	if first {
-		parts = append(parts, attempt(p.Setup))
+		parts = append(parts, attempt(p.Setup), attempt(p.Initiate))
 	}
 	for _, q := range p.questions() {
 		parts = append(parts, attempt(q.Expand))
@@ -225,6 +225,7 @@ func (n *Node) invocations(binary string) (all []Invocation) {
 	add("setup", p.setup...)
 	add("prepare", p.prepare...)
 	add("command", p.command)
+	add("initiate", p.initiate...)
 	for _, q := range p.questions() {
 		if q.exec != nil {
 			add(q.Key, q.exec)

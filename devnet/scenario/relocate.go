@@ -145,7 +145,7 @@ func hasExec(s *Scenario) bool {
 // commandsOf returns the commands that run in a scenario's dir.
 func commandsOf(s *Scenario) (commands [][]string) {
 	walk(reflect.ValueOf(s), "", func(v reflect.Value, name string) {
-		if command, ok := v.Interface().([]string); ok && slices.Contains([]string{"Expect.exec", "Probe.exec", "Program.setup", "Program.prepare", "Program.command"}, name) {
+		if command, ok := v.Interface().([]string); ok && slices.Contains([]string{"Expect.exec", "Probe.exec", "Program.setup", "Program.prepare", "Program.command", "Program.initiate"}, name) {
 			commands = append(commands, command)
 		}
 	})

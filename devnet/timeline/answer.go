@@ -2,14 +2,17 @@ package timeline
 
 import (
 	"bytes"
+	"cmp"
 	"crypto/sha256"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"maps"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
+	"unicode/utf8"
 )
 
 const (
@@ -17,7 +20,10 @@ const (
 	shownBytes = 400
 )
 
-var errAbsent = errors.New("is not in the answer")
+var (
+	errAbsent    = errors.New("is not in the answer")
+	errUnmatched = errors.New("matches nothing")
+)
 
 // An answerError is about something that the node did say.
 type answerError struct {
@@ -36,6 +42,15 @@ func show(text []byte) string {
 	return strconv.Quote(string(text))
 }
 
+// narrow returns the first group of a pattern in an answer, or else all that it matches.
+func narrow(answer []byte, pattern *regexp.Regexp) ([]byte, error) {
+	found := pattern.FindSubmatch(answer)
+	if found == nil {
+		return nil, answerError{fmt.Errorf("%s %w; it answered %s", show([]byte(pattern.String())), errUnmatched, show(answer)), true}
+	}
+	return found[min(1, len(found)-1)], nil
+}
+
 // pick reads the value at a dotted path of a JSON answer. Its errors show the answer.
 func pick[T any](answer []byte, path string, parse func(json.RawMessage) (T, error)) (value T, err error) {
 	raw, err := lookup(answer, path)
@@ -43,7 +58,7 @@ func pick[T any](answer []byte, path string, parse func(json.RawMessage) (T, err
 		value, err = parse(raw)
 	}
 	if err != nil {
-		err = answerError{fmt.Errorf("%s %w; it answered %s", show([]byte(path)), err, show(answer)), true}
+		err = answerError{fmt.Errorf("%s %w; it answered %s", show([]byte(cmp.Or(path, "."))), err, show(answer)), true}
 	}
 	return value, err
 }
@@ -53,7 +68,10 @@ func lookup(answer []byte, path string) (json.RawMessage, error) {
 	steps := strings.FieldsFunc(path, func(r rune) bool { return r == '.' || r == '[' || r == ']' })
 	if !json.Valid(value) {
 		if len(steps) > 0 {
-			return nil, errors.New("cannot be looked up, as the answer is not JSON")
+			return nil, errors.New("needs match in place of a path, as the answer is not JSON")
+		}
+		if !utf8.Valid(value) { // as JSON, unlike bytes would become the same
+			return json.Marshal(fmt.Sprintf("%q", []byte(value)))
 		}
 		return json.Marshal(string(value)) // a command may print a bare word
 	}

@@ -166,7 +166,7 @@ func (p *Prober) ready(s *subject, waited time.Duration) (bool, error) {
 		if exits := p.run.Nodes[s.node].Exits; len(exits) > 0 {
 			return false, fmt.Errorf("%s exited before its head probe answered: %s", name, show([]byte(exits[len(exits)-1].Reason)))
 		}
-	case last.understood && time.Since(last.since) > min(wrongFor, s.profile.Ready):
+	case last.understood && min(time.Since(last.since), waited) > min(wrongFor, s.profile.Ready):
 		return false, fmt.Errorf("the head probe gives no height on %s: %s; correct head in the program's profile", name, last.text)
 	}
 	if waited > s.profile.Ready && last.text != "" {
@@ -239,7 +239,18 @@ func (p *Prober) Leader() (node int, ok bool) {
 
 // Load returns operations for the load probe.
 func (p *Prober) Load(_ time.Duration, first uint64, count int) Batch {
-	return Batch{Count: count, Send: func(node int) { p.subjects[node].send(first, count) }}
+	return Batch{Count: count, Send: func(node int) { p.taker(node).send(first, count) }}
+}
+
+// taker returns the node whose turn it is or, if load is for the leader, the next
+// honest one that leads. While none is known to, the turn stands.
+func (p *Prober) taker(turn int) *subject {
+	for i := range p.subjects {
+		if s := p.subjects[(turn+i)%len(p.subjects)]; s.takesLoad() && (i == 0 || !p.plan.Nodes[s.node].Twin && s.profile.Load != nil) {
+			return s
+		}
+	}
+	return p.subjects[turn]
 }
 
 // Stake refuses: a program's stake is set at genesis.

@@ -151,7 +151,7 @@ func TestHashesAreReadAgainAfterARestartAndAResume(t *testing.T) {
 		}
 		fmt.Fprintf(w, `{"result": [{"height": "0x%x"}], "hash": %q}`, 30+life.Load(), hash)
 	})
-	wantText(t, m.judge(m.start(t)), "no conflict among 30 heights on 2 honest nodes}", "no node restarted")
+	wantText(t, m.judge(m.start(t)), "no conflict among 30 heights on 2 honest nodes AtMS", "no node restarted")
 	p := m.start(t)
 	p.Kill(0)
 	life.Store(1)
@@ -275,4 +275,60 @@ func TestHeightsAndHashesAreFoundByPath(t *testing.T) {
 		t.Error("an object's hash is not that of its content")
 	}
 	wantText(t, hash(`""`), "is no hash")
+}
+
+func TestTextOverTCPIsMatchedAndLoadGoesToTheLeader(t *testing.T) {
+	const probes = `head: {tcp: "{{.IP}}:1", body: "GET /head HTTP/1.0\r\n\r\n", match: 'height=(\d+)'},
+		block: {http: "http://{{.Name}}/", match: 'hash=\w+'}, leader: {http: "http://{{.Name}}/", match: 'node=n-2'},
+		load: {http: "http://{{.Name}}/load?{{.Sequence}}", match: ^stored, to: leader}`
+	m := newMock(t, probes, func(w http.ResponseWriter, r *http.Request) {
+		if r.Host == "n-2" && r.URL.RawQuery != "3" {
+			fmt.Fprint(w, "stored ")
+		}
+		fmt.Fprintf(w, "term=9 height=2 hash=same node=%s", r.Host)
+	})
+	p := m.start(t)
+	m.awaitHead(t, 2)
+	await(t, "n-2 leads", p.subjects[1].takesLoad)
+	if node, ok := p.Leader(); node != 1 || !ok {
+		t.Errorf("the leader is %d, %t", node, ok)
+	}
+	p.Load(0, 0, 4).Send(0)
+	p.subjects[1].sending.Wait()
+	wantText(t, m.judge(p), "no conflict among 2 heights on 2 honest nodes")
+	var taken, refused int
+	err := m.run.Stream(record.Each(record.Sightings, func(e *record.Entry) {
+		taken, refused = taken+e.Sighting.Taken, refused+e.Sighting.Refused
+	}))
+	if taken != 3 || refused != 1 || err != nil {
+		t.Errorf("%d taken and %d refused: %v", taken, refused, err)
+	}
+	if _, err := narrow([]byte("busy"), m.plan.Nodes[0].Program.Head.Match); !strings.Contains(fmt.Sprint(err), `matches nothing; it answered "busy"`) {
+		t.Errorf("an answer without a height: %v", err)
+	}
+}
+
+func TestLoadThatWasNeverTakenIsAnErrorUnlessTheDevnetWentDownAtOnce(t *testing.T) {
+	m := newMock(t, headProbe+`, load: {http: "http://{{.Name}}/", match: stored}`, func(w http.ResponseWriter, _ *http.Request) {
+		fmt.Fprint(w, `{"result": [{"height": 1}]}`)
+	})
+	p := m.start(t)
+	p.Load(0, 0, 1).Send(0)
+	p.subjects[0].sending.Wait()
+	wantText(t, m.judge(p), "the load probe never gave a value")
+	m.run.OpenEnded = true
+	for end, broken := range map[int64]bool{300: false, 60_000: true} {
+		m.run.EndMS = end
+		if cause := verdict.Judge(m.plan, m.run).Error; strings.Contains(cause, "the load probe") != broken {
+			t.Errorf("down after %d ms: %q", end, cause)
+		}
+	}
+}
+
+func TestAnswersThatAreNotTextStayDistinct(t *testing.T) {
+	a, errA := pick([]byte{0xfe}, ".", parseHash)
+	b, errB := pick([]byte{0xff}, ".", parseHash)
+	if a == b || errA != nil || errB != nil {
+		t.Errorf("%q (%v) and %q (%v)", a, errA, b, errB)
+	}
 }

@@ -29,9 +29,6 @@ func newHTTPClient(on Programs, node int) *http.Client {
 	return &http.Client{
 		Transport: &http.Transport{
 			DialContext: func(ctx context.Context, _, address string) (net.Conn, error) {
-				if port, ok := strings.CutPrefix(address, "localhost:"); ok {
-					address = "127.0.0.1:" + port
-				}
 				return on.Dial(ctx, node, address)
 			},
 			MaxResponseHeaderBytes: 64 << 10, MaxIdleConnsPerHost: 16, IdleConnTimeout: 4 * time.Second, TLSHandshakeTimeout: answerTime,
@@ -56,15 +53,46 @@ func (s *subject) ask(ctx context.Context, q *scenario.Question, height, sequenc
 	limit := max(answerTime, s.plan.Params.Period)
 	ctx, cancel := context.WithTimeout(ctx, limit)
 	defer cancel()
-	if request.Exec != nil {
+	switch {
+	case request.Exec != nil:
 		answer, err = s.execute(ctx, request.Exec)
-	} else {
+	case request.TCP != "":
+		answer, err = s.exchange(ctx, &request)
+	default:
 		answer, err = s.fetch(ctx, &request)
 	}
 	if err != nil && errors.Is(ctx.Err(), context.DeadlineExceeded) {
 		return nil, fmt.Errorf("there was no whole answer in %s", limit)
 	}
+	if err == nil && q.Match != nil {
+		return narrow(answer, q.Match)
+	}
 	return answer, err
+}
+
+// exchange sends the body, says that no more will come, and reads until the node hangs up.
+func (s *subject) exchange(ctx context.Context, r *scenario.Request) ([]byte, error) {
+	where := show([]byte(r.TCP))
+	conn, err := s.on.Dial(ctx, s.node, r.TCP)
+	if err != nil {
+		return nil, fmt.Errorf("%s gave no answer: %s", where, show([]byte(err.Error())))
+	}
+	defer conn.Close()
+	defer context.AfterFunc(ctx, func() { conn.Close() })()
+	_, _ = io.WriteString(conn, r.Body) // a node may answer and hang up before it has read all
+	if half, ok := conn.(interface{ CloseWrite() error }); ok {
+		_ = half.CloseWrite()
+	}
+	var answer bounded
+	switch _, err := io.Copy(&answer, conn); {
+	case answer.full:
+		return nil, answer.refusal()
+	case err != nil:
+		return nil, fmt.Errorf("%s broke off after %s: %s", where, show(answer.data), show([]byte(err.Error())))
+	case len(answer.data) == 0:
+		return nil, fmt.Errorf("%s hung up without an answer", where)
+	}
+	return answer.data, nil
 }
 
 func (s *subject) fetch(ctx context.Context, r *scenario.Request) ([]byte, error) {

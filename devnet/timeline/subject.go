@@ -45,8 +45,8 @@ type process struct {
 	closing chan struct{} // the run is over
 	risen   chan struct{} // its head changed; closed after the last
 
-	answered bool
-	head     uint64
+	answered, leading bool
+	head              uint64
 }
 
 // A complaint is how a probe has been failing.
@@ -73,6 +73,9 @@ func (s *subject) note(p *process, seen record.Sighting) {
 	}
 	if seen.Kind == record.Head {
 		p.answered, p.head = true, seen.Height
+	}
+	if seen.Kind == record.Leads {
+		p.leading = seen.Leading
 	}
 	s.write(seen)
 }
@@ -232,9 +235,11 @@ func (s *subject) followLeader(p *process) {
 	ctx, cancel := p.untilClosing()
 	defer cancel()
 	known, led := false, false
-	for interval := 2 * s.interval(s.profile.Leader); p.rest(interval); {
+	interval := 2 * s.interval(s.profile.Leader)
+	for wait := time.Duration(0); p.rest(wait); {
+		wait = interval
 		if _, _, awake := s.state(); !awake || !s.hasAnswered(p) {
-			known = false
+			known, wait = false, interval/16 // load may be waiting for a leader
 			continue
 		}
 		leads, err := s.leads(ctx)
@@ -254,13 +259,22 @@ func (s *subject) hasAnswered(p *process) bool {
 	return p.answered
 }
 
+// takesLoad reports whether a node is one that its load probe is for.
+func (s *subject) takesLoad() bool {
+	s.mutex.Lock()
+	defer s.mutex.Unlock()
+	return s.profile.Load == nil || !s.profile.Load.ToLeader || s.process != nil && s.process.leading && !s.paused
+}
+
 func (s *subject) leads(ctx context.Context) (bool, error) {
 	q := s.profile.Leader
 	answer, err := s.ask(ctx, q, 0, 0)
-	if err != nil {
+	switch {
+	case q.Path == "" && (err == nil || errors.Is(err, errUnmatched)):
+		return err == nil, nil
+	case err != nil:
 		return false, err
-	}
-	if q.Equals == "" {
+	case q.Equals == "":
 		return pick(answer, q.Path, parseTruth)
 	}
 	leader, err := pick(answer, q.Path, parseText)

@@ -18,7 +18,7 @@ func init() {
 		logs := slices.Repeat([]matches{{unixMS: -never}}, len(j.plan.Nodes))
 		j.lines = append(j.lines, func(node int, line []byte) {
 			if e.All || e.Nodes.Has(node) {
-				logs[node].take(line, e.Matches)
+				logs[node].take(line, e.Matches, j.watches != nil)
 			}
 		})
 		return j.onStarted(func(q question) outcome { return j.logged(q, logs) })
@@ -32,7 +32,8 @@ type matches struct {
 	unixMS int64 // a line without a time stamp, such as a panic's, takes that of the line before
 }
 
-func (m *matches) take(line []byte, pattern *regexp.Regexp) {
+// take counts a line. The JSON around one that is wrapped is not the node's own text.
+func (m *matches) take(line []byte, pattern *regexp.Regexp, wrapped bool) {
 	var entry struct {
 		Message string    `json:"@message"`
 		Time    time.Time `json:"@timestamp"`
@@ -41,7 +42,7 @@ func (m *matches) take(line []byte, pattern *regexp.Regexp) {
 	if m.lines++; decoded && !entry.Time.IsZero() {
 		m.unixMS = entry.Time.UnixMilli()
 	}
-	if decoded && pattern.MatchString(entry.Message) || pattern.Match(line) {
+	if decoded && pattern.MatchString(entry.Message) || !wrapped && pattern.Match(line) {
 		m.times.add(m.unixMS, 0)
 	}
 }

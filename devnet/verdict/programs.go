@@ -25,6 +25,9 @@ func (j *judge) measurePrograms(s *Summary) {
 		if l := last(w.levels); l != nil && l.store == len(w.stores)-1 {
 			s.Nodes[n].FinalBlocks = asInt(l.height)
 		}
+		if failure, l := w.failed["head"], last(w.levels); l != nil && failure.AtMS > l.to && !w.halted(j.end) && w.silence(j.end) > j.slackMS() {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("%s gave no head after %s: %s", j.nodes[n].Name, clock(l.to), harmless(failure.Error)))
+		}
 	}
 	if s.Error == "" && !j.run.Interrupted {
 		s.Error = j.brokenProbe()
@@ -69,6 +72,10 @@ func (j *judge) brokenProbe() string {
 				continue
 			}
 			patience := max(j.plan.Recovery().Milliseconds(), j.slackMS())
+			// A devnet that was taken down at once may not have had its first election.
+			if early := j.run.OpenEnded && j.end < max(j.params.Horizon().Milliseconds(), 3*j.slackMS()); early && (probe == "load" || probe == "leader" && !failure.Answered) {
+				continue
+			}
 			if !anywhere || probe == "head" && w.silence(j.end) > patience || probe == "block" && !w.halted(j.end) && w.at(j.end-j.slackMS()) != nil {
 				return fmt.Sprintf("the %s probe never gave a value on %s: %s; check %s in the program's profile", probe, j.nodes[n].Name, harmless(failure.Error), probe)
 			}

@@ -70,7 +70,7 @@ func (o *occasion) Feed(e *record.Entry) {
 		return
 	case e.Log != nil:
 		line := matches{unixMS: -never}
-		if line.take(e.Log, o.e.Matches); line.times.length == 0 {
+		if line.take(e.Log, o.e.Matches, o.plan.OfPrograms()); line.times.length == 0 {
 			return
 		}
 		o.times = append(o.times, happening{ms: line.unixMS, node: e.Node})

@@ -18,6 +18,9 @@ import (
 
 // job returns a command as a node runs it.
 func (s *Stage) job(node int, argv []string) (keeper.Job, error) {
+	if err := s.unmoved(); err != nil {
+		return keeper.Job{}, err
+	}
 	program, facts := s.plan.Nodes[node].Program, s.Facts(node)
 	own, err := program.Env(facts)
 	dir := program.Dir

@@ -25,6 +25,7 @@ const (
 
 	commandTimeout = 10 * time.Minute // for each of setup and prepare
 	slowCommand    = 3 * time.Second
+	retryPause     = 100 * time.Millisecond
 )
 
 // setup is setup.json.
@@ -33,7 +34,10 @@ type setup struct {
 	Began   time.Time `json:"began"`
 	Dir     string    `json:"dir"`    // where the run directory was then
 	Shared  []string  `json:"shared"` // the directories that it made beside nodes
-	Done    bool      `json:"done"`
+	// Holders are the files and links, within Dir, in which its path was written down.
+	Holders   []string `json:"holders,omitzero"`
+	Done      bool     `json:"done"`
+	Initiated bool     `json:"initiated,omitzero"`
 }
 
 // readSetup returns the zero value for a directory that has not been set up.
@@ -69,23 +73,16 @@ func Clear(dir string) error {
 // setUp runs each program's setup, and then prepares the nodes in their order.
 // A devnet that resumes has done so, unless it was cut short.
 func (s *Stage) setUp(ctx context.Context) error {
-	dir, err := s.options.Claim.Path()
-	if err != nil {
-		return err
-	}
-	state, err := readSetup(dir)
+	state, err := readSetup(s.dir)
 	if s.born = state.Began; err != nil {
 		return err
 	}
 	if state.Done {
-		if state.Dir != dir && s.mayHoldPaths(dir) {
-			s.Warn("the nodes were set up in " + state.Dir + "; any path that setup, files or prepare wrote down still leads there")
-		}
-		return nil
+		return s.readdress(state)
 	}
 	ours := state.Version != 0
 	s.born = time.Now().UTC().Truncate(time.Second)
-	state = setup{Version: setupVersion, Began: s.born, Dir: dir}
+	state = setup{Version: setupVersion, Began: s.born, Dir: s.dir}
 	var firsts []int // a node of each program
 	seen := map[*scenario.Profile]bool{}
 	for i, n := range s.plan.Nodes {
@@ -99,11 +96,11 @@ func (s *Stage) setUp(ctx context.Context) error {
 		}
 		err = errors.Join(err, renew(f.Dir))
 	}
-	if err := errors.Join(err, record.WriteJSON(filepath.Join(dir, setupFile), state)); err != nil {
+	if err := errors.Join(err, s.saveSetup(state)); err != nil {
 		return err
 	}
 	for _, i := range firsts {
-		if err := s.runAll(ctx, i, "setup", s.plan.Nodes[i].Program.Setup); err != nil {
+		if err := s.runAll(ctx, i, "setup", s.plan.Nodes[i].Program.Setup, 0); err != nil {
 			return err
 		}
 	}
@@ -118,25 +115,41 @@ func (s *Stage) setUp(ctx context.Context) error {
 			return fmt.Errorf("%s: keeping its files for a wipe: %w", s.plan.Nodes[i].Name, err)
 		}
 	}
-	if dir, err = s.options.Claim.Path(); err != nil {
-		return err
-	}
-	state.Done = true
-	return record.WriteJSON(filepath.Join(dir, setupFile), state)
+	state.Holders, state.Done = holders(s.dir, append([]string{"nodes"}, state.Shared...)), true
+	return s.saveSetup(state)
 }
 
-// mayHoldPaths reports whether the nodes' files may name the run directory.
-func (s *Stage) mayHoldPaths(dir string) bool {
+// initiate runs each program's initiate beside its first running node, unless the devnet has done so before.
+func (s *Stage) initiate(ctx context.Context) error {
+	state, err := readSetup(s.dir)
+	if err != nil || state.Initiated {
+		return err
+	}
+	seen := map[*scenario.Profile]bool{}
 	for i, n := range s.plan.Nodes {
-		// What cannot be expanded now has done its work before.
-		setup, errSetup := n.Program.Setup(s.Facts(i))
-		prepare, errPrepare := n.Program.Prepare(s.Facts(i))
-		files, errFiles := n.Program.Files(s.Facts(i))
-		if len(setup)+len(prepare) > 0 || errors.Join(errSetup, errPrepare, errFiles) != nil || strings.Contains(fmt.Sprint(files), dir) {
-			return true
+		if seen[n.Program] || !s.Running(i) {
+			continue
+		}
+		seen[n.Program] = true
+		if err := s.runAll(ctx, i, "initiate", n.Program.Initiate, n.Program.Ready); err != nil {
+			return cmp.Or(s.Err(), fmt.Errorf("%s: %w", n.Name, err))
 		}
 	}
-	return false
+	for i, n := range s.plan.Nodes {
+		if commands, _ := n.Program.Initiate(s.Facts(i)); !seen[n.Program] && len(commands) > 0 {
+			s.Warn("the initiate of " + n.Name + " was not run, as no node of its program ran from the start")
+			return nil
+		}
+	}
+	state.Initiated = true
+	return s.saveSetup(state)
+}
+
+func (s *Stage) saveSetup(state setup) error {
+	if err := s.unmoved(); err != nil {
+		return err
+	}
+	return record.WriteJSON(filepath.Join(s.dir, setupFile), state)
 }
 
 func (s *Stage) prepare(ctx context.Context, node int) error {
@@ -155,27 +168,43 @@ func (s *Stage) prepare(ctx context.Context, node int) error {
 			return fmt.Errorf("files: %w", err)
 		}
 	}
-	return s.runAll(ctx, node, "prepare", program.Prepare)
+	return s.runAll(ctx, node, "prepare", program.Prepare, 0)
 }
 
-// runAll runs the commands of a key, one after the other.
-func (s *Stage) runAll(ctx context.Context, node int, key string, expand func(scenario.Facts) ([][]string, error)) error {
+// runAll runs the commands of a key, one after the other. One that fails is
+// repeated for as long as the patience lasts and its node runs.
+func (s *Stage) runAll(ctx context.Context, node int, key string, expand func(scenario.Facts) ([][]string, error), patience time.Duration) error {
 	commands, err := expand(s.Facts(node))
 	if err != nil {
 		return err
 	}
 	for _, argv := range commands {
-		var output supervisor.Tail
-		if err := s.await(ctx, key, func(ctx context.Context) error { return s.Output(ctx, node, argv, &output, &output) }); err != nil {
+		var output *supervisor.Tail
+		err := s.await(ctx, key, cmp.Or(patience, commandTimeout), func(ctx context.Context) (failure error) {
+			for {
+				said := new(supervisor.Tail)
+				err := s.Output(ctx, node, argv, said, said)
+				if failure == nil || err == nil || ctx.Err() == nil { // a try that was cut short tells less
+					failure, output = err, said
+				}
+				if err == nil || patience == 0 || ctx.Err() != nil {
+					return failure
+				}
+				if time.Sleep(retryPause); !s.Running(node) {
+					return fmt.Errorf("%w, and the node has exited", failure)
+				}
+			}
+		})
+		if err != nil {
 			return fmt.Errorf("%s failed: %.300s: %w. %s", key, commandLine(argv), err, output.Quote())
 		}
 	}
 	return nil
 }
 
-// await runs a command until it ends, its time is up, or the directory is gone.
-func (s *Stage) await(ctx context.Context, key string, run func(context.Context) error) error {
-	ctx, cancel := context.WithTimeoutCause(ctx, commandTimeout, fmt.Errorf("it did not end within %v", commandTimeout))
+// await runs a command until it ends, its time is up, or the devnet cannot go on.
+func (s *Stage) await(ctx context.Context, key string, limit time.Duration, run func(context.Context) error) error {
+	ctx, cancel := context.WithTimeoutCause(ctx, limit, fmt.Errorf("it did not end within %s", scenario.TimeOf(limit)))
 	defer cancel()
 	done := make(chan error)
 	go func() { done <- run(ctx) }()
@@ -183,12 +212,12 @@ func (s *Stage) await(ctx context.Context, key string, run func(context.Context)
 		select {
 		case err := <-done:
 			return err
-		case <-s.Lost():
+		case <-s.Failed():
 			cancel()
 			return cmp.Or(s.Err(), <-done)
 		case <-slow:
 			if s.options.Waiting != nil {
-				s.options.Waiting(fmt.Sprintf("waiting up to %v for %s to end", commandTimeout, key))
+				s.options.Waiting(fmt.Sprintf("waiting up to %s for %s to end", scenario.TimeOf(limit), key))
 			}
 		}
 	}

@@ -38,6 +38,7 @@ type Stage struct {
 	*supervisor.Supervisor
 	options Options
 	plan    *scenario.Plan
+	dir     string // the run directory, as the programs know it
 	home    string // where Options.Home was at first
 	keeper  *keeper.Keeper
 	members []*member
@@ -54,7 +55,6 @@ type Stage struct {
 // A member is one node over all its lives.
 type member struct {
 	facts  scenario.Facts
-	runDir string // that the facts are of
 	binary string // of its last life; empty for the plan's
 	ports  map[string]string
 	log    *log
@@ -65,10 +65,13 @@ type member struct {
 // prepare. It starts no node.
 func New(ctx context.Context, p *scenario.Plan, run *record.Run, options Options) (_ *Stage, err error) {
 	s := &Stage{options: options, plan: p, tallies: make([]link.Tally, len(p.Nodes))}
+	if s.dir, err = options.Claim.Path(); err != nil {
+		return nil, err
+	}
 	network := keeper.Network{Seed: p.Seed}
 	for i := range p.Nodes {
 		network.Addresses = append(network.Addresses, p.Address(i))
-		s.members = append(s.members, &member{past: run.Nodes[i].Tally})
+		s.members = append(s.members, &member{facts: p.Facts(i, s.dir), past: run.Nodes[i].Tally})
 	}
 	if s.keeper, err = keeper.Start(network); err != nil {
 		return nil, err
@@ -103,7 +106,7 @@ func (s *Stage) build(ctx context.Context, run *record.Run) error {
 	if err != nil {
 		return err
 	}
-	s.open = append(s.open, guests)
+	s.open = append(s.open, guests, watchMoves(s.dir, func() { _ = s.unmoved() }))
 	if err := s.setUp(ctx); err != nil {
 		return err
 	}
@@ -113,16 +116,9 @@ func (s *Stage) build(ctx context.Context, run *record.Run) error {
 
 // Facts returns what a node's templates are expanded over now. It is safe from any goroutine.
 func (s *Stage) Facts(node int) scenario.Facts {
-	dir, _ := s.options.Claim.Path() // if it is gone, the devnet is about to end
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	m := s.members[node]
-	if m.runDir != dir {
-		if node == 0 && m.runDir != "" {
-			s.Warn("the run directory was moved while the programs ran; each keeps the old paths until it restarts")
-		}
-		m.runDir, m.facts = dir, s.plan.Facts(node, dir)
-	}
 	f := m.facts
 	if f.Genesis = s.born; m.binary != "" {
 		f.Binary = m.binary
@@ -136,6 +132,9 @@ func (s *Stage) Launch(node int, l stage.Launch) {
 	s.members[node].binary = l.Binary
 	s.mu.Unlock()
 	s.Launching(node, func(dir string) error {
+		if err := s.unmoved(); err != nil {
+			return err
+		}
 		if l.Wipe {
 			if err := s.wipe(node, dir); err != nil {
 				return fmt.Errorf("wipe: %w", err)
@@ -171,9 +170,10 @@ func (s *Stage) Launch(node int, l stage.Launch) {
 	})
 }
 
-// Ready waits until the launched programs have been executed. When they can begin is for their probes to say.
-func (s *Stage) Ready(_ context.Context, waiting func(string)) error {
-	return s.Settle(func() error { return nil }, waiting)
+// Ready waits until the launched programs have been executed, and initiates them.
+// When they can begin is for their probes to say.
+func (s *Stage) Ready(ctx context.Context, waiting func(string)) error {
+	return s.Settle(func() error { return s.initiate(ctx) }, waiting)
 }
 
 // Dial makes a TCP connection from beside a node. It is safe from any goroutine.

@@ -43,15 +43,22 @@ func (s *Supervisor) watch() {
 	}
 }
 
-// abort kills every process, since none has anywhere left to write.
+// abort abandons the devnet, since no process has anywhere left to write.
 func (s *Supervisor) abort(cause error) {
-	s.stopExecs()
-	s.fail(cause)
+	s.Abandon(cause)
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if !closed(s.lost) {
 		close(s.lost)
 	}
+}
+
+// Abandon fails the devnet, and kills every process at once. It is safe from any goroutine.
+func (s *Supervisor) Abandon(cause error) {
+	s.stopExecs()
+	s.fail(cause)
+	s.mu.Lock()
+	defer s.mu.Unlock()
 	for _, m := range s.members {
 		if m.process != nil {
 			m.process.ordered.Store(true)
