@@ -21,15 +21,18 @@ const defaultRuns = 200
 func exploreCommand() *cli.Command {
 	return &cli.Command{
 		Name: "explore", Category: failures, ArgsUsage: "[SCENARIO]", Usage: "search seeds and fault schedules, and shrink what fails",
-		Description: examples("Adds random faults to the scenario, simulates each schedule, and checks the invariants and\nrecovery after the last fault. Exits 1 on a finding.",
-			"explore healthy --runs 1000", "explore healthy --set nodes=6 --set 'protocol.repairs=[]'", "explore --for 5m --shard 2/4"),
+		Description: examples("Adds random faults to the scenario, simulates each schedule, and checks the invariants and\nrecovery after the last fault. Exits 1 on a finding. With --real, and always for programs, it runs\nreal processes, and repeats a failure to see how often it recurs.",
+			"explore healthy --runs 1000", "explore healthy --set nodes=6 --set 'protocol.repairs=[]'", "explore --for 5m --shard 2/4",
+			"explore etcd-isolated --runs 10 --shrink-for 5m"),
 		Flags: scenarioFlags(
-			countFlag("runs", 0, "try `N` schedules, over all shards", fmt.Sprint(defaultRuns, ", or no limit with --for")),
+			countFlag("runs", 0, "try `N` schedules, over all shards", fmt.Sprint(defaultRuns, ", ", defaultRealRuns, " on real processes, or no limit with --for")),
 			timeFlag("for", 0, "stop after this `TIME`", "no limit"),
 			&cli.StringFlag{Name: "out", Value: filepath.Join(record.Home, "explore"), Usage: "write the shrunk scenarios to `DIR`"},
 			&cli.StringFlag{Name: "shard", Value: "1/1", Usage: "take part `I/N` of the schedules, counted from 0 or from 1"},
 			countFlag("max-failures", 3, "stop after `N` findings", ""),
-			&cli.BoolFlag{Name: "outside", Usage: "also try schedules outside the safety envelope"}),
+			&cli.BoolFlag{Name: "outside", Usage: "also try schedules outside the safety envelope"},
+			&cli.BoolFlag{Name: "real", Usage: "run real processes in place of the simulator"},
+			timeFlag("shrink-for", defaultShrinking, "on real processes, shrink the findings for at most this `TIME`", "3m")),
 		BashComplete: completeFixtures, Action: with(0, 1, search),
 	}
 }
@@ -39,6 +42,10 @@ type exploration struct {
 	SeedText string    `json:"seed_text"`
 	Runs     int       `json:"runs"`
 	Failures []failure `json:"failures"`
+
+	Real        bool      `json:"real,omitzero"`
+	Unconfirmed []failure `json:"unconfirmed,omitzero"`
+	Unjudged    int       `json:"unjudged,omitzero"` // schedules besides Runs, which ended in an error
 }
 
 type failure struct {
@@ -48,6 +55,14 @@ type failure struct {
 	Detail   string `json:"detail"`
 	Faults   int    `json:"faults"`
 	Inside   bool   `json:"inside_envelope"`
+	*recurrence
+}
+
+// A recurrence is what a failure on real processes has besides.
+type recurrence struct {
+	Dir      string `json:"dir"`
+	Repeats  int    `json:"repeats"`
+	Recurred int    `json:"recurred"`
 }
 
 func searchOptions(c *cli.Context) (o explore.Options, err error) {
@@ -75,6 +90,13 @@ func search(c *cli.Context, ui *console) error {
 	if err != nil {
 		return err
 	}
+	processes := c.Bool("real") || plan.OfPrograms()
+	if !processes && c.IsSet("shrink-for") {
+		return badInputf("--shrink-for bounds a search on real processes; add --real, or leave it out")
+	}
+	if processes && !c.IsSet("runs") && !c.IsSet("for") {
+		options.Runs = defaultRealRuns
+	}
 	began, redraw, due := time.Now(), every(100*time.Millisecond), every(10*time.Second)
 	options.Progress = func(runs, failures int) {
 		done := 0.0
@@ -90,17 +112,21 @@ func search(c *cli.Context, ui *console) error {
 			ui.notef("%s, %s", plural(runs, "schedule"), plural(failures, "failure"))
 		}
 	}
+	e := exploration{Seed: plan.Seed, SeedText: fmt.Sprint(plan.Seed), Failures: []failure{}}
+	if processes {
+		return searchReal(c, ui, s, e, options)
+	}
 	found, err := explore.Search(c.Context, s, options)
 	if err != nil {
 		return badInput(err)
 	}
-	e := exploration{Seed: plan.Seed, SeedText: fmt.Sprint(plan.Seed), Runs: found.Runs, Failures: []failure{}}
+	e.Runs = found.Runs
 	for _, f := range found.Findings {
 		path, err := saveFinding(c.String("out"), f)
 		if err != nil {
 			return err
 		}
-		e.Failures = append(e.Failures, failure{path, f.Run, f.Check.Name, f.Check.Detail, len(f.Scenario.Faults), f.Inside})
+		e.Failures = append(e.Failures, failure{path, f.Run, f.Check.Name, f.Check.Detail, len(f.Scenario.Faults), f.Inside, nil})
 	}
 	err = result(ui, e, func() {
 		for i, f := range e.Failures {
@@ -119,7 +145,7 @@ func search(c *cli.Context, ui *console) error {
 }
 
 // saveFinding names the file for its contents, so that it never replaces another finding.
-func saveFinding(dir string, f explore.Finding) (string, error) {
+func saveFinding(dir string, f explore.Finding, notes ...string) (string, error) {
 	text, err := scenario.Marshal(f.Scenario)
 	if err == nil {
 		err = os.MkdirAll(dir, 0o755)
@@ -129,5 +155,8 @@ func saveFinding(dir string, f explore.Finding) (string, error) {
 	}
 	path := filepath.Join(dir, fmt.Sprintf("failure-%d-%08x.yaml", f.Run, crc32.ChecksumIEEE(text)))
 	header := fmt.Sprintf("# Found by cliquenet explore. It fails %s:\n# %s\n", f.Check.Name, strings.ReplaceAll(harmless(f.Check.Detail), "\n", " "))
+	for _, note := range notes {
+		header += "# " + note + "\n"
+	}
 	return path, os.WriteFile(path, append([]byte(header), text...), 0o644)
 }
