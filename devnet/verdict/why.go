@@ -242,7 +242,8 @@ func (j *judge) nameFaults(faults []int) string {
 	var names []string
 	for _, i := range faults {
 		w, _ := j.inForce(i)
-		names = append(names, fmt.Sprintf("fault %d (%s at %s)", i+1, j.plan.Faults[i].Kind, clock(w.from)))
+		what := strings.TrimSpace(string(j.plan.Faults[i].Kind) + " " + j.plan.Faults[i].Name)
+		names = append(names, fmt.Sprintf("fault %d (%s at %s)", i+1, what, clock(w.from)))
 	}
 	if len(names) == 2 {
 		return names[0] + " and " + names[1]

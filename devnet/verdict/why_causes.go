@@ -3,6 +3,7 @@ package verdict
 import (
 	"cmp"
 	"fmt"
+	"math/bits"
 	"slices"
 	"time"
 
@@ -168,8 +169,12 @@ func (q *inquiry) lostVote(s *slotStory, v act, maybe bool) (cause, bool) {
 	if v.atMS > s.startMS+period {
 		return q.silence(s, []int{v.node}, faults.Late), true
 	}
+	left := s.startMS + period - max(v.atMS, s.startMS)
 	// The search for routes starts from the witness, so that it serves all votes.
-	c, lost := q.hindered(s, route{node: q.witness, inward: true, maybe: maybe}, v.node, s.startMS+period-max(v.atMS, s.startMS))
+	c, lost := q.hindered(s, route{node: q.witness, inward: true, of: topology.Endorsements, maybe: maybe}, v.node, left)
+	if !lost && maybe && !q.plan.Network.Neighbours[v.node].Has(q.witness) { // a relay sends a certificate in place of its votes
+		c, lost = q.hindered(s, route{node: q.witness, inward: true, of: topology.Certificates, maybe: true}, v.node, left)
+	}
 	if !lost && maybe {
 		return q.heldUp(s, q.witness, q.slowDisk(), 0.25, q.params.Period/2)
 	}
@@ -206,7 +211,7 @@ func (q *inquiry) missedBlock(s *slotStory, block *act, node int) cause {
 		if timely {
 			break
 		}
-		if c, ok := q.hindered(s, route{node: block.node, maybe: maybe}, node, s.startMS+half.Milliseconds()-max(block.atMS, s.startMS)); ok {
+		if c, ok := q.hindered(s, route{node: block.node, of: topology.Blocks, maybe: maybe}, node, s.startMS+half.Milliseconds()-max(block.atMS, s.startMS)); ok {
 			c.how = "left without the block, being " + c.how
 			return c
 		}
@@ -219,8 +224,11 @@ func (q *inquiry) missedBlock(s *slotStory, block *act, node int) cause {
 	}
 	// A producer that hears too little builds on old parents, and its block conflicts with the rest.
 	for _, maybe := range []bool{false, true} {
-		for _, blocks := range []bool{false, true} {
-			if c, ok := q.hindered(s, route{node: block.node, inward: true, blocks: blocks, maybe: maybe}, node, q.params.Period.Milliseconds()); ok && timely {
+		for _, of := range []topology.Traffic{topology.Endorsements, topology.Blocks} {
+			if !timely {
+				break
+			}
+			if c, ok := q.hindered(s, route{node: block.node, inward: true, of: of, maybe: maybe}, node, q.params.Period.Milliseconds()); ok {
 				return cause{how: "on another branch than the producer, which was " + c.how, faults: c.faults}
 			}
 		}
@@ -228,22 +236,27 @@ func (q *inquiry) missedBlock(s *slotStory, block *act, node int) cause {
 	if timely {
 		return unexplained("endorsing another block, though the slot's own had come")
 	}
+	// A block waits for its parents, and they for their certificates.
+	for _, of := range []topology.Traffic{topology.Sync, topology.Certificates} {
+		if c, ok := q.hindered(s, route{node: block.node, of: of}, node, q.params.Horizon().Milliseconds()); ok {
+			return cause{how: "unable to catch up, being " + c.how, faults: c.faults}
+		}
+	}
 	return unexplained("without the block at its deadline")
 }
 
-// A route is the ways that votes or blocks take from a node, or to it.
+// A route is the ways that one kind of message takes from a node, or to it.
 type route struct {
 	node   int
 	inward bool
-	blocks bool
+	of     topology.Traffic
 	maybe  bool   // count what only may stop a message: loss, jitter and queues
 	faults string // in force
 }
 
 // hindered tells what made a route to another node take longer than some time.
 func (q *inquiry) hindered(s *slotStory, r route, other int, ms int64) (cause, bool) {
-	r.blocks = r.blocks || !r.inward
-	state := q.during(s)
+	state := q.during(s).Of(r.of)
 	guilty, ok := blamed(state, func(s *faults.State) bool { return q.travel(s, r)[other] > ms })
 	if !ok {
 		return cause{}, false
@@ -253,6 +266,9 @@ func (q *inquiry) hindered(s *slotStory, r route, other int, ms int64) (cause, b
 		if c.how = "cut off"; r.maybe {
 			c.how = "kept behind lossy or narrow links"
 		}
+	}
+	if slices.ContainsFunc(guilty, func(i int) bool { return q.plan.Faults[i].Change.Only != 0 }) {
+		c.how += fmt.Sprintf(", for %s,", topology.TrafficNames()[bits.TrailingZeros8(uint8(r.of))])
 	}
 	if len(guilty) == 0 {
 		c.how += " by the topology itself"

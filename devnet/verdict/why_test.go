@@ -5,6 +5,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 )
@@ -13,12 +14,15 @@ import (
 // played with some innocent faults before its own, which must go unnamed.
 func TestAStallIsExplained(t *testing.T) {
 	const innocent = `{at: 1s, link: {between: [all, all], delay: 20ms, loss: 2%}}, {at: 1s, for: 1s, crash: n-2}, {at: 2s, skew: {node: n-3, by: 10ms}},
-		{at: 2s, disk: {node: n-2, delay: 1ms}}, {at: 2s, byzantine: {node: n-6, does: [censor]}}, `
+		{at: 2s, disk: {node: n-2, delay: 1ms}}, {at: 2s, byzantine: {node: n-6, does: [censor]}},
+		{at: 2s, cut: {from: all, to: all, only: [operations]}}, `
 	for _, c := range []struct{ name, fault, more, want string }{
 		{"crash", "crash: [n-4, n-5, n-6]", "", `at most \d+ of 100 seats reached n-1 in time, where Q is 67: n-4, n-5, n-6 \(\d+ seats\) were crashed by GUILTY`},
 		{"pause", "pause: [n-4, n-5, n-6]", "", `n-4, n-5, n-6 \(\d+ seats\) were paused by GUILTY`},
 		{"partition", "partition: [[n-1, n-2, n-3]]", "", `n-4, n-5, n-6 \(\d+ seats\) were cut off by GUILTY`},
 		{"one way", "cut: {from: all, to: n-1}", "", `were cut off by GUILTY`},
+		{"votes filtered", "cut: {from: all, to: all, only: [endorsements]}", "", `were cut off, for endorsements, by GUILTY`},
+		{"blocks filtered", "cut: {from: all, to: all, only: [blocks, sync]}", "", `left without the block, being cut off, for blocks, by GUILTY`},
 		{"delay", "link: {between: [all, all], delay: 1500ms}", "", `made late by GUILTY`},
 		{"loss", "link: {between: [all, all], loss: 95%}", "", `lossy or narrow links by GUILTY`},
 		{"bandwidth", "link: {between: [all, all], bandwidth: 1kbit}", "", `lossy or narrow links by GUILTY`},
@@ -38,7 +42,7 @@ func TestAStallIsExplained(t *testing.T) {
 				t.Parallel()
 				guilty := `fault 1 \(\w+ at 5s\)`
 				if others != "" {
-					guilty = `fault 6 \(\w+ at 5s\)`
+					guilty = `fault 7 \(\w+ at 5s\)`
 				}
 				check := advancesOf(t, c.more+"\nfaults: ["+others+"{at: 5s, "+c.fault+"}]")
 				unnamed := regexp.MustCompile(guilty).ReplaceAllString(check.Detail, "")
@@ -75,6 +79,30 @@ func TestOnlyWhatMadeTheDifferenceIsBlamed(t *testing.T) {
 			}
 			t.Log(detail)
 		})
+	}
+}
+
+func TestAProgramsStallTellsWhoCouldReachWhom(t *testing.T) {
+	for faults, want := range map[string]string{
+		"{at: 1s, for: 1s, pause: n-2}, {at: 5s, crash: n-4}, {at: 12s, partition: [[n-1]]}": "from 12s to 40s, fault 2 (crash at 5s) and fault 3 (partition at 12s) were in force. " +
+			"A quorum is over 66.7%: n-1 (25% of the stake) was on its own; n-2, n-3 (50% of the stake) could reach each other; n-4 was crashed",
+		"{at: 5s, cut: {from: n-1, to: all}}": "n-1 (25% of the stake) could hear n-2, n-3, n-4 and send to nobody",
+		"{at: 1s, for: 2s, pause: n-2}":       "from 10s to 40s no fault was in force; the last, fault 1 (pause at 1s), had ended at 3s",
+	} {
+		s, err := scenario.Parse("why.yaml", []byte(`{nodes: [{name: n, count: 4, program: {command: [node], head: {http: "http://x/", height: h}}}],
+			duration: 40s, expect: [{advances: n-1, from: 10s}], faults: [`+faults+`]}`))
+		if err != nil {
+			t.Fatal(err)
+		}
+		plan, err := scenario.Resolve(s)
+		if err != nil {
+			t.Fatal(err)
+		}
+		stuck := record.Track{Sightings: sighted{head: during(5000, never, stuckAt(5))}.sightings(false)}
+		check := last(Judge(plan, &record.Run{EndMS: 40_000, Nodes: make([]record.Node, 4), Tape: record.Tape{stuck, stuck, stuck, stuck}}).Checks)
+		if !strings.Contains(check.Detail, want) || check.AtMS < 10_000 {
+			t.Errorf("got %+v\nwant %s", check, want)
+		}
 	}
 }
 

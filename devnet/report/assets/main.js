@@ -37,6 +37,7 @@ addEventListener('DOMContentLoaded', () => {
   for (const part of document.querySelectorAll(first.programs ? '.validators' : '.programs')) part.remove();
   byId('page').hidden = false;
   load(first);
+  if (first.programs && first.moments[0].label === 'stall') chooseTime(first.moments[0].from);
   kind().watch();
   watchLogs();
   byId('topology-fault').addEventListener('change', drawTopology);
