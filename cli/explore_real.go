@@ -94,7 +94,7 @@ func searchReal(c *cli.Context, ui *console, s *scenario.Scenario, e exploration
 	e.Failures, e.Unconfirmed = save(found.Findings), save(found.Unconfirmed)
 	err = errors.Join(err, saving, result(ui, e, func() {
 		show := func(f failure) {
-			ui.printf("      %s; a failing run is in %s", recurred(f.Recurred, f.Repeats), record.Quote(f.Dir))
+			ui.printf("      it %s; a failing run is in %s", recurred(f.Recurred, f.Repeats), record.Quote(f.Dir))
 			ui.printf("      cliquenet run %s", record.Quote(f.Scenario))
 		}
 		for i, f := range e.Failures {
@@ -123,5 +123,8 @@ func searchReal(c *cli.Context, ui *console, s *scenario.Scenario, e exploration
 }
 
 func recurred(times, repeats int) string {
+	if repeats == 0 {
+		return "was not repeated"
+	}
 	return fmt.Sprintf("failed again in %d of %s", times, plural(repeats, "repeat"))
 }

@@ -182,6 +182,9 @@ func failures(s *scenario.Scenario, summary *verdict.Summary) []verdict.Check {
 // play runs a scenario once there is room. Its error says why there is no verdict. An overloaded
 // run makes the others fewer, and is run again.
 func (r *realSearch) play(ctx context.Context, s *scenario.Scenario) (*verdict.Summary, string, error) {
+	if ctx.Err() != nil {
+		return nil, "", ctx.Err()
+	}
 	select {
 	case <-r.places:
 	case <-ctx.Done():
@@ -216,8 +219,8 @@ func (r *realSearch) try(ctx context.Context, n int, s *scenario.Scenario, _ *sc
 	var f Recurrence
 	if err == nil && len(failures(s, summary)) > 0 {
 		f = Recurrence{Finding: Finding{Run: n, Check: failures(s, summary)[0], Inside: summary.Envelope.Inside, Drawn: len(s.Faults), Scenario: s}, Dir: dir}
-		r.note("schedule %d failed %s; running it again", n, f.Check.Name)
-		for f.Repeats < repeats && f.Recurred == 0 {
+		r.note("schedule %d failed %s", n, f.Check.Name)
+		for !proven(f.Check) && f.Repeats < repeats && f.Recurred == 0 {
 			if !r.repeat(ctx, &f, 1) {
 				break
 			}

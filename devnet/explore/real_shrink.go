@@ -1,6 +1,7 @@
 package explore
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -22,7 +23,7 @@ func (r *realSearch) shrinkAll(ctx context.Context, findings []Recurrence) {
 			for ; ; best-- {
 				f := &steps[best]
 				r.repeat(ctx, f, repeats-f.Repeats)
-				if best == 0 || f.Recurred > 0 || ctx.Err() != nil && proven(f.Check) {
+				if best == 0 || f.Recurred > 0 || ctx.Err() != nil {
 					break
 				}
 			}
@@ -38,8 +39,8 @@ func (r *realSearch) shrinkAll(ctx context.Context, findings []Recurrence) {
 // descend returns a finding, and then each simpler one that failed the same check.
 func (r *realSearch) descend(ctx context.Context, f Recurrence, abreast int) []Recurrence {
 	steps, tried := []Recurrence{f}, map[string]bool{}
-	// What does not fail every time gets as many chances as it took to recur.
-	chances := min(max(f.Repeats, 1), 3)
+	// It may not fail every time. It gets as many chances as it took to recur, or two if that is unknown.
+	chances := min(cmp.Or(f.Repeats, 2), 3)
 	for ctx.Err() == nil {
 		from := steps[len(steps)-1].Finding
 		var batch []*scenario.Scenario
@@ -59,17 +60,17 @@ func (r *realSearch) descend(ctx context.Context, f Recurrence, abreast int) []R
 		if len(batch) == 0 {
 			break
 		}
-		failed := make([]*Recurrence, len(batch))
-		var all sync.WaitGroup
-		for i, s := range batch {
-			all.Go(func() {
-				for try := 0; try < chances && failed[i] == nil; try++ {
-					failed[i], _ = r.fails(ctx, s, from)
-				}
-			})
+		var failed []*Recurrence
+		for try := 0; try < chances && len(failed) == 0; try++ {
+			failed = make([]*Recurrence, len(batch))
+			var all sync.WaitGroup
+			for i, s := range batch {
+				all.Go(func() { failed[i], _ = r.fails(ctx, s, from) })
+			}
+			all.Wait()
+			failed = slices.DeleteFunc(failed, func(f *Recurrence) bool { return f == nil })
 		}
-		all.Wait()
-		if failed = slices.DeleteFunc(failed, func(f *Recurrence) bool { return f == nil }); len(failed) > 0 {
+		if len(failed) > 0 {
 			steps = append(steps, *failed[0])
 			if was, is := len(from.Scenario.Faults), len(failed[0].Scenario.Faults); is < was {
 				r.note("schedule %d still fails with %d of its %d faults", f.Run, is, f.Drawn)

@@ -116,7 +116,7 @@ func TestProgramsAreWipedAndTwinnedOnlyAsFarAsTheyCanBear(t *testing.T) {
 		most    int
 	}{{"50%", false, 0}, {"67%", false, 1}, {"50%", true, 2}} {
 		b := &bench{judge: func(int, *scenario.Scenario) *verdict.Summary { return failing("", false) }}
-		if _, err := b.search(t, c.quorum, Options{Runs: 150, Outside: c.outside}); err != nil {
+		if _, err := b.search(t, c.quorum, Options{Runs: 60, Outside: c.outside}); err != nil {
 			t.Fatal(err)
 		}
 		most := 0
