@@ -40,7 +40,7 @@ func TestStories(t *testing.T) {
 
 // These take half a minute. Subtests queue behind all other tests, and the
 // package would end by waiting for these alone, so they share one early turn.
-var longStories = []string{storyDir + "/doc_readme.txtar", storyDir + "/doc_guide.txtar", storyDir + "/doc_overrides.txtar", storyDir + "/doc_cometbft.txtar", storyDir + "/doc_own_node.txtar"}
+var longStories = []string{storyDir + "/doc_readme.txtar", storyDir + "/doc_guide.txtar", storyDir + "/doc_overrides.txtar", storyDir + "/doc_cometbft.txtar", storyDir + "/doc_own_node.txtar", storyDir + "/explore_real.txtar"}
 
 func TestLongStories(t *testing.T) {
 	t.Parallel()
