@@ -67,6 +67,7 @@ func TestEachStepIsHeldAgainstTheRules(t *testing.T) {
 		{evidence.StepRested, func(s *step) { s.Count = 0 }, "conduct", "in its database"},
 		{evidence.StepRested, func(s *step) { s.Wait += time.Second }, "conduct", "went to sleep"},
 		{evidence.StepSent, withhold(func(m *chain.Message) { m.Blocks = nil }), "conduct", "did not pass on block"},
+		{evidence.StepSent, withhold(func(m *chain.Message) { m.Operations = nil }), "conduct", "did not pass on operation"},
 		{evidence.StepSent, withhold(func(m *chain.Message) { m.Heads = nil }), "conduct", "has not sent its heads"},
 	} {
 		x.run.Tape[0].Exhibits = sound

@@ -72,7 +72,7 @@ func (n *Node) allExecuted() {
 
 // least returns a balance and a stake that a key has at least, in the node's ledger.
 func (n *Node) least(key chain.PublicKey) (balance, stake uint64) {
-	if n.Reports[Execution].Unjudged > 0 {
+	if n.Abandoned+n.Reports[Execution].Unjudged > 0 { // it may have executed what no shadow saw
 		return 0, 0
 	}
 	balance, stake = n.genesis.Least(key)

@@ -38,6 +38,7 @@ type hearing struct {
 	proofs   []chain.Offence // that it holds
 	punished map[chain.Offence]bool
 	pool     map[chain.ID]*chain.Operation // some of those that it holds
+	unpooled map[chain.ID]bool             // others that it heard, and may hold
 	done     map[chain.ID]uint32           // operations executed in this life, with their expiry
 	received int                           // operations, by size, until they may have filled its pool
 	tidied   chain.Slot
@@ -63,7 +64,7 @@ type tally struct {
 
 func (n *Node) newHearing() hearing {
 	return hearing{
-		slots: map[chain.Slot]*slotNotes{}, earlier: n.latest,
+		slots: map[chain.Slot]*slotNotes{}, earlier: n.latest, unpooled: map[chain.ID]bool{},
 		punished: map[chain.Offence]bool{}, pool: map[chain.ID]*chain.Operation{}, done: map[chain.ID]uint32{},
 	}
 }
@@ -131,7 +132,7 @@ func (n *Node) heard(msg *chain.Message, from int) {
 		n.heardProof(p)
 	}
 	for _, o := range msg.Operations {
-		n.heardOperation(o)
+		n.heardOperation(o, from < 0)
 	}
 	if from < 0 {
 		return
@@ -249,13 +250,19 @@ func (n *Node) heardProof(p *chain.Proof) {
 	}
 }
 
-func (n *Node) heardOperation(o *chain.Operation) {
+func (n *Node) heardOperation(o *chain.Operation, own bool) {
 	if _, spent := n.spent.operations[o.ID]; spent || n.pool[o.ID] != nil || n.received > crowdedPool {
 		return
 	}
 	n.received += 1 + len(o.Encode())/2048
 	if balance, _ := n.least(o.Sender); o.Check() == nil && n.live(o, n.current.Period()) && uint64(o.Expiry) >= n.highest.Period() && balance >= max(o.Fee, 1) {
 		n.pool[o.ID] = o
+		// One at a time is enough to show that a client's operations leave the node.
+		if own && !n.unpooled[o.ID] && !slices.ContainsFunc(n.debts, func(d debt) bool { return d.kind == anOperation }) {
+			n.owe(item{kind: anOperation, block: chain.Ref{ID: o.ID}}, true, n.params.Period/20)
+		}
+	} else {
+		n.unpooled[o.ID] = true
 	}
 	if n.received > crowdedPool {
 		clear(n.pool)

@@ -23,6 +23,7 @@ const (
 	aVote
 	aCertificate
 	aProof
+	anOperation
 	request
 	answer
 	page
@@ -46,6 +47,8 @@ func (i *item) String() string {
 		return fmt.Sprint("pass on the certificate of slot ", i.slot)
 	case aProof:
 		return fmt.Sprint("pass on a proof for slot ", i.slot)
+	case anOperation:
+		return "pass on operation " + i.block.ID.Short()
 	case request:
 		return fmt.Sprint("ask for block ", i.block)
 	case answer:
@@ -67,6 +70,8 @@ func (i *item) in(msg *chain.Message, stored int) bool {
 		return slices.ContainsFunc(msg.Certificates, certificate)
 	case aProof:
 		return slices.ContainsFunc(msg.Proofs, func(p *chain.Proof) bool { return p.Slot == i.slot && p.Signer == i.signer })
+	case anOperation:
+		return slices.ContainsFunc(msg.Operations, func(o *chain.Operation) bool { return o.ID == i.block.ID })
 	case request:
 		return slices.Contains(msg.Requests, i.block)
 	case answer:
