@@ -38,11 +38,11 @@ func (n *Node) restored(body *chain.Block, standing int) {
 		n.breach(ForkChoice, "restored block %s, which is in no thread", body.Ref())
 		return
 	}
-	switch b := n.hold(body); {
-	case standing == evidence.StandsFinal:
+	switch b := n.hold(body); standing {
+	case evidence.StandsFinal:
 		n.appendFinal(b)
 		n.enqueue(body)
-	case standing == evidence.StandsLapsed:
+	case evidence.StandsLapsed:
 		b.lapsed = true
 	default:
 		n.unplaced = append(n.unplaced, b)
