@@ -223,7 +223,7 @@ func TestDeliberateBugsAreFound(t *testing.T) {
 		t.Skip("it builds the program three times")
 	}
 	for name, bug := range map[string]struct{ file, right, wrong, check string }{
-		"no threshold":                    {"rules.go", "return seats >= m.params.Threshold", "return seats > 0", "agreement"},
+		"no threshold":                    {"rules.go", "return seats >= m.params.Threshold", "return seats > 0", "validity"},
 		"the signing record is not saved": {"acting.go", "m.out.Signed = slices.Clone(m.signed)", "m.out.Signed = make(SigningRecord, len(m.signed))", "conduct"},
 		"certificates are not restored":   {"restore.go", "m.keep(e, r.Certificate)", "", "progress"},
 	} {
