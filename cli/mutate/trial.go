@@ -67,7 +67,7 @@ func (d *decisions) Feed(e *record.Entry) {
 	sum := uint64(e.Node + 1)
 	mix := func(v uint64) { sum = (sum ^ v ^ sum>>32) * 0x9e3779b97f4a7c15 }
 	if e.Final != nil {
-		mix(binary.BigEndian.Uint64(e.Final.Block.ID[:]))
+		mix(binary.BigEndian.Uint64(e.Final.ID[:]))
 	} else if kind := slices.Index(decisive, e.Event.Kind); kind >= 0 {
 		mix(uint64(kind)<<56 ^ uint64(e.Event.Slot))
 		if mix(binary.BigEndian.Uint64(e.Event.ID[:])); e.Event.Ledger != nil {

@@ -61,7 +61,7 @@ func (b *base) schedule(n int, l *lineage) (t *draft, plan *scenario.Plan, err e
 	mutated := len(l.kept) > 0 && d.Chance(mutatedPercent)
 	for i := range maxDraws {
 		if mutated && i < maxDraws/10 {
-			t, err = l.mutate(d.Random, len(b.scenario.Faults)), nil
+			t = l.mutate(d.Random, len(b.scenario.Faults))
 		} else if t, err = b.draw(d.Random); err != nil {
 			continue // a dial does not go with the rest of the scenario
 		}

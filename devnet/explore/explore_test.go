@@ -145,7 +145,8 @@ func TestEveryShardGetsItsLineages(t *testing.T) {
 	for _, shards := range []int{1, 4, 7, 59, 61, 200} {
 		for _, shard := range []int{0, shards / 2, shards - 1} {
 			want := 5 * stride * generations
-			for ; lineageOf(want)%shards != shard; want++ {
+			for lineageOf(want)%shards != shard {
+				want++
 			}
 			for n := want; n >= 0; n-- {
 				if lineageOf(n)%shards == shard {
