@@ -33,15 +33,15 @@ const (
 // NodeDir returns the directory that holds a node's files.
 func NodeDir(dir, name string) string { return filepath.Join(dir, "nodes", name) }
 
-// asideName returns what a node's nth wipe, counted from 1, calls its final.jsonl.
-func asideName(n int) string { return fmt.Sprintf("final.%d.jsonl", n) }
+// AsideName returns what a node's nth wipe, counted from 1, calls its final.jsonl.
+func AsideName(n int) string { return fmt.Sprintf("final.%d.jsonl", n) }
 
 // SetAside records a wipe of a stopped node: it renames final.jsonl to the
 // first free name of final.1.jsonl, final.2.jsonl and so on. Without a
 // final.jsonl it leaves an empty file there, so that the files count the wipes.
 func SetAside(nodeDir string) error {
 	for n := 1; ; n++ {
-		path := filepath.Join(nodeDir, asideName(n))
+		path := filepath.Join(nodeDir, AsideName(n))
 		if _, err := os.Stat(path); err == nil {
 			continue
 		} else if !errors.Is(err, fs.ErrNotExist) {

@@ -62,7 +62,7 @@ type Reader struct {
 func (r *Run) Reader(node int) *Reader {
 	return &Reader{
 		dir: NodeDir(r.Dir, r.Nodes[node].Name), decoder: decoder{},
-		finals: lines{name: FinalFile, aside: asideName(1)}, events: lines{name: EventsFile}, log: lines{name: LogFile},
+		finals: lines{name: FinalFile, aside: AsideName(1)}, events: lines{name: EventsFile}, log: lines{name: LogFile},
 		sightings: lines{name: SightingsFile},
 	}
 }
@@ -85,7 +85,7 @@ func (r *Reader) Final() (*evidence.Final, error) {
 			return f, err
 		}
 		r.Wipes++
-		r.finals = lines{name: FinalFile, aside: asideName(r.Wipes + 1)}
+		r.finals = lines{name: FinalFile, aside: AsideName(r.Wipes + 1)}
 	}
 }
 

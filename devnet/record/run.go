@@ -39,6 +39,8 @@ type Run struct {
 	// Unfinished is set while the devnet runs, and stays if its supervisor is killed.
 	Unfinished bool   `json:"unfinished,omitzero"`
 	Error      string `json:"error,omitzero"` // why the devnet could not go on
+	// Incomplete is set if that was the loss of a pod, and with it the end of some nodes' files.
+	Incomplete bool `json:"incomplete,omitzero"`
 	// Unannounced is set if it ended by itself, until a down has told of that.
 	Unannounced bool      `json:"unannounced,omitzero"`
 	Warnings    []string  `json:"warnings,omitzero"` // for the summary
@@ -97,10 +99,27 @@ type Node struct {
 	Exits  []Exit `json:"exits,omitzero"`   // those that nobody ordered
 	LogCut bool   `json:"log_cut,omitzero"` // a program printed more than its log keeps
 
+	// On a cluster, where it ran.
+	Host  string `json:"host,omitzero"` // the worker
+	Pod   string `json:"pod,omitzero"`
+	Clock *Clock `json:"clock,omitzero"`
+
 	// What entries cannot tell is set once they have been fed.
 	Wipes       int   `json:"-"` // and so the number of its last database, which may be empty
 	ExhibitsErr error `json:"-"` // ErrNoExhibits, or why they could not be read to their end
 	LogErr      error `json:"-"` // why its log could not be read to its end
+}
+
+// A Clock says how far a pod's clock was ahead of the supervisor's.
+type Clock struct {
+	Start Offset  `json:"start"`
+	End   *Offset `json:"end,omitzero"` // nil until the pod has seen the run out
+}
+
+// An Offset is one measurement, which is off by at most half the round trip.
+type Offset struct {
+	AheadUS     int64 `json:"ahead_us"`
+	RoundTripUS int64 `json:"round_trip_us"`
 }
 
 // Exit is a process that ended by itself.

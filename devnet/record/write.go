@@ -112,7 +112,7 @@ func (w *Writer) Close(run *Run) error {
 func (w *Writer) wipe(n *nodeFiles, wipes int) {
 	for ; n.wipes < wipes; n.wipes++ {
 		w.flush(&n.finals)
-		w.note(w.root.Rename(n.finals.path, filepath.Join(filepath.Dir(n.finals.path), asideName(n.wipes+1))))
+		w.note(w.root.Rename(n.finals.path, filepath.Join(filepath.Dir(n.finals.path), AsideName(n.wipes+1))))
 	}
 }
 
