@@ -32,6 +32,14 @@ type Stage interface {
 	Exec(index int, e *scenario.Expectation)
 }
 
+// A Remote stage has nodes on other machines. So that orders to several of those
+// go out together, Launch, Kill, Stop, Pause and Resume return once theirs is
+// sent. Impose takes effect only after the orders before it.
+type Remote interface {
+	// Obeyed waits until every order has taken effect, and returns when the last Kill did.
+	Obeyed() (killed time.Duration)
+}
+
 // Launch says how to start a process.
 type Launch struct {
 	Binary string // empty for this build

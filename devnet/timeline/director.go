@@ -247,6 +247,7 @@ func (d *Director) reconcile() {
 	state := &faults.State{Network: &d.plan.Network, Faults: d.plan.Faults, Active: d.active}
 	conditions := make([]faults.Condition, len(d.roles))
 	led := false
+	var killed []int
 	for i := range d.roles {
 		r, n := &d.roles[i], &d.plan.Nodes[i]
 		c := state.Condition(i)
@@ -264,7 +265,7 @@ func (d *Director) reconcile() {
 
 		switch {
 		case r.running && c.Crashed:
-			r.killed = d.stage.Now()
+			r.killed, killed = d.stage.Now(), append(killed, i)
 			d.stage.Kill(i)
 			r.running, r.paused = false, false
 		case r.running && r.restart:
@@ -288,6 +289,12 @@ func (d *Director) reconcile() {
 			d.stage.Resume(i)
 		}
 		r.paused = c.Paused
+	}
+	if remote, ok := d.stage.(stage.Remote); ok {
+		last := remote.Obeyed()
+		for _, i := range killed {
+			d.roles[i].killed = max(d.roles[i].killed, last)
+		}
 	}
 }
 

@@ -86,6 +86,14 @@ func (j *judge) summarize(node int, ledger *evidence.Ledger) NodeSummary {
 		FinalBlocks: db.length, Settled: Slot{upTo.Period(), upTo.Thread()},
 		Restarts: n.Restarts, PeakRSSBytes: n.PeakRSSBytes, CPUMS: n.CPUMS,
 		BytesSent: n.BytesSent, BytesDelivered: n.BytesDelivered, MessagesDropped: n.MessagesDropped,
+		Host: n.Host, Pod: n.Pod,
+	}
+	if c := n.Clock; c != nil {
+		us := c.Start.AheadUS
+		if c.End != nil && max(c.End.AheadUS, -c.End.AheadUS) > max(us, -us) {
+			us = c.End.AheadUS
+		}
+		s.ClockOffsetMS = new(float64(us) / 1000)
 	}
 	if ledger != nil && db.length > 0 {
 		s.LedgerDigest = ledger.Digest.String()

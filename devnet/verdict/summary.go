@@ -132,6 +132,12 @@ type NodeSummary struct {
 	BytesSent       int64  `json:"bytes_sent"`       // what it put on its links
 	BytesDelivered  int64  `json:"bytes_delivered"`  // what came out of their far ends
 	MessagesDropped int64  `json:"messages_dropped"` // by its links
+
+	// On a cluster: its worker, its pod, and how far that pod's clock was ahead of
+	// the supervisor's, at the start or the end, whichever is further.
+	Host          string   `json:"host,omitzero"`
+	Pod           string   `json:"pod,omitzero"`
+	ClockOffsetMS *float64 `json:"clock_offset_ms,omitzero"`
 }
 
 // A Slot is a period and a thread.

@@ -66,6 +66,10 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 
 	var failed, unsafe, slow bool
 	add := func(name string, o outcome) {
+		// Two final blocks that conflict do so whatever else is missing. Any other failure may be the loss's doing.
+		if run.Incomplete && run.Error != "" && !o.ok && name != "agreement" {
+			o = skip("a pod was lost, and with it some of the evidence")
+		}
 		s.Checks = append(s.Checks, Check{Name: name, OK: o.ok, Skipped: o.skipped, Detail: o.detail, AtMS: o.atMS})
 		failed = failed || !o.ok
 		slow = slow || !o.ok && o.slow
