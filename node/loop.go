@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/internal/intake"
@@ -40,7 +41,7 @@ func (n *Node) Run(ctx context.Context, start Start, instruction []byte) error {
 	if err != nil {
 		return err
 	}
-	boot := consensus.Boot{Now: n.now(), Signed: signed, Margin: start.Margin, Wipes: start.Wipes, Reported: n.finals.found}
+	boot := consensus.Boot{Now: n.now(), Signed: signed, Margin: start.Margin, Wipes: start.Wipes, Reported: n.finals.found, Rules: chain.Rules}
 	if err := n.machine.Start(boot); err != nil {
 		return fmt.Errorf("%w (%w)", store.ErrCorrupt, err)
 	}

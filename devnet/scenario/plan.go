@@ -9,9 +9,9 @@ import (
 	"github.com/cliquenet/cliquenet/topology"
 )
 
-// Rules is the edition of what a plan leaves to the build: how the Byzantine
-// behaviours act, and what is counted. A stored run is replayed under its own.
-const Rules = 2
+// Rules is the edition of what a plan leaves to the build: how nodes and the
+// Byzantine behaviours act, and what is counted. A stored run is replayed under its own.
+const Rules = chain.Rules
 
 // A Plan is a valid scenario with its defaults filled in, its times in
 // nanoseconds and its selectors turned into indexes of Nodes.

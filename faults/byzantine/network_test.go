@@ -66,7 +66,7 @@ func newNetwork(t *testing.T) *network {
 			cfg.Conduct = byzantine.New([]*chain.Signer{signer})
 		}
 		m := consensus.New(cfg)
-		if err := m.Start(consensus.Boot{}); err != nil {
+		if err := m.Start(consensus.Boot{Rules: chain.Rules}); err != nil {
 			t.Fatal(err)
 		}
 		n.machines = append(n.machines, m)

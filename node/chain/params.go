@@ -23,6 +23,13 @@ const (
 	maxAccounts = 1_000_000
 )
 
+// Rules is this build's edition of what the parameters leave open. What was
+// stored under an earlier edition is replayed under that one.
+//
+//	2: a full pool evicts, and the behaviour invalid breaks every clause
+//	3: blocks shrink after empty slots, and each neighbour's announcement counts
+const Rules = 3
+
 // Repairs says which departures from the paper's rules are in force.
 type Repairs struct {
 	Lapse            bool `json:"lapse"`

@@ -31,6 +31,18 @@ func (m *Machine) begin(slot chain.Slot) {
 // get at most a quarter of it, so that operations keep room after a stall.
 const maxIncluded = 64
 
+// budget returns how many bytes a block may take: half as many for each empty
+// slot since its thread parent. A stall leaves a backlog of certificates and
+// operations. A block with all of it may take more than t0/2 to cross a slow
+// link, and is then not endorsed; nor is the next, which has more, and so for ever.
+// Without anchored-weight the certificates in a block are its weight, so it keeps its size.
+func (m *Machine) budget(slot, parent chain.Slot) int {
+	if m.rules < 3 || !m.params.Defence || !m.params.Repairs.AnchoredWeight {
+		return m.params.BlockSize
+	}
+	return max(m.params.BlockSize>>(slot.Period()-parent.Period()-1), chain.MinBlockSize)
+}
+
 // Draft fills a block with the given parents. It reports false if no valid
 // block can be built on them.
 func (m *Machine) Draft(slot chain.Slot, parents []chain.Ref) (chain.Body, bool) {
@@ -39,8 +51,8 @@ func (m *Machine) Draft(slot chain.Slot, parents []chain.Ref) (chain.Body, bool)
 	if parent == nil || !parent.certified || slices.ContainsFunc(parents, func(p chain.Ref) bool { return p.Slot >= slot }) {
 		return body, false
 	}
-	room := m.params.BlockSize - body.Size()
-	allowance := m.params.BlockSize / 4
+	budget := m.budget(slot, parent.Slot)
+	room, allowance := budget-body.Size(), budget/4
 	for _, c := range parent.unfolded() {
 		if c.Slot == parent.Slot || c.Slot < slot && c.Size() <= allowance && len(body.Certificates) < maxIncluded {
 			body.Certificates = append(body.Certificates, c)
@@ -48,7 +60,8 @@ func (m *Machine) Draft(slot chain.Slot, parents []chain.Ref) (chain.Body, bool)
 		}
 	}
 	if room < 0 {
-		return body, false
+		// The parent's own certificate is a must, and may take more than the budget.
+		return body, budget-room <= m.params.BlockSize
 	}
 	body.Denunciations = m.denunciations(slot, parents, room)
 	body.Operations = m.operations(slot, parent.Ref, room-len(body.Denunciations)*chain.ProofSize)

@@ -114,6 +114,38 @@ func TestCertificatesLeaveRoomForOperations(t *testing.T) {
 	}
 }
 
+func TestABlockHasHalfTheRoomForEachEmptySlot(t *testing.T) {
+	const size = 8 * chain.MinBlockSize
+	w := newWorld(t, func(g *chain.Genesis) { g.Params.BlockSize = size })
+	for rules, budgets := range map[int][]int{2: {size, size, size}, 3: {size, size / 2, size / 4, size / 8, size / 8}} {
+		n := w.boot(observer, nil, Boot{Rules: rules}).follow(w.healthy(1)[0])
+		for i := range uint64(400) {
+			n.receive(1, &chain.Message{Operations: []*chain.Operation{users[0].Operation(chain.Order{Action: chain.Stake, Expiry: 30, Nonce: i})}})
+		}
+		for empty, budget := range budgets {
+			slot := slotAt(uint64(2+empty), 0)
+			if body, ok := n.Draft(slot, n.Heads(slot)); !ok || body.Size() > budget || body.Size() < budget-200 {
+				t.Errorf("under rules %d and after %d empty slots a block has %d bytes, want just under %d", rules, empty, body.Size(), budget)
+			}
+		}
+	}
+}
+
+func TestAParentsCertificateMayExceedTheRoom(t *testing.T) {
+	var many []*chain.Signer
+	w := newWorld(t, func(g *chain.Genesis) {
+		for i := range 200 {
+			many = append(many, newSigner(fmt.Sprint("many-", i)))
+			g.Accounts = append(g.Accounts, chain.Allocation{Name: fmt.Sprint("many-", i), Key: many[i].Key, Stake: 100})
+		}
+	})
+	w.stakers = append(w.stakers, many...)
+	n, slot := w.node(observer).follow(w.healthy(1)[0]), slotAt(20, 0)
+	if body, ok := n.Draft(slot, n.Heads(slot)); !ok || body.Size() <= chain.MinBlockSize {
+		t.Errorf("drafted: %t, with %d bytes", ok, body.Size())
+	}
+}
+
 func TestNothingIsSignedTwice(t *testing.T) {
 	for name, rewind := range map[string]func(*node) *node{
 		"restart in the slot":         func(n *node) *node { return n.restart(n.clock) },

@@ -63,11 +63,12 @@ func bySlot(a, b *entry) int { return int(a.Slot) - int(b.Slot) }
 
 // slotState is what first-in propagation remembers of a slot.
 type slotState struct {
-	slot      chain.Slot
-	first     *chain.Header
-	held      int // blocks
-	announced int
-	tallies   []*tally
+	slot       chain.Slot
+	first      *chain.Header
+	held       int   // blocks
+	announced  int   // heads followed up
+	announcers []int // the neighbours that have had their announcement
+	tallies    []*tally
 }
 
 func (m *Machine) entry(ref chain.Ref) *entry {

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"testing"
@@ -142,6 +143,7 @@ func (w *world) node(key *chain.Signer) *node {
 func (w *world) boot(key *chain.Signer, records []Record, boot Boot) *node {
 	w.t.Helper()
 	n := &node{w: w, key: key, clock: boot.Now, records: slices.Clone(records), record: boot.Signed}
+	boot.Rules = cmp.Or(boot.Rules, chain.Rules)
 	n.Machine = New(Config{Wiring: Wiring{Neighbours: []int{1, 2, 3}}, Chain: w.chain, Signer: key})
 	for _, r := range records {
 		line, err := n.Restore(r)

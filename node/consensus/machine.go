@@ -30,6 +30,7 @@ type Machine struct {
 	cfg     Config
 	params  *chain.Params
 	conduct Conduct
+	rules   int
 
 	now     time.Duration
 	current chain.Slot   // the last slot that has begun
@@ -58,12 +59,13 @@ type Machine struct {
 	archive   []archived
 	forks     map[chain.ID]*draw.Table
 
-	pool   pool
-	proofs proofs
-	wants  []*entry
-	peers  map[int]*peer
-	sync   syncState
-	outbox outbox
+	pool    pool
+	proofs  proofs
+	wants   []*entry
+	hearsay int // of the wants, those that began with an announcement
+	peers   map[int]*peer
+	sync    syncState
+	outbox  outbox
 
 	journal   uint32 // records so far
 	pending   []Record

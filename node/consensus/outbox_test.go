@@ -59,3 +59,51 @@ func TestAClientsOperationIsSentAgainUntilItIsExecuted(t *testing.T) {
 	equal(t, "copies after it was executed", copies(), 0)
 	equal(t, "pooled", n.Stats().PoolOperations, 0)
 }
+
+func TestJunkAnnouncementsDoNotHoldUpALargeBlock(t *testing.T) {
+	w := newWorld(t)
+	b := w.healthy(1)[0]
+	askedOf := func(n *node) (asked []int) {
+		for _, d := range n.sent {
+			if slices.Contains(d.Requests, b.Ref()) {
+				asked = append(asked, d.to)
+			}
+		}
+		return asked
+	}
+	for rules, want := range map[int][]int{2: nil, 3: {3}} {
+		n := w.boot(observer, nil, Boot{Rules: rules}).until(1000 * ms)
+		for i := range 2 * maxAnnounced {
+			n.receive(1+i%2, &chain.Message{Announced: []chain.Ref{garbage(b.Slot, i)}})
+		}
+		for i := 0; len(n.wants) < maxWants+n.hearsay; i++ { // and no room for another request
+			n.wantBlock(n.entry(garbage(b.Slot+1, i)), 1)
+		}
+		n.receive(3, &chain.Message{Announced: []chain.Ref{b.Ref()}})
+		if got := askedOf(n.until(1100 * ms)); !slices.Equal(got, want) {
+			t.Errorf("under rules %d the block is asked of %v within t0/10, want %v", rules, got, want)
+		}
+		equal(t, "announcements that are followed up for ever", n.until(9000*ms).hearsay, 0)
+	}
+
+	n := w.node(observer).until(1000 * ms)
+	n.receive(1, &chain.Message{Announced: []chain.Ref{b.Ref()}})
+	n.receive(3, &chain.Message{Announced: []chain.Ref{b.Ref()}})
+	if got := askedOf(n.until(1350 * ms)); !slices.Equal(got, []int{1, 3}) {
+		t.Errorf("asked %v, want those that announced it, in turn", got)
+	}
+}
+
+func TestJunkAnnouncementsLeaveRoomForOtherRequests(t *testing.T) {
+	w := newWorld(t, func(g *chain.Genesis) { g.Params.Threads = chain.MaxThreads })
+	n := w.node(observer).until(8000 * ms)
+	for slot := slotAt(1, 0); slot < slotAt(8, 0); slot = n.params.Next(slot) {
+		for from := 1; from <= 3; from++ {
+			n.receive(from, &chain.Message{Announced: []chain.Ref{garbage(slot, from)}})
+		}
+	}
+	equal(t, "the junk exceeds maxWants", len(n.wants) > maxWants, true)
+	certified := garbage(slotAt(8, 0), 9)
+	n.certify(w.certificate(certified.Slot, certified))
+	equal(t, "a certified block is asked for", slices.Contains(n.until(8100*ms).heard(1).Requests, certified), true)
+}

@@ -11,7 +11,8 @@ const (
 	maxWants = 1024
 	// A request goes to one neighbour after another, this often in all.
 	maxTries = 12
-	// Announcements followed up per slot: more can only come from an equivocator.
+	// Heads followed up per slot, beyond one for each neighbour. Before the third
+	// edition of the rules announcements came out of the same count, and stopped at this.
 	maxAnnounced = 4
 )
 
@@ -21,8 +22,10 @@ type want struct {
 	neighbour int           // its addressee, as an index into Neighbours
 	tries     int
 	pending   bool
-	asParent  bool // a kept block builds on it
-	certified bool // the block alone is not enough
+	asParent  bool  // a kept block builds on it
+	certified bool  // the block alone is not enough
+	hearsay   bool  // it began with an announcement
+	holders   []int // the neighbours that announced it, and have not been asked
 }
 
 func (m *Machine) wantParent(e *entry, from int) {
@@ -32,9 +35,16 @@ func (m *Machine) wantParent(e *entry, from int) {
 }
 
 func (m *Machine) wantBlock(e *entry, from int) {
+	if len(m.wants)-m.hearsay < maxWants {
+		m.pursue(e, from)
+	}
+}
+
+// pursue begins to ask for a block, unless that is under way, given up or needless.
+func (m *Machine) pursue(e *entry, from int) bool {
 	w := &e.want
-	if w.pending || w.tries >= maxTries || !e.lacking() || len(m.wants) >= maxWants || len(m.cfg.Neighbours) == 0 {
-		return
+	if w.pending || w.tries >= maxTries || !e.lacking() || len(m.cfg.Neighbours) == 0 {
+		return false
 	}
 	w.pending, w.at = true, m.now
 	if e.Slot+chain.OnePeriod > m.current {
@@ -45,6 +55,7 @@ func (m *Machine) wantBlock(e *entry, from int) {
 		w.neighbour = int(e.ID[0]) + m.cfg.Self
 	}
 	m.wants = append(m.wants, e)
+	return true
 }
 
 func (e *entry) lacking() bool {
@@ -61,11 +72,17 @@ func (m *Machine) askForWanted() {
 		w := &e.want
 		if w.pending = e.lacking() && !m.passed(e) && w.tries < maxTries; w.pending && w.at <= m.now {
 			to := m.cfg.Neighbours[w.neighbour%len(m.cfg.Neighbours)]
+			if len(w.holders) > 0 {
+				to, w.holders = w.holders[0], w.holders[1:]
+			}
 			if requests[to] == nil {
 				asked = append(asked, to)
 			}
 			requests[to] = append(requests[to], e.Ref)
 			w.at, w.neighbour, w.tries = m.now+m.params.Period/4, w.neighbour+1, w.tries+1
+		}
+		if !w.pending && w.hearsay {
+			w.hearsay, m.hearsay = false, m.hearsay-1
 		}
 		return !w.pending
 	})
@@ -74,11 +91,22 @@ func (m *Machine) askForWanted() {
 	}
 }
 
+// onAnnounced follows up one announcement per slot and neighbour, which is all
+// that an honest one makes. They bear no signature, so any bound that neighbours
+// shared, maxWants too, could be used up by one with junk.
 func (m *Machine) onAnnounced(ref chain.Ref, from int) {
-	if !m.recent(ref.Slot) || m.find(ref) != nil || ref.Slot <= m.lastFinal(ref.Slot.Thread()).Slot {
+	e := m.find(ref)
+	if !m.recent(ref.Slot) || e != nil && (e.state != missing || m.rules < 3) || ref.Slot <= m.lastFinal(ref.Slot.Thread()).Slot {
 		return
 	}
-	if s := m.slot(ref.Slot); s.announced < maxAnnounced || !m.params.Defence && len(m.wants) < maxWants {
+	switch s := m.slot(ref.Slot); {
+	case m.rules >= 3 && !slices.Contains(s.announcers, from):
+		e = m.entry(ref)
+		s.announcers, e.want.holders = append(s.announcers, from), append(e.want.holders, from)
+		if m.pursue(e, from) {
+			e.want.hearsay, m.hearsay = true, m.hearsay+1
+		}
+	case e == nil && (m.rules < 3 && s.announced < maxAnnounced || !m.params.Defence && len(m.wants) < maxWants):
 		s.announced++
 		m.wantBlock(m.entry(ref), from)
 	}

@@ -58,6 +58,9 @@ type Boot struct {
 	Margin time.Duration
 	// Wipes and Reported are passed on in the Started event.
 	Wipes, Reported int
+	// Rules is the edition to follow: chain.Rules, unless an earlier build is
+	// replayed. To the machine all before the third are alike.
+	Rules int
 }
 
 // Start ends the restoring, and makes the machine ready for Step.
@@ -65,6 +68,7 @@ func (m *Machine) Start(boot Boot) error {
 	if boot.Signed != nil && len(boot.Signed) != 2*m.params.Threads {
 		return fmt.Errorf("the signing record has %d entries, and %d threads need %d", len(boot.Signed), m.params.Threads, 2*m.params.Threads)
 	}
+	m.rules = boot.Rules
 	m.setTime(boot.Now)
 	if m.signed = slices.Clone(boot.Signed); m.signed == nil {
 		floor := m.params.SlotAtTime(boot.Now + boot.Margin)

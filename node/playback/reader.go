@@ -139,13 +139,17 @@ func parse(body []byte) (frame Frame, err error) {
 	f := fields{rest: body[1:]}
 	switch body[0] {
 	case lifeFrame:
-		if v := f.int(); v != Version {
+		v := f.int()
+		if v < 1 || v > Version {
 			return frame, fmt.Errorf("it has format version %d, and this build reads version %d; use a newer cliquenet", v, Version)
 		}
 		life := &Life{Records: int(f.int())}
 		life.Boot = consensus.Boot{Now: time.Duration(f.int()), Margin: time.Duration(f.int()), Wipes: int(f.int()), Reported: int(f.int())}
 		for range f.count() {
 			life.Boot.Signed = append(life.Boot.Signed, uint32(f.int()))
+		}
+		if v > 1 {
+			life.Boot.Rules = int(f.int())
 		}
 		frame.Life = life
 	case stepFrame:

@@ -15,7 +15,7 @@ import (
 )
 
 func sample(t testing.TB) ([]byte, []Frame) {
-	boot := consensus.Boot{Now: -3, Signed: []uint32{1, 2}, Margin: 4, Wipes: 5, Reported: 6}
+	boot := consensus.Boot{Now: -3, Signed: []uint32{1, 2}, Margin: 4, Wipes: 5, Reported: 6, Rules: 3}
 	tick, message := consensus.Input{Now: 7, Instruction: []byte("x")}, consensus.Input{Now: 8, From: consensus.Self, Waited: 9, Message: &chain.Message{Range: 256}}
 	var tape bytes.Buffer
 	w := NewWriter(&tape)

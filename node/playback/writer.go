@@ -16,8 +16,8 @@ import (
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
 
-// Version is the format version.
-const Version = 1
+// Version is the format version. In version 1 a life does not name its rules.
+const Version = 2
 
 const (
 	lifeFrame = iota + 1
@@ -69,7 +69,7 @@ func (w *Writer) Life(records int, boot consensus.Boot) {
 	if w != nil {
 		w.frame(lifeFrame, func(b []byte) []byte {
 			b = appendInts(b, Version, int64(records), int64(boot.Now), int64(boot.Margin), int64(boot.Wipes), int64(boot.Reported))
-			return appendSigned(b, boot.Signed)
+			return appendInts(appendSigned(b, boot.Signed), int64(boot.Rules))
 		})
 	}
 }

@@ -91,7 +91,7 @@ func (p *process) boot(margin time.Duration) error {
 			return err
 		}
 	}
-	boot := consensus.Boot{Now: p.clock(), Signed: p.signed, Margin: margin, Wipes: p.evidence.Wipes, Reported: p.finals}
+	boot := consensus.Boot{Now: p.clock(), Signed: p.signed, Margin: margin, Wipes: p.evidence.Wipes, Reported: p.finals, Rules: p.sim.plan.Rules}
 	if err := m.Start(boot); err != nil {
 		return err
 	}

@@ -11,26 +11,38 @@ const (
 	maxDenunciations = 16
 )
 
+// budget returns the bytes that a block may take on a thread parent.
+func (n *Node) budget(slot chain.Slot, parent *block) int {
+	size := n.params.BlockSize
+	for empty := parent.Slot + chain.OnePeriod; n.shrinks && empty < slot && size > chain.MinBlockSize; empty += chain.OnePeriod {
+		size = max(size/2, chain.MinBlockSize)
+	}
+	return size
+}
+
 // takes returns the thread parent's certificates that a block takes: that of its
-// own slot, and others up to a number and to a quarter of the block.
+// own slot, and others up to a number and to a quarter of the budget.
 func (n *Node) takes(slot chain.Slot, parent *block) (slots []chain.Slot, size int) {
+	quarter := n.budget(slot, parent) / 4
 	for _, c := range parent.certificates {
-		if c.slot == parent.Slot || c.slot < slot && len(slots) < maxCertificates && size+c.size <= n.params.BlockSize/4 {
+		if c.slot == parent.Slot || c.slot < slot && len(slots) < maxCertificates && size+c.size <= quarter {
 			slots, size = append(slots, c.slot), size+c.size
 		}
 	}
 	return slots, size
 }
 
-// room returns the bytes that a block has left after its parents and certificates.
-func (n *Node) room(slot chain.Slot, parent *block) int {
+// bare returns the size of a block with only its parents and certificates.
+func (n *Node) bare(slot chain.Slot, parent *block) int {
 	_, size := n.takes(slot, parent)
-	return n.params.BlockSize - (&chain.Body{Parents: n.roots}).Size() - size
+	return (&chain.Body{Parents: n.roots}).Size() + size
 }
 
 // checkBody holds a node's own block, which has the right parents, against what it had to offer.
 func (n *Node) checkBody(b *chain.Block) {
-	want, _ := n.takes(b.Slot, n.blocks[b.Parents[b.Slot.Thread()]])
+	parent := n.blocks[b.Parents[b.Slot.Thread()]]
+	budget, bare := n.budget(b.Slot, parent), n.bare(b.Slot, parent)
+	want, _ := n.takes(b.Slot, parent)
 	var got []chain.Slot
 	for _, c := range b.Certificates {
 		got = append(got, c.Slot)
@@ -38,11 +50,11 @@ func (n *Node) checkBody(b *chain.Block) {
 	switch {
 	case !slices.Equal(got, want):
 		n.breach(Conduct, "put the certificates of slots %s in block %s, and had those of %s", got, b.Ref(), want)
-	case b.Size() > n.params.BlockSize || len(b.Denunciations) > maxDenunciations:
+	case b.Size() > min(max(budget, bare), n.params.BlockSize) || len(b.Denunciations) > maxDenunciations:
 		n.breach(Conduct, "overfilled block %s", b.Ref())
 	}
-	n.checkDenunciations(b)
-	n.checkOperations(b)
+	n.checkDenunciations(b, budget-bare)
+	n.checkOperations(b, budget)
 }
 
 // unexecuted returns a block's ancestors in a thread that the node has not executed.
@@ -59,7 +71,7 @@ func (n *Node) unexecuted(b *chain.Block, thread int) (line []*chain.Block) {
 	return line
 }
 
-func (n *Node) checkDenunciations(b *chain.Block) {
+func (n *Node) checkDenunciations(b *chain.Block, room int) {
 	if len(n.proofs)+len(b.Denunciations) == 0 {
 		return
 	}
@@ -79,7 +91,6 @@ func (n *Node) checkDenunciations(b *chain.Block) {
 		}
 		denounced[p.Offence] = true
 	}
-	room := n.room(b.Slot, n.blocks[b.Parents[b.Slot.Thread()]])
 	if len(b.Denunciations) >= min(maxDenunciations, room/chain.ProofSize) {
 		return
 	}
@@ -98,7 +109,7 @@ func (n *Node) live(o *chain.Operation, period uint64) bool {
 	return period <= uint64(o.Expiry) && uint64(o.Expiry)-period <= uint64(n.params.OperationLifetime)
 }
 
-func (n *Node) checkOperations(b *chain.Block) {
+func (n *Node) checkOperations(b *chain.Block, budget int) {
 	if len(n.pool)+len(b.Operations) == 0 {
 		return
 	}
@@ -124,7 +135,7 @@ func (n *Node) checkOperations(b *chain.Block) {
 		if o.Sender.Thread(n.params.Threads) != thread || included[id] || !n.live(o, b.Slot.Period()) || uint64(o.Expiry) < n.highest.Period() {
 			continue
 		}
-		room := n.params.BlockSize - b.Size()
+		room := budget - b.Size()
 		for i := len(b.Operations) - 1; i >= 0 && b.Operations[i].Fee < o.Fee; i-- {
 			room += len(b.Operations[i].Encode())
 		}

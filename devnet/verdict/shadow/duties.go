@@ -76,7 +76,7 @@ func (n *Node) began(slot chain.Slot) {
 		case !parent.certified || slices.ContainsFunc(t.blocks, func(p chain.Ref) bool { return p.Slot >= slot }):
 			t.bar = "it has no parents to build on"
 		default: // the certificates may not fit
-			t.unsure = n.room(slot, parent) < 0
+			t.unsure = n.bare(slot, parent) > n.params.BlockSize
 		}
 	}
 	if n.age(slot) > n.params.Period/2 {

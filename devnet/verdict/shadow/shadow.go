@@ -43,6 +43,7 @@ type Breach struct {
 // A Chain is what the shadows of one devnet share. It is not safe for concurrent use.
 type Chain struct {
 	params  *chain.Params
+	shrinks bool // blocks do, after empty slots
 	auditor *audit.Auditor
 	honest  map[chain.PublicKey]bool
 	genesis *books.Ledger
@@ -51,9 +52,10 @@ type Chain struct {
 	ledgers []*books.Ledger // one, unless nodes execute different blocks
 }
 
-// New returns a Chain. The auditor must get each exhibit before a shadow does.
-func New(g *chain.Genesis, auditor *audit.Auditor, honest map[chain.PublicKey]bool) *Chain {
+// New returns a Chain for an edition of the rules. The auditor must get each exhibit before a shadow does.
+func New(g *chain.Genesis, rules int, auditor *audit.Auditor, honest map[chain.PublicKey]bool) *Chain {
 	c := &Chain{params: &g.Params, auditor: auditor, honest: honest, genesis: books.New(g), digests: map[transition]chain.ID{}}
+	c.shrinks = rules >= 3 && g.Params.Defence && g.Params.Repairs.AnchoredWeight
 	for k := range g.Params.Threads {
 		c.roots = append(c.roots, chain.GenesisBlock(c.genesis.Digest, k))
 	}
