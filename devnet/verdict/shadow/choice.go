@@ -59,7 +59,9 @@ func (n *Node) place() {
 		n.link(b)
 	}
 	n.unplaced, n.placed = nil, true
-	n.queue = slices.DeleteFunc(n.queue, func(b *chain.Block) bool { return b.Slot < n.unsettled() })
+	for len(n.queue) > 0 && n.queue[0].Slot < n.unsettled() { // executed in an earlier life
+		n.unwatched, n.queue = n.unwatched || n.queue[0].Slot > n.watched, n.queue[1:]
+	}
 }
 
 func (n *Node) admitted(ref chain.Ref) {

@@ -36,7 +36,7 @@ func (n *Node) executed(ref chain.Ref, digest chain.ID) {
 		return
 	}
 	b := n.queue[0]
-	n.queue = slices.Delete(n.queue, 0, 1)
+	n.queue, n.watched = slices.Delete(n.queue, 0, 1), max(n.watched, b.Slot)
 	want, known := n.after(n.digest, b)
 	if n.digest = digest; !known {
 		n.Reports[Execution].Unjudged++
@@ -72,7 +72,7 @@ func (n *Node) allExecuted() {
 
 // least returns a balance and a stake that a key has at least, in the node's ledger.
 func (n *Node) least(key chain.PublicKey) (balance, stake uint64) {
-	if n.Abandoned+n.Reports[Execution].Unjudged > 0 { // it may have executed what no shadow saw
+	if n.unwatched || n.Abandoned+n.Reports[Execution].Unjudged > 0 { // it may have executed what no shadow saw
 		return 0, 0
 	}
 	balance, stake = n.genesis.Least(key)

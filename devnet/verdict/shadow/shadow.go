@@ -77,6 +77,8 @@ type Node struct {
 	shown      *chain.Block // the last exhibit
 	latest     chain.Slot   // of any block that it admitted
 	spent      spent
+	watched    chain.Slot // the latest block that it was seen to execute
+	unwatched  bool       // it executed later ones in a life that showed no steps
 
 	*life // nil while it is not followed
 }
