@@ -8,7 +8,9 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
+	"github.com/cliquenet/cliquenet/faults"
 )
 
 // maxDraws is how often a schedule is drawn again for being outside the envelope.
@@ -82,6 +84,19 @@ func endless(p *scenario.Plan) (lasting, attacked bool) {
 		}
 	}
 	return lasting, attacked || slices.ContainsFunc(p.Nodes, func(n scenario.Node) bool { return len(n.Does) > 0 })
+}
+
+// unexpected returns the failed checks that make a finding. Multi-staking takes plain
+// Blockclique to the cap on cliques, where finality stops: that is what the defence is
+// for. So such a stall says nothing of a scenario whose defence the search switched off.
+func (b *base) unexpected(p *scenario.Plan, o Outcome) []verdict.Check {
+	multiStakes := func(f faults.Fault) bool {
+		return slices.Contains(f.Imposes.Orders.Does, faults.Flood) || slices.Contains(f.Imposes.Orders.Does, faults.Equivocate)
+	}
+	if !o.Capped || p.Params.Defence || !b.plan.Params.Defence || !slices.ContainsFunc(p.Faults, multiStakes) {
+		return o.Failed
+	}
+	return slices.DeleteFunc(o.Failed, func(c verdict.Check) bool { return kind(c.Name) == "progress" })
 }
 
 // finish gives a schedule time to recover after its last fault, and the

@@ -49,6 +49,7 @@ type Options struct {
 type Outcome struct {
 	Failed []verdict.Check
 	Inside bool // the safety envelope
+	Capped bool // an honest node had more cliques than it counts
 	States []State
 }
 
@@ -156,6 +157,7 @@ func (b *base) try(ctx context.Context, n int, l *lineage, options Options) (_ *
 	} else {
 		o, err = Simulate(ctx, plan)
 	}
+	o.Failed = b.unexpected(plan, o)
 	// A script can take a schedule out of the envelope as it is played.
 	if err != nil || len(o.Failed) == 0 || len(plan.Scripts) > 0 && !o.Inside && !b.outside {
 		l.learn(t, o.States)
@@ -181,7 +183,7 @@ func Simulate(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (o
 	failed := slices.DeleteFunc(summary.Checks, func(c verdict.Check) bool {
 		return c.OK || !slices.Contains(scenario.Invariants(), c.Name) && !slices.ContainsFunc(plan.Expect, func(e scenario.Expectation) bool { return e.Text == c.Name })
 	})
-	return Outcome{Failed: failed, Inside: summary.Envelope.Inside, States: states.reached}, nil
+	return Outcome{Failed: failed, Inside: summary.Envelope.Inside, Capped: summary.CliquesCapped, States: states.reached}, nil
 }
 
 func judge(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (*verdict.Summary, error) {

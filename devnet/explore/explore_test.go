@@ -63,6 +63,21 @@ func TestALoneNodeOwesNothingWhileItsDiskMakesItLate(t *testing.T) {
 	}
 }
 
+func TestAFloodedBaselineIsAFindingOnlyIfTheScenarioAskedForIt(t *testing.T) {
+	flooded, err := scenario.Parse("test", []byte(`{nodes: 6, seed: 2157062110, duration: 12s, protocol: {defence: off},
+		faults: [{at: 1s, for: 3s, byzantine: {node: node-3, does: [flood], flood_size: 25}}]}`))
+	must(t, err)
+	schedule := func(int) (*scenario.Scenario, *scenario.Plan, error) {
+		plan, err := scenario.Resolve(flooded)
+		return flooded, plan, err
+	}
+	for text, want := range map[string]int{"nodes: 6": 0, "{nodes: 6, protocol: {defence: off}}": 1} {
+		if result := search(t, text, Options{Runs: 1, MaxFailures: 1, Schedule: schedule, Unshrunk: true}); len(result.Findings) != want {
+			t.Errorf("%s: %+v, want %d findings", text, result, want)
+		}
+	}
+}
+
 func TestEachRepairIsMissed(t *testing.T) {
 	for _, kept := range []string{"certified-parents, anchored-weight", "lapse, anchored-weight", "lapse, certified-parents"} {
 		result := search(t, "{nodes: 6, protocol: {repairs: ["+kept+"]}}", Options{Runs: 2000, MaxFailures: 1})

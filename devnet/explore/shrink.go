@@ -41,6 +41,7 @@ func (b *base) shrink(ctx context.Context, f *Finding) {
 		if err != nil || f.Inside && !o.Inside {
 			return false
 		}
+		o.Failed = b.unexpected(plan, o)
 		i := slices.IndexFunc(o.Failed, func(c verdict.Check) bool { return kind(c.Name) == kind(f.Check.Name) })
 		if i >= 0 {
 			f.Scenario, f.Check, f.Inside = s, o.Failed[i], o.Inside
