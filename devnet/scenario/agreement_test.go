@@ -297,6 +297,9 @@ func completeScripts(doc map[string]any) {
 		if balance, _ := when["balance"].(map[string]any); len(fmt.Sprint(balance["account"])) == 1 {
 			balance["account"] = "a"
 		}
+		if restart, _ := fault["restart"].(map[string]any); restart["binary"] == "text" {
+			restart["binary"] = "/bin/sh" // the loader looks for it
+		}
 		tx, _ := fault["tx"].(map[string]any)
 		add(tx, "amount", "to", "shop")
 		add(tx, "to", "amount", 5)

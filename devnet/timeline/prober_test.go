@@ -139,7 +139,7 @@ func TestEveryHeightOfAJumpIsRead(t *testing.T) {
 	p := m.start(t)
 	head.Store(base + 101)
 	m.awaitHead(t, base+101)
-	wantText(t, m.judge(p), "fail ", "but height 9007199254741043 is 9007199254741043-false on n-1 and 9007199254741043-true on n-2}")
+	wantText(t, m.judge(p), "fail ", "but height 9007199254741043 is 9007199254741043-false on n-1 and 9007199254741043-true on n-2 AtMS")
 }
 
 func TestHashesAreReadAgainAfterARestartAndAResume(t *testing.T) {

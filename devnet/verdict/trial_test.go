@@ -96,7 +96,8 @@ func TestEveryCheckOfAScenarioIsRegistered(t *testing.T) {
 	}
 	var want []scenario.ExpectKind
 	for field := range reflect.TypeFor[scenario.Expect]().Fields() {
-		if key, _, _ := strings.Cut(field.Tag.Get("yaml"), ","); field.IsExported() && field.Type != reflect.TypeFor[scenario.Time]() {
+		if key, _, _ := strings.Cut(field.Tag.Get("yaml"), ","); field.IsExported() && field.Type != reflect.TypeFor[scenario.Time]() &&
+			!scenario.ExpectKind(key).Event() { // only a Trigger takes those
 			want = append(want, scenario.ExpectKind(key))
 		}
 	}
