@@ -2,6 +2,7 @@ package scenario
 
 import (
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -103,14 +104,22 @@ func (r *resolver) choice(at path, what string, of Selector) choice {
 	case notCount == nil:
 		c.count = r.within(at, count, 1, len(c.pool))
 	case strings.HasSuffix(what, "%"):
-		if c.share = *r.rate(at, Rate(what), parseShare); len(r.plan.fit(c.pool, c.share, func(int) int { return 0 })) == 0 {
-			r.failf(at, "no node's stake fits in %s of the stake of %s; write a larger share, or pick: 1", what, strings.Join(orAll(of), ", "))
+		// 33% of three equal nodes is meant to be one, and may be while the devnet as a whole loses no more than that share.
+		share, least := *r.rate(at, Rate(what), parseShare), math.Inf(1)
+		for _, k := range r.plan.stakes(c.pool) {
+			least = min(least, float64(k.stake))
 		}
+		if least > share*rounding*r.plan.stakeOf(r.nodes(at, orAll(nil))) {
+			r.failf(at, "no node's stake fits in %s, even of all the stake; write a larger share, or pick: 1", what)
+		}
+		c.share = max(share, least/r.plan.stakeOf(c.pool))
 	default:
 		r.failf(at, "cannot pick %s; write a number of nodes, a share of stake such as 33%%, producer or leader", strictyaml.Quote(what))
 	}
 	return c
 }
+
+const rounding = 1 + 1e-12 // 29% of 100 is 29
 
 // A holding is the processes of one key, and its stake at genesis.
 type holding struct {
@@ -130,7 +139,6 @@ func (p *Plan) stakes(pool topology.Set) (all []holding) {
 
 // fit takes keys in a random order, each if it still fits in a share of the pool's stake.
 func (p *Plan) fit(pool topology.Set, share float64, below func(int) int) (picked topology.Set) {
-	const rounding = 1 + 1e-12 // 29% of 100 is 29
 	keys, room := p.stakes(pool), 0.0
 	for _, k := range keys {
 		room += float64(k.stake)

@@ -35,7 +35,7 @@ func TestScriptsAreRefusedWithAReason(t *testing.T) {
 		"faults: [{when: {final_blocks: {min: 0}}, crash: eu}]":                                                           "holds from the start",
 		"faults: [{when: {endorses: eu}, crash: eu}]\nprotocol: {defence: off}":                                           "there are no endorsements",
 		"faults: [{when: {produces: {pick: 1}}, crash: eu}]":                                                              "only a fault can pick",
-		"faults: [{crash: {pick: 20%, of: eu}}]":                                                                          "no node's stake fits in 20% of the stake of eu",
+		"faults: [{crash: {pick: 10%, of: eu}}]":                                                                          "no node's stake fits in 10%, even of all the stake",
 		"faults: [{crash: {pick: 5, of: eu}}]":                                                                            "write a number from 1 to 4",
 		"faults: [{crash: {pick: some}}]":                                                                                 "cannot pick",
 		"faults: [{crash: [eu, {pick: 1}]}]":                                                                              "a pick stands alone",
@@ -105,6 +105,13 @@ func TestPicks(t *testing.T) {
 	same(t, "the producer", EntryText(written), "at: 1s, pause: us-4")
 	if _, _, err := p.Fire(&foreseen.Scripts[0], 0, sec, func(string, time.Duration, topology.Set) topology.Set { return nil }); err == nil {
 		t.Error("a pick of nobody fired")
+	}
+}
+
+func TestAShareOfASmallGroupIsOneNode(t *testing.T) {
+	p := planOf(t, parsed(t, "nodes: [{name: eu, count: 3}, {name: us, count: 9}]\nfaults: [{crash: {pick: 33%, of: eu}}]"))
+	if picked := p.Foreseen().Faults[0].Nodes; len(picked) != 1 || picked[0] > 2 {
+		t.Errorf("33%% of three nodes is %v", picked)
 	}
 }
 
