@@ -84,7 +84,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			runCommand(), checkCommand(), initCommand(), fixturesCommand(), schemaCommand(),
 			upCommand(), downCommand(), statusCommand(), logsCommand(), waitCommand(),
 			faultCommand(), healCommand(), execCommand(), txCommand(), accountCommand(),
-			replayCommand(), exploreCommand(), reportCommand(),
+			replayCommand(), exploreCommand(), reportCommand(), imageCommand(),
 			paramsCommand(), cliquesCommand(), nodeCommand(), completionCommand(), superviseCommand(),
 		},
 	}

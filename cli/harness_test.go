@@ -27,7 +27,7 @@ const programEnv = "CLIQUENET_TEST_PROGRAM"
 
 func TestMain(m *testing.M) {
 	tinychain.MainIfNamed()
-	if os.Getenv(programEnv) != "" {
+	if os.Getenv(programEnv) != "" || os.Getenv("CLIQUENET_JOB") != "" { // which is set in a pod
 		os.Exit(Main(os.Args, os.Stdout, os.Stderr))
 	}
 	bin, err := os.MkdirTemp("", "cliquenet-bin-")
