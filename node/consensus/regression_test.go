@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"fmt"
 	"slices"
 	"testing"
 
@@ -14,6 +15,21 @@ func TestACertificateTakenOnAWrongGuessLeavesNoWeight(t *testing.T) {
 	n.give(rival)
 	n.expect("active", rival)
 	equal(t, "weight", n.view(rival).Weight, 1)
+}
+
+func TestACertificateTakenOnAWrongGuessDoesNotKeepTheTrueOneOut(t *testing.T) {
+	s := newStall(t)
+	b := s.after.block(slotAt(20, 0), s.blocks[0].Ref(), s.blocks[2].Ref(), including(s.before.own(s.blocks[0])))
+	for rules, want := range map[int]bool{2: false, 3: true} {
+		n := s.before.boot(observer, nil, Boot{Now: 20_000 * ms, Rules: rules})
+		n.certify(s.before.own(b)) // by the genesis stakes, which are all that it knows
+		for _, earlier := range s.blocks {
+			n.receive(1, &chain.Message{Blocks: []*chain.Block{earlier}, Certificates: []*chain.Certificate{s.before.own(earlier)}})
+		}
+		n.receive(1, &chain.Message{Answers: []chain.Answer{{Block: b, Certificates: []*chain.Certificate{s.after.own(b)}}}})
+		n.expect("active", b)
+		equal(t, fmt.Sprint("certified under rules ", rules), n.view(b).Certified, want)
+	}
 }
 
 func TestASecondBlockIsAProofEvenIfInvalid(t *testing.T) {

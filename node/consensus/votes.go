@@ -95,7 +95,7 @@ func (m *Machine) knows(slot chain.Slot, block chain.Ref) bool {
 // onCertificate checks a certificate. The block that it endorses may be given,
 // if it came with it.
 func (m *Machine) onCertificate(c *chain.Certificate, from int, block *chain.Block) {
-	if !m.params.Defence || !m.plausible(c.Slot) || !wellPlaced(c.Slot, c.Block) || m.knows(c.Slot, c.Block) {
+	if !m.params.Defence || !m.plausible(c.Slot) || !wellPlaced(c.Slot, c.Block) || m.knows(c.Slot, c.Block) && !m.retract(c, block) {
 		return
 	}
 	if c.Block.Slot < m.lastFinal(c.Slot.Thread()).Slot {
@@ -104,6 +104,25 @@ func (m *Machine) onCertificate(c *chain.Certificate, from int, block *chain.Blo
 	if table, _ := m.voteTable(c.Slot, c.Block, block); m.quorate(c, table.Draw(c.Slot)) {
 		m.learn(c, from)
 	}
+}
+
+// retract drops the certificate that is held in place of another, if it was counted on
+// a guess at the stake table that has since proved wrong. It would be dropped when its
+// block is admitted, but by then it would have kept the true one out.
+func (m *Machine) retract(c *chain.Certificate, block *chain.Block) bool {
+	if m.rules < 3 || m.params.EpochOf(c.Slot) < 2 {
+		return false
+	}
+	e := m.find(c.Block)
+	if e.admitted() {
+		return false
+	}
+	at, _ := e.findCertificate(c.Slot)
+	if table, exact := m.voteTable(c.Slot, c.Block, block); !exact || m.quorate(e.unfolded()[at], table.Draw(c.Slot)) {
+		return false
+	}
+	e.certificates, e.certified = slices.Delete(e.certificates, at, at+1), e.certified && c.Slot != e.Slot
+	return true
 }
 
 // learn takes in a certificate that has been checked.
