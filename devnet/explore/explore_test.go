@@ -53,13 +53,19 @@ func TestASliceOfTheSearchFindsNothing(t *testing.T) {
 	}
 }
 
-func TestALoneNodeOwesNothingWhileItsDiskMakesItLate(t *testing.T) {
-	s, err := scenario.Parse("test", []byte("{nodes: 1, duration: 40s, faults: [{at: 1s, for: 20s, disk: {node: all, delay: 390ms}}]}"))
-	must(t, err)
-	plan, err := scenario.Resolve(s)
-	must(t, err)
-	if o, err := Simulate(t.Context(), plan); err != nil || len(o.Failed) > 0 {
-		t.Errorf("%v, %+v", err, o.Failed)
+func TestPastFindingsPass(t *testing.T) {
+	for name, text := range map[string]string{
+		"a lone node owes nothing while its disk makes it late": "{nodes: 1, duration: 40s, faults: [{at: 1s, for: 20s, disk: {node: all, delay: 390ms}}]}",
+		"a block waits for four writes on a busy disk": `{nodes: 3, seed: 3936388241, duration: 28s, protocol: {threads: 5, endorsers: 12, threshold: 8, finality: 8},
+			faults: [{at: 7425ms, for: 7s, disk: {node: node-2, delay: 184ms}}]}`,
+	} {
+		s, err := scenario.Parse("test", []byte(text))
+		must(t, err)
+		plan, err := scenario.Resolve(s)
+		must(t, err)
+		if o, err := Simulate(t.Context(), plan); err != nil || len(o.Failed) > 0 {
+			t.Errorf("%s: %v, %+v", name, err, o.Failed)
+		}
 	}
 }
 

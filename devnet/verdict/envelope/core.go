@@ -12,9 +12,9 @@ const (
 	// promptShare is the part of a period within which the nodes of a core reach
 	// each other. The protocol's half leaves no time to compute and to bundle votes.
 	promptShare = 0.4
-	// writesPerHop is how many writes a message may wait for at each node: the
-	// one under way, and its own.
-	writesPerHop = 2
+	// writesPerHop is how many writes a message may wait for at each node: those
+	// under way and its own, each of the signing record and of the journal.
+	writesPerHop = 4
 	// headroom is how many times its usual traffic a link must be able to carry.
 	headroom = 3
 	// faintOdds is the chance of a certificate below which a group is no core.
