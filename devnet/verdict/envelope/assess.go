@@ -47,7 +47,7 @@ func Assess(p *scenario.Plan) Assessment {
 				worst = other
 			}
 		}
-		race.run(s, &g, worst, together)
+		race.run(s, &g, worst, together, links.lateCertificates(s, &g, &tables[0], worst))
 		if together {
 			secret, public := secretShares(s, &g, &tables[len(tables)-1], keys, home)
 			conspiracy.run(s, secret, public)
@@ -58,9 +58,14 @@ func Assess(p *scenario.Plan) Assessment {
 
 	a := Assessment{safeUntil: p.Duration}
 	greatest := conspiracy.risk
+	// Late certificates need a coincidence of timing that the estimate leaves out.
+	// So they do not end what is owed: that ends anyway where agreement breaks.
+	var rivals float64
 	for _, r := range append(race.risks, conspiracy.risk) {
-		a.Chance += r.chance * (1 - a.Chance)
-		if a.Chance >= Limit && r.chance > 0 {
+		if a.Chance += r.chance * (1 - a.Chance); !r.late {
+			rivals += r.chance * (1 - rivals)
+		}
+		if rivals >= Limit && r.chance > 0 && !r.late {
 			a.safeUntil = min(a.safeUntil, r.from)
 		}
 		if r.chance > greatest.chance {

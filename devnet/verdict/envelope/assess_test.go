@@ -98,6 +98,13 @@ func TestEnvelope(t *testing.T) {
 	skew := func(by time.Duration, nodes ...int) change {
 		return fault(faults.Fault{Imposes: faults.Condition{Skew: by}, Nodes: nodes})
 	}
+	finality := func(weight int) change { return func(p *scenario.Plan) { p.Params.Finality = weight } }
+	mute := func(nodes ...int) change {
+		return func(p *scenario.Plan) {
+			fault(faults.Fault{Kind: faults.Cut, At: 13 * sec, For: 9 * sec, Change: topology.Change{Cut: true}, Span: topology.Span{From: nodes, To: span(0, len(p.Nodes))}})(p)
+		}
+	}
+	invalid := fault(faults.Fault{Kind: faults.Byzantine, At: 11 * sec, For: sec, Nodes: set{4}, Imposes: faults.Condition{Orders: faults.Orders{Does: []faults.Behaviour{faults.Invalid}}}})
 	raise := fault(faults.Fault{Kind: faults.Stake, Instant: true, Restakes: true, At: sec, Nodes: set{5}, Amount: 400})
 	for _, c := range []struct {
 		name   string
@@ -154,6 +161,13 @@ func TestEnvelope(t *testing.T) {
 		{"undefended, healthy", true, mesh(6, 0, undefended, does(faults.Flood, 4, 5))},
 		{"undefended, 80/20", false, mesh(5, 0, undefended, partition(5*sec, 20*sec, 0))},
 		{"undefended, a short split", true, mesh(6, 0, undefended, partition(5*sec, 3*sec, 0, 1, 2))},
+
+		{"two unheard, finality below 3T", false, mesh(5, 0, finality(11), mute(3, 4))},
+		{"two unheard, finality of 3T", true, mesh(5, 0, finality(12), mute(3, 4))},
+		{"one of three unheard, finality below 3T", false, mesh(3, 0, finality(5), mute(0))},
+		{"two cut off, finality below 3T", true, mesh(5, 0, finality(11), partition(13*sec, 9*sec, 3, 4))},
+		{"one unheard, after an oversized block", true, mesh(5, 0, finality(11), mute(3), invalid)},
+		{"the same, jamming thin links", false, mesh(5, 0, finality(11), mute(3), invalid, everyLink(topology.Change{Bandwidth: new(int64(1e6))}))},
 
 		{"all crash, one returns late", true, mesh(6, 0, crash(9*sec, sec, false, span(0, 6)...), crash(9*sec, 50*sec, false, 0))},
 		{"all but one wiped", true, mesh(6, 0, crash(9*sec, sec, true, span(1, 6)...))},

@@ -35,6 +35,7 @@ type risk struct {
 	worst    split // the stretch in which the rival was strongest
 	handover bool  // the rival ran without anyone who had the main chain
 	secret   bool  // the rival is the double-signers' alone
+	late     bool  // the rival is the main side's own blocks, certified behind its back
 }
 
 // A race follows the main chain and a rival from one stretch to the next, until
@@ -48,6 +49,7 @@ type race struct {
 	// onMain and onRival are the nodes that hold each chain.
 	onMain, onRival []bool
 	healed          time.Duration
+	late            float64 // the chance of late certificates while the race is open
 	open            *risk
 	risks           []risk
 }
@@ -60,7 +62,7 @@ func newRace(p *chain.Params, nodes int) *race {
 
 // run takes the race through a stretch. Nodes carry their chain with them, so
 // the heavier side extends the main chain if any of its nodes has it.
-func (r *race) run(s *stretch, g *grouping, worst split, together bool) {
+func (r *race) run(s *stretch, g *grouping, worst split, together bool, late float64) {
 	r.forget(s)
 	heavy := func(n int) bool { return s.nodes[n].relays() && !worst.light[g.of[n]] }
 	light := func(n int) bool { return s.nodes[n].relays() && worst.light[g.of[n]] }
@@ -88,7 +90,7 @@ func (r *race) run(s *stretch, g *grouping, worst split, together bool) {
 	if worst.lighter > r.open.worst.lighter {
 		r.open.worst = worst
 	}
-	r.open.to = s.to
+	r.open.to, r.late = s.to, r.late+late
 	r.open.handover = r.open.handover || handover
 	for n := range r.onRival {
 		r.onRival[n] = r.onRival[n] || onRival(n)
@@ -140,8 +142,8 @@ func (r *race) finish() {
 		main = r.missed
 	}
 	r.open.chance = min(main.reached()*r.rival.reached(), 1)
-	r.risks = append(r.risks, *r.open)
-	r.open = nil
+	r.risks = append(r.risks, *r.open, risk{chance: min(main.reached(), 1) * min(r.late, 1), from: r.open.from, to: r.open.to, late: true})
+	r.open, r.late = nil, 0
 	r.main.set(0)
 	r.rival.set(0)
 	clear(r.onRival)

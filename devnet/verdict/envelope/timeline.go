@@ -53,7 +53,7 @@ func boundaries(p *scenario.Plan) []time.Duration {
 	for i := range p.Faults {
 		f := &p.Faults[i]
 		if !f.Instant {
-			times = append(times, f.At, f.At+f.For)
+			times = append(times, f.At, f.At+f.For, f.At+f.For+jam(p, f))
 		}
 		if restakes(f) || f.Misbehaves() {
 			times = append(times, drawnFrom(&p.Params, f.At))
@@ -77,7 +77,11 @@ func newStretch(p *scenario.Plan, from, to time.Duration) *stretch {
 		if inForce && f.ShapesLinks() {
 			s.shaping = append(s.shaping, f)
 		}
+		jammed := !inForce && from >= f.At && from < f.At+f.For+jam(p, f)
 		for _, n := range f.Nodes {
+			if jammed {
+				s.nodes[n].disk += p.Params.Period // all that it sends is late
+			}
 			if f.Misbehaves() {
 				s.nodes[n].misbehave(&p.Params, f.Imposes.Orders.Does, inForce, from >= drawnFrom(&p.Params, f.At))
 			}
