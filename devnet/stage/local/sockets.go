@@ -20,19 +20,17 @@ type sockets struct {
 	stopRefusing    func()
 }
 
-func loopback(port int) netip.AddrPort {
-	return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), uint16(port))
-}
+var loopback = netip.AddrFrom4([4]byte{127, 0, 0, 1})
 
-func bindSockets(apiPort int) (s *sockets, err error) {
+func bindSockets(gossip netip.Addr, apiPort int) (s *sockets, err error) {
 	s = new(sockets)
 	// The kernel picks the TCP port; UDP may be taken on the same number.
 	for tries := 0; s.udp == nil; tries++ {
-		if s.tcp, s.gossip, err = listen(0); err != nil {
+		if s.tcp, s.gossip, err = listen(gossip, 0); err != nil {
 			return nil, err
 		}
 		var udp *net.UDPConn
-		if udp, err = net.ListenUDP("udp4", net.UDPAddrFromAddrPort(s.gossip)); err == nil {
+		if udp, err = net.ListenUDP("udp", net.UDPAddrFromAddrPort(s.gossip)); err == nil {
 			s.udp, err = keep(udp)
 		}
 		if err != nil {
@@ -41,19 +39,19 @@ func bindSockets(apiPort int) (s *sockets, err error) {
 			}
 		}
 	}
-	if s.api, s.apiAddr, err = listen(apiPort); err != nil {
+	if s.api, s.apiAddr, err = listen(loopback, apiPort); err != nil {
 		s.close()
 		return nil, err
 	}
 	return s, nil
 }
 
-func listen(port int) (*os.File, netip.AddrPort, error) {
-	l, err := net.ListenTCP("tcp4", net.TCPAddrFromAddrPort(loopback(port)))
+func listen(on netip.Addr, port int) (*os.File, netip.AddrPort, error) {
+	l, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(netip.AddrPortFrom(on, uint16(port))))
 	if err != nil {
 		return nil, netip.AddrPort{}, err
 	}
-	addr := loopback(l.Addr().(*net.TCPAddr).Port)
+	addr := netip.AddrPortFrom(on, uint16(l.Addr().(*net.TCPAddr).Port))
 	file, err := keep(l)
 	return file, addr, err
 }

@@ -8,6 +8,7 @@ import (
 	"crypto/rand"
 	"encoding/json"
 	"fmt"
+	"net/netip"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -24,6 +25,7 @@ import (
 	"github.com/cliquenet/cliquenet/faults/link"
 	"github.com/cliquenet/cliquenet/node"
 	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/topology"
 )
 
 // A node that takes longer to acknowledge its faults still gets them, in
@@ -44,8 +46,10 @@ type Options struct {
 // A Stage is a stage.Live of validators on the loopback interface.
 type Stage struct {
 	*supervisor.Supervisor
+	Client
 	options Options
 	members []*member
+	told    Told
 }
 
 // A member is one node over all its lives.
@@ -64,34 +68,66 @@ type member struct {
 
 // New binds every node's sockets and writes its config. It starts nothing. For
 // a devnet that resumes, run is the record of its earlier lives.
-func New(p *scenario.Plan, genesis *chain.Genesis, run *record.Run, options Options) (_ *Stage, err error) {
-	s := &Stage{options: options}
-	if s.Supervisor, err = supervisor.New(p, run, supervisor.Options{
-		Claim: options.Claim, Home: options.Home, Env: s.endpoints, TimerSlack: timerSlack(p),
-		ExitCannotRun: validator.ExitCannotRun, NeverReady: "is it a build of cliquenet?",
-	}); err != nil {
+func New(p *scenario.Plan, genesis *chain.Genesis, run *record.Run, options Options) (*Stage, error) {
+	s, err := Host(p, run, loopback, options)
+	if err != nil {
 		return nil, err
 	}
-	if err := s.prepare(p, genesis, run); err != nil {
+	if err := s.Configure(Configs(p, genesis, s.Addresses(), options)); err != nil {
 		s.Close()
 		return nil, err
 	}
 	return s, nil
 }
 
-func (s *Stage) prepare(p *scenario.Plan, genesis *chain.Genesis, run *record.Run) (err error) {
+// Host is the first half of New, for nodes that may be only some of a devnet's.
+// They gossip on the given address. Their APIs stay on loopback.
+func Host(p *scenario.Plan, run *record.Run, on netip.Addr, options Options) (_ *Stage, err error) {
+	s := &Stage{options: options, Client: Client{Token: options.Token}}
+	if s.Supervisor, err = supervisor.New(p, run, supervisor.Options{
+		Claim: options.Claim, Home: options.Home, Env: func() []string { return s.Env(p) }, TimerSlack: timerSlack(p),
+		ExitCannotRun: validator.ExitCannotRun, NeverReady: "is it a build of cliquenet?",
+	}); err != nil {
+		return nil, err
+	}
+	for i, n := range p.Nodes {
+		m := &member{past: run.Nodes[i].Tally}
+		m.start.Wipes = run.Nodes[i].Wipes
+		if m.sockets, err = bindSockets(on, n.APIPort); err != nil {
+			s.Close()
+			return nil, fmt.Errorf("binding the sockets of %s: %w", n.Name, err)
+		}
+		s.members, s.APIs = append(s.members, m), append(s.APIs, m.sockets.apiAddr)
+	}
+	return s, nil
+}
+
+// Addresses returns where each node gossips.
+func (s *Stage) Addresses() (gossip []netip.AddrPort) {
+	for _, m := range s.members {
+		gossip = append(gossip, m.sockets.gossip)
+	}
+	return gossip
+}
+
+// Configs returns the configs of a whole devnet, under a new label and key.
+func Configs(p *scenario.Plan, genesis *chain.Genesis, gossip []netip.AddrPort, options Options) []*validator.Config {
 	label, key := rand.Text()[:12], make([]byte, 16)
 	_, _ = rand.Read(key) // it never fails
-	for i, cfg := range validator.Configs(p, genesis) {
-		m := &member{config: cfg, past: run.Nodes[i].Tally}
-		m.start.Wipes = run.Nodes[i].Wipes
-		if m.sockets, err = bindSockets(p.Nodes[i].APIPort); err != nil {
-			return fmt.Errorf("binding the sockets of %s: %w", cfg.Name(), err)
-		}
-		s.members = append(s.members, m)
-		cfg.Peers[i].Address, cfg.API = m.sockets.gossip, m.sockets.apiAddr
-		cfg.Label, cfg.GossipKey, cfg.Token = label, key, s.options.Token
-		cfg.Pprof, cfg.NoRecording = s.options.Pprof, s.options.NoRecording
+	configs := validator.Configs(p, genesis)
+	for i, cfg := range configs {
+		cfg.Peers[i].Address = gossip[i]
+		cfg.Label, cfg.GossipKey, cfg.Token = label, key, options.Token
+		cfg.Pprof, cfg.NoRecording = options.Pprof, options.NoRecording
+	}
+	return configs
+}
+
+// Configure is the second half of New. It takes a config for each of the stage's nodes.
+func (s *Stage) Configure(configs []*validator.Config) error {
+	for i, m := range s.members {
+		m.config = configs[i]
+		m.config.API = m.sockets.apiAddr
 	}
 	return s.writeConfigs()
 }
@@ -121,55 +157,89 @@ func (s *Stage) writeConfigs() error {
 	return nil
 }
 
-// Ready waits until every launched node sees its launched neighbours.
-func (s *Stage) Ready(ctx context.Context, waiting func(string)) error {
-	return s.Settle(func() error { return s.introduce(ctx) }, waiting)
-}
-
-// introduce goes in rounds. All open their files, so that none is blamed for
+// Nodes meet in rounds. All open their files, so that none is blamed for
 // another's delay. Then all tell one node about themselves, and then all ask
 // it: two exchanges each, and not one per pair.
-func (s *Stage) introduce(ctx context.Context) error {
-	const opening, asking = 0, 2
-	absent := func(i int) bool { return s.members[i].control == nil }
-	seed := slices.IndexFunc(s.members, func(m *member) bool { return m.control != nil })
-	for round := opening; round <= asking; round++ {
-		group, ctx := errgroup.WithContext(ctx)
+const (
+	opening = iota
+	telling
+	asking
+	Rounds
+)
+
+// Ready waits until every launched node sees its launched neighbours.
+func (s *Stage) Ready(ctx context.Context, waiting func(string)) error {
+	return s.Settle(func() (err error) {
+		var launched topology.Set
 		for i, m := range s.members {
-			if absent(i) {
-				m.sockets.refuse()
-				continue
+			if m.control != nil {
+				launched = append(launched, i)
 			}
-			meet := &validator.Meet{Seed: seed, Nodes: []int{seed}}
-			if round == asking {
-				meet.Nodes = slices.DeleteFunc(slices.Clone(m.config.Wiring.Neighbours), absent)
-			}
-			if round != opening {
-				s.Expect(i, m.control.Send(validator.Command{Meet: meet}))
-			}
-			group.Go(func() error {
-				if err := s.Await(ctx, i); err != nil {
-					return fmt.Errorf("%s did not start: %w", m.config.Name(), err)
-				}
-				return nil
-			})
 		}
-		if err := group.Wait(); err != nil {
-			return err
+		for round := 0; round < Rounds && err == nil; round++ {
+			err = s.Meet(ctx, round, launched)
 		}
-	}
-	return nil
+		return err
+	}, waiting)
 }
 
-// Impose tells each node whose conditions have changed. A node that has been
-// waiting for genesis starts now, under its first conditions.
+// Meet takes the stage's nodes through one round, within Settle. Launched has indexes of the whole devnet.
+func (s *Stage) Meet(ctx context.Context, round int, launched topology.Set) error {
+	group, ctx := errgroup.WithContext(ctx)
+	for i, m := range s.members {
+		if m.control == nil {
+			m.sockets.refuse()
+			continue
+		}
+		meet := &validator.Meet{Seed: launched[0], Nodes: launched[:1]}
+		if round == asking {
+			meet.Nodes = slices.DeleteFunc(slices.Clone(m.config.Wiring.Neighbours), func(n int) bool { return !launched.Has(n) })
+		}
+		if round != opening {
+			s.Expect(i, m.control.Send(validator.Command{Meet: meet}))
+		}
+		group.Go(func() error {
+			if err := s.Await(ctx, i); err != nil {
+				return fmt.Errorf("%s did not start: %w", m.config.Name(), err)
+			}
+			return nil
+		})
+	}
+	return group.Wait()
+}
+
+// Impose tells each node whose conditions have changed.
 func (s *Stage) Impose(links *faults.State, conditions []faults.Condition) {
+	s.Tell(s.told.Changes(links, conditions))
+}
+
+// Told is the conditions that each node was last given.
+type Told []validator.Conditions
+
+// Changes returns the conditions that are new, by node, and remembers them.
+func (t *Told) Changes(links *faults.State, conditions []faults.Condition) map[int]validator.Conditions {
+	if *t == nil {
+		*t = make(Told, len(conditions))
+	}
+	changes := map[int]validator.Conditions{}
+	for i, last := range *t {
+		c := validator.Conditions{Condition: conditions[i], Links: links.Settings(i)}
+		if c.Crashed, c.Paused = false, false; !reflect.DeepEqual(c, last) {
+			changes[i], (*t)[i] = c, c
+		}
+	}
+	return changes
+}
+
+// Tell gives some nodes new conditions. A node that has been waiting for genesis
+// starts now, under its first conditions.
+func (s *Stage) Tell(changes map[int]validator.Conditions) {
 	awaited := map[*member]<-chan struct{}{}
 	for i, m := range s.members {
-		c := validator.Conditions{Condition: conditions[i], Links: links.Settings(i)}
-		c.Crashed, c.Paused = false, false
-		changed := !reflect.DeepEqual(c, m.conditions)
-		m.conditions = c
+		c, changed := changes[i]
+		if changed {
+			m.conditions = c
+		}
 		if s.Running(i) && (changed || m.waiting) {
 			if obeyed := s.brief(m); s.Awake(i) {
 				awaited[m] = obeyed
@@ -222,7 +292,9 @@ func (s *Stage) Close() {
 	s.Supervisor.Close()
 	for _, m := range s.members {
 		m.sockets.close()
-		m.config.GenesisUnixNS = s.GenesisUnixNS()
+		if s.Begun() {
+			m.config.GenesisUnixNS = s.GenesisUnixNS()
+		}
 	}
 	if s.Begun() {
 		if err := s.writeConfigs(); err != nil {
