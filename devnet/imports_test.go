@@ -39,6 +39,7 @@ var mayNotImport = map[string][]string{
 	"node/clique":    {"os", "net", "math/rand", "math/rand/v2", "crypto/rand"},
 	"node/ledger":    {"os", "net", "math/rand", "math/rand/v2", "crypto/rand"},
 	// A live stage is played upon. Only the simulator, which owns its time, plays the timeline itself.
+	"devnet/stage/kube":    {"devnet/timeline"},
 	"devnet/stage/local":   {"devnet/timeline"},
 	"devnet/stage/sandbox": {"devnet/timeline"},
 }

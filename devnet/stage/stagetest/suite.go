@@ -152,6 +152,9 @@ func (r Rig) restart(end func(node int), l stage.Launch) error {
 		height = 0
 	}
 	end(follower)
+	if remote, ok := r.Stage.(stage.Remote); ok {
+		remote.Obeyed()
+	}
 	if _, down := r.Height(follower); down == nil || r.Alive(follower) {
 		return errors.New("the node is left running")
 	}
