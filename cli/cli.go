@@ -85,7 +85,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			upCommand(), downCommand(), statusCommand(), logsCommand(), waitCommand(),
 			faultCommand(), healCommand(), execCommand(), txCommand(), accountCommand(),
 			replayCommand(), exploreCommand(), reportCommand(), imageCommand(),
-			paramsCommand(), cliquesCommand(), nodeCommand(), completionCommand(), superviseCommand(),
+			paramsCommand(), cliquesCommand(), nodeCommand(), completionCommand(), superviseCommand(), podCommand(),
 		},
 	}
 	for _, c := range app.Commands {

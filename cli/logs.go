@@ -13,6 +13,7 @@ import (
 	"github.com/urfave/cli/v2"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
@@ -37,6 +38,9 @@ func logs(c *cli.Context, ui *console) error {
 		return badInputf("there is no level %q; write trace, debug, info, warn or error", c.String("level"))
 	}
 	dir := c.String("out")
+	if err := run.Rejoin(c.Context, dir); err != nil {
+		ui.notef("warning: these logs may be behind: %v", err)
+	}
 	r, err := record.Open(dir)
 	if err != nil {
 		return badInput(err)

@@ -32,6 +32,13 @@ func superviseCommand() *cli.Command {
 	}
 }
 
+func podCommand() *cli.Command {
+	return &cli.Command{
+		Name: run.PodCommand, Hidden: true,
+		Action: with(0, 0, func(c *cli.Context, _ *console) error { return run.Pod(c.Context) }),
+	}
+}
+
 // The program itself lists the candidates, so the scripts never go out of date.
 const bashCompletion = `_cliquenet() {
   local word=${COMP_WORDS[COMP_CWORD]} line=("${COMP_WORDS[@]:0:COMP_CWORD}")

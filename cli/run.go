@@ -20,14 +20,16 @@ import (
 )
 
 func processFlags(more ...cli.Flag) []cli.Flag {
-	return scenarioFlags(append(more,
+	return scenarioFlags(slices.Concat(more, []cli.Flag{
 		&cli.BoolFlag{Name: "pprof", Usage: "serve /debug/pprof/ on each node's API"},
-		&cli.BoolFlag{Name: "no-recording", Usage: "do not record the nodes' inputs, which replay needs"})...)
+		&cli.BoolFlag{Name: "no-recording", Usage: "do not record the nodes' inputs, which replay needs"},
+	}, kubeFlags())...)
 }
 
 func runOptions(c *cli.Context, ui *console) run.Options {
+	target, _ := kubeTarget(c) // the command has checked it
 	return run.Options{
-		Dir: c.String("out"), Pprof: c.Bool("pprof"), NoRecording: c.Bool("no-recording"),
+		Dir: c.String("out"), Pprof: c.Bool("pprof"), NoRecording: c.Bool("no-recording"), Kube: target,
 		Waiting: func(text string) { ui.notef("%s", text) },
 	}
 }
@@ -54,6 +56,9 @@ func runScenarios(c *cli.Context, ui *console) error {
 	if c.Bool("sim") && c.Bool("keep") {
 		return badInputf("--keep needs processes to keep, and --sim has none; leave one of them out")
 	}
+	if _, err := kubeTarget(c); err != nil {
+		return err
+	}
 	if c.IsSet("jobs") && c.Int("jobs") == 0 {
 		return badInputf("--jobs 0 would run nothing; write 1 or more, or leave it out")
 	}
@@ -78,6 +83,9 @@ func runOne(c *cli.Context, ui *console, s *scenario.Scenario) error {
 	plan, err := scenario.Resolve(s)
 	if err != nil {
 		return badInput(err)
+	}
+	if c.Bool("sim") && c.Bool("kube") {
+		return badInputf("one simulation is one process, which a cluster makes no faster; leave out --sim or --kube, or make many runs with --seeds")
 	}
 	var outcome *run.Result
 	kept := false

@@ -44,6 +44,9 @@ func upCommand() *cli.Command {
 }
 
 func up(c *cli.Context, ui *console) (err error) {
+	if _, err := kubeTarget(c); err != nil {
+		return err
+	}
 	options := runOptions(c, ui)
 	options.OpenEnded = true
 	resumes := record.Mode(options.Dir) == record.Real
@@ -52,7 +55,10 @@ func up(c *cli.Context, ui *console) (err error) {
 		if s, _, err = loadScenario(c); err != nil {
 			return err
 		}
+	} else if options.Kube != nil {
+		s, _, _ = loadScenario(c) // nothing resumes in a cluster, but a start that failed may be tried again
 	}
+	resumes = resumes && options.Kube == nil
 	b, err := run.Spawn(c.Context, s, options)
 	if err != nil {
 		return err
@@ -173,6 +179,9 @@ func showStatus(ui *console, s *run.Status) {
 	if s.Programs {
 		rows[0] = "NODE\tSTATE\tPID\tHEIGHT\tADDRESS\tPORTS"
 	}
+	if s.Nodes[0].Host != "" {
+		rows[0] += "\tHOST\tPOD"
+	}
 	for _, n := range s.Nodes {
 		state, pid := "up", fmt.Sprint(n.PID)
 		if n.Paused {
@@ -186,6 +195,9 @@ func showStatus(ui *console, s *run.Status) {
 			for _, name := range slices.Sorted(maps.Keys(n.Ports)) {
 				rest += name + "=" + n.Ports[name] + " "
 			}
+		}
+		if n.Host != "" {
+			rest += "\t" + n.Host + "\t" + n.Pod
 		}
 		if n.Leading {
 			state += ", leads"

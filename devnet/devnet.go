@@ -34,7 +34,11 @@ func Parse(yaml []byte) (*Scenario, error) { return scenario.Parse("scenario", y
 // directory: dir, or if that is empty a new one under .cliquenet/runs. A failed
 // check is not an error: see the summary's Verdict.
 func Run(ctx context.Context, s *Scenario, dir string) (*Summary, error) {
-	running, err := start(ctx, s, run.Options{Dir: dir})
+	return play(ctx, s, run.Options{Dir: dir})
+}
+
+func play(ctx context.Context, s *Scenario, options run.Options) (*Summary, error) {
+	running, err := start(ctx, s, options)
 	if err != nil {
 		return nil, err
 	}
@@ -60,7 +64,7 @@ func Simulate(ctx context.Context, s *Scenario, dir string) (*Summary, error) {
 var errNoScenario = errors.New("devnet: the scenario is nil")
 
 // A Devnet is a running devnet. It is safe for concurrent use.
-type Devnet struct{ run *run.Devnet }
+type Devnet struct{ run run.Running }
 
 // Start launches a devnet that stays up until Stop, and returns when it is
 // ready. If dir holds a stopped devnet of the same scenario, its chain resumes.
@@ -89,7 +93,7 @@ func (d *Devnet) Nodes(ctx context.Context) ([]Node, error) {
 	status, err := d.run.Status(ctx)
 	nodes := make([]Node, len(status.Nodes))
 	for i, n := range status.Nodes {
-		nodes[i] = Node{Name: n.Name, PID: n.PID, Running: n.Running, API: n.API, FinalBlocks: n.FinalBlocks, IP: n.IP, Leading: n.Leading}
+		nodes[i] = Node{Name: n.Name, PID: n.PID, Running: n.Running, API: n.API, FinalBlocks: n.FinalBlocks, IP: n.IP, Leading: n.Leading, Host: n.Host}
 	}
 	return nodes, err
 }

@@ -14,7 +14,7 @@ const module = "github.com/cliquenet/cliquenet/"
 // beside it here. The diagram in README.md follows this table.
 var mayImport = map[string][]string{
 	"cli":             {"devnet", "devnet/batch", "devnet/explore", "devnet/run", "devnet/report", "devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "fixtures", "faults", "node", "topology"},
-	"devnet":          {"devnet/run", "devnet/verdict", "devnet/record", "devnet/scenario", "node"},
+	"devnet":          {"devnet/run", "devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "node"},
 	"devnet/batch":    {"devnet/run", "devnet/report", "devnet/verdict", "devnet/record", "devnet/scenario", "fixtures", "faults", "topology"},
 	"devnet/explore":  {"devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "faults", "node", "topology"},
 	"devnet/run":      {"devnet/report", "devnet/verdict", "devnet/timeline", "devnet/stage", "devnet/record", "devnet/scenario", "fixtures", "faults", "node"},

@@ -105,4 +105,5 @@ type Node struct {
 	FinalBlocks int    // of a program, its height
 	IP          string // a program's address inside the devnet
 	Leading     bool   // a program's leader probe says so
+	Host        string // in a cluster, the worker that it runs on
 }

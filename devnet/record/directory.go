@@ -22,6 +22,7 @@ const (
 	TargetsFile    = "targets.json"
 	TokenFile      = "token"
 	ControlFile    = "control.json"
+	KubeFile       = "kube.json"
 	SupervisorFile = "supervisor.log"
 	ProgramsDir    = ".programs"
 

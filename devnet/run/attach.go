@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"os"
 	"path/filepath"
@@ -27,18 +28,30 @@ var ErrNoAnswer = errors.New("the devnet's supervisor does not answer")
 // A Remote is a devnet that another process supervises.
 type Remote struct {
 	url, token string
+	transport  http.RoundTripper
+	fetching   time.Duration // how much longer than another order it may take to stop
 }
+
+// direct never goes through a proxy.
+var direct = &http.Transport{DisableKeepAlives: true}
 
 // Attach finds the devnet that runs in a directory. The error is ErrStopped if
 // it holds one that does not.
 func Attach(ctx context.Context, dir string) (*Remote, error) {
+	if err := Rejoin(ctx, dir); err != nil {
+		return nil, err
+	}
 	for record.Live(dir) {
 		var control controlFile
 		data, errControl := os.ReadFile(filepath.Join(dir, record.ControlFile))
 		token, errToken := os.ReadFile(filepath.Join(dir, record.TokenFile))
 		switch err := errors.Join(errControl, errToken); {
 		case err == nil && json.Unmarshal(data, &control) == nil:
-			return &Remote{control.URL, strings.TrimSpace(string(token))}, nil
+			r := &Remote{url: control.URL, token: strings.TrimSpace(string(token)), transport: direct}
+			if l, _ := readLease(dir); l.Job != nil {
+				r.fetching = time.Hour
+			}
+			return r, nil
 		case errors.Is(err, os.ErrPermission):
 			return nil, err
 		}
@@ -62,29 +75,42 @@ func call[T any](ctx context.Context, r *Remote, path string, o order) (answer T
 	if err != nil {
 		return answer, err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, r.url+path, bytes.NewReader(body))
+	reply, err := r.request(ctx, http.MethodPost, path, bytes.NewReader(body))
 	if err != nil {
 		return answer, err
 	}
-	request.Header.Set("Authorization", "Bearer "+r.token)
-	request.Header.Set("Content-Type", "application/json")
-	response, err := (&http.Transport{DisableKeepAlives: true}).RoundTrip(request) // never through a proxy
-	if err != nil {
+	defer reply.Close()
+	if body, err = io.ReadAll(reply); err != nil {
 		return answer, fmt.Errorf("%w: %w", ErrNoAnswer, err)
 	}
-	defer response.Body.Close()
-	if response.StatusCode == http.StatusOK {
-		return answer, json.NewDecoder(response.Body).Decode(&answer)
+	return answer, json.Unmarshal(body, &answer)
+}
+
+// request returns the body of an answer that is no refusal.
+func (r *Remote) request(ctx context.Context, method, path string, body io.Reader) (io.ReadCloser, error) {
+	request, err := http.NewRequestWithContext(ctx, method, r.url+path, body)
+	if err != nil {
+		return nil, err
 	}
+	request.Header.Set("Authorization", "Bearer "+r.token)
+	request.Header.Set("Content-Type", "application/json")
+	response, err := r.transport.RoundTrip(request)
+	if err != nil {
+		return nil, fmt.Errorf("%w: %w", ErrNoAnswer, err)
+	}
+	if response.StatusCode == http.StatusOK {
+		return response.Body, nil
+	}
+	defer response.Body.Close()
 	refusal := &api.Error{Status: response.StatusCode, Message: response.Status}
 	_ = json.NewDecoder(response.Body).Decode(refusal) // else the status says it
 	switch response.StatusCode {
 	case http.StatusBadRequest:
-		return answer, InputError{refusal}
+		return nil, InputError{refusal}
 	case http.StatusGone:
-		return answer, ErrStopped
+		return nil, ErrStopped
 	}
-	return answer, refusal
+	return nil, refusal
 }
 
 // Status is Devnet.Status.
@@ -121,5 +147,5 @@ func (r *Remote) Wait(ctx context.Context, text string, timeout time.Duration) (
 
 // Stop is Devnet.Stop.
 func (r *Remote) Stop(ctx context.Context) (*Result, error) {
-	return call[*Result](ctx, r, "/down", order{})
+	return call[*Result](ctx, r, "/down", order{TimeoutMS: r.fetching.Milliseconds()})
 }

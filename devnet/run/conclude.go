@@ -16,6 +16,9 @@ import (
 // Conclude returns the verdict of a devnet whose supervisor is gone, and writes
 // it if the supervisor did not. It reports false if the verdict has been told before.
 func Conclude(dir string) (result *Result, news bool, err error) {
+	if err := endLease(dir); err != nil {
+		return nil, false, err
+	}
 	r, err := open(dir)
 	if err != nil {
 		return nil, false, err

@@ -34,7 +34,11 @@ type Entrance struct {
 // Entrance returns the named node, or with no name, an honest one that
 // advances. If none does, it returns the likeliest to.
 func (d *Devnet) Entrance(ctx context.Context, name string) (*Entrance, error) {
-	return enter(ctx, name, d.token, func(ctx context.Context) (status Status, plan *scenario.Plan, err error) {
+	return enterAt(ctx, d, name, d.token)
+}
+
+func enterAt(ctx context.Context, d Running, name, token string) (*Entrance, error) {
+	return enter(ctx, name, token, func(ctx context.Context) (status Status, plan *scenario.Plan, err error) {
 		if status, err = d.Status(ctx); err != nil {
 			return status, nil, err
 		}

@@ -98,6 +98,8 @@ func (d *Devnet) locate() error {
 // go on, or when it has been stopped. Call Stop then, or Keep.
 func (d *Devnet) Ended() <-chan struct{} { return d.ended }
 
+func (d *Devnet) halted() <-chan struct{} { return d.stopped }
+
 func (d *Devnet) save() error {
 	d.saving.Lock()
 	defer d.saving.Unlock()

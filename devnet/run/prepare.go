@@ -20,6 +20,9 @@ func prepare(s *scenario.Scenario, dir, mode string, mayResume bool) (claim *rec
 			return nil, nil, err
 		}
 	}
+	if err := refuseLeased(dir); err != nil {
+		return nil, nil, err
+	}
 	if dir == "" {
 		if dir, err = record.Fresh(r.Plan.Name); err != nil {
 			return nil, nil, err

@@ -13,13 +13,22 @@
 // To simulate is to go from prepare to publish in virtual time. A command may
 // spawn a supervisor, which will serve orders to those that attach to it.
 //
+// In a cluster the supervisor is in the first pod, behind a front. On the user's
+// machine a tether stands in for it, to follow its record, relay orders and run
+// each errand. A lease in the directory lets a new tether take over.
+//
 // It is part of cliquenet's implementation and is not for import.
 package run
 
 import (
+	"context"
 	"errors"
 
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/stage/kube/cluster"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
+	"github.com/cliquenet/cliquenet/node/api"
 )
 
 // ErrStopped refuses an order to a devnet that is no longer up.
@@ -37,6 +46,37 @@ type Options struct {
 	NoRecording bool
 	// Waiting, if set, is told whom a slow start is waiting for.
 	Waiting func(string) `json:"-"`
+	// Keep says that Keep will be called at the end, which a cluster must know beforehand.
+	Keep bool
+	Kube *cluster.Target // nil for this machine
+
+	// These are set in the first pod of a cluster.
+	agents   []string
+	delegate func(context.Context, *scenario.Expectation) record.Probe
+}
+
+// outlives reports whether a devnet in a cluster runs on when its tether is gone.
+func (o Options) outlives() bool { return o.OpenEnded && !o.Embedded }
+
+// Running is a devnet that this process answers for: a Devnet, which describes
+// the methods, or the tether to one in a cluster.
+type Running interface {
+	Dir() string
+	Status(context.Context) (Status, error)
+	Fault(context.Context, scenario.Fault) (FaultStatus, error)
+	Heal(ctx context.Context, which []string) ([]FaultStatus, error)
+	Wait(ctx context.Context, expect scenario.Expect, dir string) (verdict.Check, error)
+	Entrance(ctx context.Context, name string) (*Entrance, error)
+	Sent(ctx context.Context, q api.Request, node string) error
+	Ended() <-chan struct{}
+	Keep(context.Context) (result *Result, kept bool, err error)
+	Stop() (*Result, error)
+	Drain()
+
+	snapshot(context.Context) (*record.Record, error)
+	halted() <-chan struct{}
+	stop(unattended bool) (*Result, error)
+	down() (*Result, error)
 }
 
 // A Result is how a run ended, and where its files are.

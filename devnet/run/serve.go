@@ -21,7 +21,8 @@ import (
 // The control server is how the commands reach a running devnet, and where its
 // live report is. Its routes are between builds of cliquenet, not for scripts.
 type controlServer struct {
-	devnet *Devnet
+	devnet Running
+	token  string
 	url    string
 	server *http.Server
 	closed chan struct{}
@@ -42,30 +43,39 @@ type order struct {
 	Request   *api.Request `json:"request,omitzero"` // that Node took
 	Node      string       `json:"node,omitzero"`
 	TimeoutMS int64        `json:"timeout_ms,omitzero"`
+	Errand    int          `json:"errand,omitzero"`
+	Probe     record.Probe `json:"probe,omitzero"` // of that errand
 }
 
-func listenForControl(d *Devnet) (*controlServer, error) {
+func listenForControl(d Running, token string) (*controlServer, error) {
 	l, err := net.Listen("tcp4", "127.0.0.1:0")
 	if err != nil {
 		return nil, err
 	}
-	c := &controlServer{devnet: d, url: "http://" + l.Addr().String(), closed: make(chan struct{})}
-	mux := http.NewServeMux()
+	c := &controlServer{devnet: d, token: token, url: "http://" + l.Addr().String(), closed: make(chan struct{})}
+	mux := orders(d, token)
 	mux.HandleFunc("GET /{$}", c.report)
-	handle(mux, d, "/status", func(ctx context.Context, _ order) (Status, error) { return d.Status(ctx) })
-	handle(mux, d, "/heal", func(ctx context.Context, o order) ([]FaultStatus, error) { return d.Heal(ctx, o.Which) })
-	handle(mux, d, "/sent", func(ctx context.Context, o order) (struct{}, error) {
+	c.server = &http.Server{Handler: api.Guard(mux), ReadHeaderTimeout: 10 * time.Second, MaxHeaderBytes: 16 << 10}
+	go func() { _ = c.server.Serve(l) }() // it ends with close
+	return c, nil
+}
+
+func orders(d Running, token string) *http.ServeMux {
+	mux := http.NewServeMux()
+	handle(mux, token, "/status", func(ctx context.Context, _ order) (Status, error) { return d.Status(ctx) })
+	handle(mux, token, "/heal", func(ctx context.Context, o order) ([]FaultStatus, error) { return d.Heal(ctx, o.Which) })
+	handle(mux, token, "/sent", func(ctx context.Context, o order) (struct{}, error) {
 		return struct{}{}, d.Sent(ctx, *cmp.Or(o.Request, &api.Request{}), o.Node)
 	})
-	handle(mux, d, "/down", func(context.Context, order) (*Result, error) { return d.down() })
-	handle(mux, d, "/fault", func(ctx context.Context, o order) (FaultStatus, error) {
+	handle(mux, token, "/down", func(context.Context, order) (*Result, error) { return d.down() })
+	handle(mux, token, "/fault", func(ctx context.Context, o order) (FaultStatus, error) {
 		f, err := scenario.ParseFault(o.Text)
 		if err != nil {
 			return FaultStatus{}, InputError{err}
 		}
 		return d.Fault(ctx, f)
 	})
-	handle(mux, d, "/wait", func(ctx context.Context, o order) (verdict.Check, error) {
+	handle(mux, token, "/wait", func(ctx context.Context, o order) (verdict.Check, error) {
 		e, err := scenario.ParseExpect(o.Text)
 		if err != nil {
 			return verdict.Check{}, InputError{err}
@@ -74,13 +84,11 @@ func listenForControl(d *Devnet) (*controlServer, error) {
 		defer cancel()
 		return d.Wait(ctx, e, o.Dir)
 	})
-	c.server = &http.Server{Handler: api.Guard(mux), ReadHeaderTimeout: 10 * time.Second, MaxHeaderBytes: 16 << 10}
-	go func() { _ = c.server.Serve(l) }() // it ends with close
-	return c, nil
+	return mux
 }
 
-func handle[T any](mux *http.ServeMux, d *Devnet, path string, f func(context.Context, order) (T, error)) {
-	mux.Handle("POST "+path, api.RequireToken(d.token, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+func handle[T any](mux *http.ServeMux, token, path string, f func(context.Context, order) (T, error)) {
+	mux.Handle("POST "+path, api.RequireToken(token, http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		var o order
 		if api.DecodeJSON(w, r, &o) {
 			value, err := f(r.Context(), o)
@@ -130,7 +138,7 @@ func (c *controlServer) publish() error {
 	if err := removeControlFiles(dir); err != nil {
 		return err
 	}
-	if err := os.WriteFile(filepath.Join(dir, record.TokenFile), []byte(c.devnet.token+"\n"), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(dir, record.TokenFile), []byte(c.token+"\n"), 0o600); err != nil {
 		return err
 	}
 	return record.WriteJSON(filepath.Join(dir, record.ControlFile), controlFile{1, c.url, os.Getpid()})

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/stage/kube/cluster"
 )
 
 // A devnet that may outlive its command is supervised by a second process. The
@@ -24,10 +25,16 @@ import (
 // SuperviseCommand is the hidden command that calls Supervise.
 const SuperviseCommand = "supervise"
 
+// superviseEnv stands for that command in a program that is not cliquenet.
+const superviseEnv = "CLIQUENET_SUPERVISE"
+
 type assignment struct {
 	Scenario string // YAML; empty to resume
 	Dir      string // the scenario's, which the YAML has only if it uses it
 	Options  Options
+	Rejoin   bool // be the tether of the devnet in Options.Dir
+	// Guard makes the process a watchdog, which deletes this job if its input ends before it is told to detach.
+	Guard *cluster.Job
 }
 
 type news struct {
@@ -49,6 +56,7 @@ type Background struct {
 
 // Spawn is Start in a second process. The scenario may be nil, to resume.
 func Spawn(ctx context.Context, s *scenario.Scenario, options Options) (*Background, error) {
+	options.Keep = !options.OpenEnded
 	job := assignment{Options: options}
 	if s != nil {
 		// Checked here, where an error still has the lines of the user's file.
@@ -62,15 +70,19 @@ func Spawn(ctx context.Context, s *scenario.Scenario, options Options) (*Backgro
 		}
 		job.Scenario, job.Dir = string(text), resolved.Dir
 	}
-	b, err := spawn()
+	return job.spawn(ctx)
+}
+
+func (job assignment) spawn(ctx context.Context) (*Background, error) {
+	b, err := spawn(false)
 	if err != nil {
 		return nil, fmt.Errorf("starting the supervisor: %w", err)
 	}
 	_ = json.NewEncoder(b.input).Encode(job) // if it has died, next says so
 	started, err := b.next(ctx)
 	for ; err == nil && started.Waiting != ""; started, err = b.next(ctx) {
-		if options.Waiting != nil {
-			options.Waiting(started.Waiting)
+		if job.Options.Waiting != nil {
+			job.Options.Waiting(started.Waiting)
 		}
 	}
 	if err != nil {
@@ -81,12 +93,15 @@ func Spawn(ctx context.Context, s *scenario.Scenario, options Options) (*Backgro
 	return b, nil
 }
 
-func spawn() (*Background, error) {
+func spawn(embedded bool) (*Background, error) {
 	self, err := os.Executable()
 	if err != nil {
 		return nil, err
 	}
 	b := &Background{cmd: exec.Command(self, SuperviseCommand)}
+	if embedded {
+		b.cmd.Env = append(os.Environ(), superviseEnv+"=1")
+	}
 	b.cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
 	if b.input, err = b.cmd.StdinPipe(); err != nil {
 		return nil, err
@@ -142,6 +157,13 @@ func Supervise(ctx context.Context, input io.Reader, output io.Writer) error {
 	if err := decoder.Decode(&job); err != nil {
 		return InputError{errors.New("this command is for cliquenet's own use; see cliquenet up")}
 	}
+	if job.Guard != nil {
+		if detach := false; decoder.Decode(&detach) != nil {
+			return job.Guard.Delete()
+		}
+		return nil
+	}
+	signalled := ctx
 	ctx, abandon := context.WithCancel(ctx)
 	defer abandon()
 	go func() {
@@ -177,19 +199,25 @@ func Supervise(ctx context.Context, input io.Reader, output io.Writer) error {
 			if tell(news{Result: result, Kept: kept}, err); kept {
 				unattended = true
 				select {
-				case <-d.stopped:
+				case <-d.halted():
 				case <-ctx.Done():
 				}
 			}
 		}
 	case <-ctx.Done():
 	}
+	if job.Options.Kube != nil && !job.Options.Keep && signalled.Err() == nil {
+		unattended = false // nobody has heard of it, so it is not left in the cluster
+	}
 	result, err := d.stop(unattended)
 	tell(news{Result: result}, err)
 	return err
 }
 
-func (job assignment) start(ctx context.Context) (d *Devnet, err error) {
+func (job assignment) start(ctx context.Context) (d Running, err error) {
+	if job.Rejoin {
+		return running(rejoin(ctx, job.Options.Dir))
+	}
 	var s *scenario.Scenario
 	if job.Scenario != "" {
 		if s, err = scenario.Parse(record.ScenarioFile, []byte(job.Scenario)); err != nil {

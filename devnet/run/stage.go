@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/cliquenet/cliquenet/devnet/stage/kube"
 	"github.com/cliquenet/cliquenet/devnet/stage/local"
 	"github.com/cliquenet/cliquenet/devnet/stage/sandbox"
 	"github.com/cliquenet/cliquenet/devnet/stage/validator"
@@ -17,6 +18,9 @@ import (
 func (d *Devnet) chooseStage(ctx context.Context, options Options) error {
 	if d.record.Plan.OfPrograms() {
 		return d.stagePrograms(ctx, options)
+	}
+	if options.agents != nil {
+		return d.stagePods(ctx, options)
 	}
 	return d.stageValidators(options)
 }
@@ -49,9 +53,27 @@ func (d *Devnet) stageValidators(options Options) error {
 	return nil
 }
 
-// BecomeNode runs this process as a node, and exits, if it was started as one
+func (d *Devnet) stagePods(ctx context.Context, options Options) error {
+	r := d.record
+	pods, err := kube.New(ctx, r.Plan, d.genesis, r.Run, kube.Options{
+		Claim: d.claim, Home: d.home, Token: d.token, Secret: d.token, Agents: options.agents, Pprof: options.Pprof, NoRecording: options.NoRecording,
+	})
+	if err != nil {
+		return err
+	}
+	pods.Delegate = options.delegate
+	client := timeline.Blockclique(r.Plan, chain.Domain{Genesis: d.genesis.Hash()}, pods)
+	d.stage, d.director = pods, timeline.NewDirector(r.Plan, pods, client, r.Run)
+	return nil
+}
+
+// BecomeNode runs this process as a node or a watchdog, and exits, if it was started as one
 // by a devnet with Options.Embedded. Otherwise it does nothing.
 func BecomeNode() {
+	if os.Getenv(superviseEnv) != "" {
+		_ = Supervise(context.Background(), os.Stdin, os.Stdout) // nobody is left to tell
+		os.Exit(0)
+	}
 	config := os.Getenv(local.ConfigEnv)
 	if config == "" {
 		return

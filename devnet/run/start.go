@@ -23,7 +23,8 @@ type Devnet struct {
 	home    *record.Place // the scenario's dir
 	genesis *chain.Genesis
 	token   string
-	control *controlServer
+	control *controlServer // nil in a pod, whose front serves the orders
+	urls    []string       // of the nodes
 
 	// These belong to the loop, and to Stop once the loop has ended.
 	record     *record.Record
@@ -45,7 +46,22 @@ type Devnet struct {
 
 // Start launches a devnet, and returns once every node sees its neighbours and
 // genesis is set. The context bounds only the start.
-func Start(ctx context.Context, s *scenario.Scenario, options Options) (*Devnet, error) {
+func Start(ctx context.Context, s *scenario.Scenario, options Options) (Running, error) {
+	if options.Kube != nil {
+		return running(startTether(ctx, s, options))
+	}
+	return running(start(ctx, s, options, rand.Text()))
+}
+
+// running keeps a nil pointer from becoming a Running that is not nil.
+func running[T Running](d T, err error) (Running, error) {
+	if err != nil {
+		return nil, err
+	}
+	return d, nil
+}
+
+func start(ctx context.Context, s *scenario.Scenario, options Options, token string) (*Devnet, error) {
 	launched := time.Now()
 	claim, r, err := prepare(s, options.Dir, record.Real, options.OpenEnded)
 	if err != nil {
@@ -53,7 +69,7 @@ func Start(ctx context.Context, s *scenario.Scenario, options Options) (*Devnet,
 	}
 	r.Run.OpenEnded = options.OpenEnded
 	d := &Devnet{
-		claim: claim, record: r, genesis: r.Plan.Genesis(), token: rand.Text(), lookouts: map[timeline.Hook]*lookout{},
+		claim: claim, record: r, genesis: r.Plan.Genesis(), token: token, lookouts: map[timeline.Hook]*lookout{},
 		calls: make(chan func()), ended: make(chan struct{}), quit: make(chan struct{}), stopped: make(chan struct{}),
 	}
 	d.home, _ = record.Hold(r.Scenario.Dir) // prepare has checked it, if anything needs it
@@ -74,8 +90,10 @@ func Start(ctx context.Context, s *scenario.Scenario, options Options) (*Devnet,
 
 func (d *Devnet) launch(ctx context.Context, options Options, launched time.Time) (err error) {
 	r := d.record
-	if d.control, err = listenForControl(d); err != nil {
-		return err
+	if options.agents == nil {
+		if d.control, err = listenForControl(d, d.token); err != nil {
+			return err
+		}
 	}
 	if err := d.chooseStage(ctx, options); err != nil {
 		return err
@@ -91,7 +109,10 @@ func (d *Devnet) launch(ctx context.Context, options Options, launched time.Time
 	r.Run.ReadyMS = time.Since(launched).Milliseconds()
 	r.Run.GenesisUnixMS = d.stage.SetClock(at).UnixMilli()
 	d.director.Advance()
-	if err := d.save(); err != nil {
+	for i := range r.Plan.Nodes {
+		d.urls = append(d.urls, d.stage.URL(i))
+	}
+	if err := d.save(); err != nil || d.control == nil {
 		return err
 	}
 	return errors.Join(writeTargets(r.Run.Dir, d.nodeStatuses(nil)), d.control.publish())

@@ -43,6 +43,10 @@ type NodeStatus struct {
 	FinalBlocks int        `json:"final_blocks"`
 	Settled     chain.Slot `json:"settled"`
 
+	// These are set in a cluster.
+	Host string `json:"host,omitzero"` // the worker
+	Pod  string `json:"pod,omitzero"`
+
 	// These are a program's, whose FinalBlocks is its height.
 	IP      string            `json:"ip,omitzero"` // inside the devnet
 	Leading bool              `json:"leading,omitzero"`
@@ -73,7 +77,9 @@ func (d *Devnet) Status(ctx context.Context) (status Status, err error) {
 		err := d.observe()
 		tips, unread := d.record.Survey()
 		status = statusOf(d.record, d.genesis)
-		status.Running, status.URL, status.NowMS = true, d.control.url, d.stage.Now().Milliseconds()
+		if status.Running, status.NowMS = true, d.stage.Now().Milliseconds(); d.control != nil {
+			status.URL = d.control.url
+		}
 		status.Waiting, status.Cause = d.stage.Waiting(), d.record.Run.Error
 		status.Nodes, status.Faults = d.nodeStatuses(tips), d.faultStatuses(d.director.Active())
 		status.Armed = d.scriptStatuses(d.director.Armed())
@@ -159,7 +165,7 @@ func statusOf(r *record.Record, genesis *chain.Genesis) Status {
 func recordedNodes(r *record.Record, tips []record.Tip) []NodeStatus {
 	nodes := make([]NodeStatus, len(r.Run.Nodes))
 	for i, n := range r.Run.Nodes {
-		nodes[i] = NodeStatus{Name: n.Name, PID: n.PID, Honest: r.Plan.Honest(i)}
+		nodes[i] = NodeStatus{Name: n.Name, PID: n.PID, Honest: r.Plan.Honest(i), Host: n.Host, Pod: n.Pod}
 		if r.Plan.OfPrograms() {
 			nodes[i].IP = r.Plan.Address(i).String()
 		}

@@ -51,7 +51,7 @@ func (d *Devnet) stop(unattended bool) (*Result, error) {
 			d.director.Close()
 			<-d.stage.ExecsDone()
 		}
-		run.Interrupted = !run.OpenEnded && !d.over && d.stage.Err() == nil
+		run.Interrupted = !run.OpenEnded && !d.over && d.stage.Err() == nil && run.Error == ""
 		if d.kept == nil {
 			run.EndMS = d.stage.Now().Milliseconds()
 		}

@@ -42,6 +42,12 @@ func (s *Supervisor) ExecsDone() <-chan struct{} {
 // RunProgram runs an expectation's program, with no shell, and returns how it
 // went. It is safe from any goroutine.
 func (s *Supervisor) RunProgram(ctx context.Context, index int, e *scenario.Expectation) record.Probe {
+	if s.Delegate != nil {
+		at := s.Now()
+		probe := s.Delegate(ctx, e)
+		probe.Expectation, probe.AtMS = index, at.Milliseconds()+probe.AtMS
+		return probe
+	}
 	ctx, cancel := context.WithTimeoutCause(ctx, execTimeout, fmt.Errorf("it did not end within %v", execTimeout))
 	defer cancel()
 	var output Tail

@@ -34,6 +34,10 @@ type Options struct {
 // A Supervisor has the methods of stage.Live that concern processes alone. They
 // are for one goroutine, unless that interface says otherwise.
 type Supervisor struct {
+	// Delegate, if set before the first Exec, runs the programs of expectations on another machine.
+	// The AtMS of its probe counts from the call.
+	Delegate func(context.Context, *scenario.Expectation) record.Probe
+
 	options  Options
 	programs []*program
 	members  []*member
