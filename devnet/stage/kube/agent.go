@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/stage/kube/cluster"
 	"github.com/cliquenet/cliquenet/devnet/stage/local"
 )
 
@@ -78,7 +79,7 @@ func Serve(ctx context.Context, l net.Listener, options AgentOptions) (err error
 		AgentOptions: options, ordered: newBell(), answered: newBell(), stirred: newBell(), heard: newBell(),
 		left: make(chan error, 1), grown: map[string]bool{},
 	}
-	if a.build = cmp.Or(a.build, build()); a.clock == nil {
+	if a.build = cmp.Or(a.build, cluster.Build()); a.clock == nil {
 		a.clock = time.Now
 	}
 	if a.claim, err = record.Take(a.Dir); err != nil {

@@ -15,6 +15,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/record/mirror"
+	"github.com/cliquenet/cliquenet/devnet/stage/kube/cluster"
 )
 
 const (
@@ -82,7 +83,7 @@ func (p *pod) dial(ctx context.Context, h hello) (*wire, welcome, error) {
 		return nil, greeting, err
 	}
 	w := newWire(conn)
-	h.Build, h.Devnet = build(), p.stage.id
+	h.Build, h.Devnet = cluster.Build(), p.stage.id
 	if err = say(w, &h); err == nil {
 		_, err = take(w, &greeting)
 	}
@@ -137,7 +138,7 @@ func (p *pod) attend(w *wire) {
 		var writing sync.WaitGroup
 		done := make(chan struct{})
 		writing.Go(func() { p.write(w, done) })
-		err := p.read(w)
+		heard, err := p.read(w)
 		close(done)
 		w.Close()
 		writing.Wait()
@@ -153,6 +154,9 @@ func (p *pod) attend(w *wire) {
 		if err != nil {
 			p.lose(err)
 			return
+		}
+		if down := time.Since(heard); down >= time.Second {
+			p.stage.Warn(fmt.Sprintf("%v was out of reach for %v; no evidence was lost, but faults waited for it, and its nodes may have been cut off too", p, down.Round(beat)))
 		}
 	}
 }
@@ -192,21 +196,22 @@ func (p *pod) write(w *wire, done <-chan struct{}) {
 	}
 }
 
-// read takes reports until the connection ends, which is no error.
-func (p *pod) read(w *wire) error {
+// read takes reports until the connection ends, which is no error. It returns when the last came.
+func (p *pod) read(w *wire) (heard time.Time, err error) {
 	for {
+		heard = time.Now()
 		var r report
 		data, broken := take(w, &r)
 		switch {
 		case broken != nil:
-			return nil //nolint:nilerr // there will be another
+			return heard, nil //nolint:nilerr // there will be another
 		case r.Piece != nil:
 			dir, err := p.stage.options.Claim.Path()
 			if r.Piece.Data = data; err == nil {
 				err = mirror.Apply(dir, r.Piece, p.owns)
 			}
 			if err != nil {
-				return fmt.Errorf("its files cannot be kept: %w", err)
+				return heard, fmt.Errorf("its files cannot be kept: %w", err)
 			}
 		case r.Answer != nil:
 			p.settle(r.Answer)

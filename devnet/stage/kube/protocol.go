@@ -1,13 +1,7 @@
 package kube
 
 import (
-	"crypto/sha256"
-	"fmt"
-	"io"
 	"net/netip"
-	"os"
-	"runtime"
-	"sync"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
@@ -116,16 +110,3 @@ type answer struct {
 	Addresses []netip.AddrPort `json:",omitzero"`
 	Seen      *record.Run      `json:",omitzero"`
 }
-
-// build tells apart even two programs that were built from one commit.
-var build = sync.OnceValue(func() string {
-	path, sum := "/proc/self/exe", sha256.New()
-	if runtime.GOOS != "linux" {
-		path, _ = os.Executable() // without it, the version must do
-	}
-	if file, err := os.Open(path); err == nil {
-		defer file.Close()
-		_, _ = io.Copy(sum, file)
-	}
-	return fmt.Sprintf("%s (%.6x)", node.Build(), sum.Sum(nil))
-})

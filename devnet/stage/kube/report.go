@@ -24,6 +24,7 @@ const (
 // report sends an agent's files and answers down one connection, until that ends.
 func (a *agent) report(w *wire, held mirror.Holdings, done <-chan struct{}) {
 	defer w.Close()
+	defer a.answered.ring() // it may have taken a ring that was for the next connection
 	source := mirror.NewSource(held, a.sends)
 	var broken error
 	emit := func(p *mirror.Piece) error {

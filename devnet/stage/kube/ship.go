@@ -30,7 +30,7 @@ func (s *Stage) Pin(f faults.Fault) {
 	if f.Binary == "" {
 		return
 	}
-	program, err := s.readBinary(f.Binary)
+	program, err := readBinary(f.Binary)
 	if err != nil {
 		s.Abandon(fmt.Errorf("binary: %w", err))
 		return
@@ -45,10 +45,7 @@ func (s *Stage) Pin(f faults.Fault) {
 	}
 }
 
-func (s *Stage) readBinary(path string) ([]byte, error) {
-	if s.options.Locate != nil {
-		path = s.options.Locate(path)
-	}
+func readBinary(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, fmt.Errorf("%w; build it, or correct the path", err)

@@ -40,8 +40,6 @@ type Options struct {
 
 	Pprof       bool
 	NoRecording bool
-	// Locate, if set, returns where the file is that the plan names as a binary.
-	Locate func(binary string) string
 
 	patience time.Duration // for reaching an agent, if not the usual
 }

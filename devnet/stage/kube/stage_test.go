@@ -18,6 +18,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage"
+	"github.com/cliquenet/cliquenet/devnet/stage/kube/cluster"
 	"github.com/cliquenet/cliquenet/devnet/stage/local"
 	"github.com/cliquenet/cliquenet/devnet/stage/stagetest"
 	"github.com/cliquenet/cliquenet/devnet/stage/validator"
@@ -146,6 +147,19 @@ func (r *rig) begin(t *testing.T) {
 	r.Impose(&faults.State{Network: &r.plan.Network}, make([]faults.Condition, 2))
 }
 
+// check runs the suite of all stages.
+func (r *rig) check(t *testing.T, s stage.Stage, alive func(node, pid int) bool) {
+	must(t, stagetest.Check(t.Context(), stagetest.Rig{
+		Stage: s, Plan: r.plan, Sleep: time.Sleep,
+		Height: func(node int) (float64, error) { return r.Metric(node, stagetest.Height) },
+		Alive: func(node int) bool {
+			r.Collect(r.run)
+			return r.run.Nodes[node].PID != 0 && alive(node, r.run.Nodes[node].PID)
+		},
+	}))
+	r.Collect(r.run)
+}
+
 // sameFiles compares all that a node left in its pod with what came of it.
 func (r *rig) sameFiles(t *testing.T, a *standIn, name string, among ...string) {
 	t.Helper()
@@ -191,15 +205,7 @@ func TestPodsAreAStageOverConnectionsThatDrop(t *testing.T) {
 	a, b := startAgent(t, AgentOptions{Pod: "a", Host: "left"}), startAgent(t, AgentOptions{Pod: "b", Host: "right"})
 	r := newRig(t, stagetest.Validators, a, b, startAgent(t, AgentOptions{Pod: "idle"}))
 	must(t, r.open(t))
-	must(t, stagetest.Check(t.Context(), stagetest.Rig{
-		Stage: flaky{r.Stage, b}, Plan: r.plan, Sleep: time.Sleep,
-		Height: func(node int) (float64, error) { return r.Metric(node, stagetest.Height) },
-		Alive: func(node int) bool {
-			r.Collect(r.run)
-			return r.run.Nodes[node].PID != 0 && syscall.Kill(r.run.Nodes[node].PID, 0) == nil
-		},
-	}))
-	r.Collect(r.run)
+	r.check(t, flaky{r.Stage, b}, func(_, pid int) bool { return syscall.Kill(pid, 0) == nil })
 	if n := r.run.Nodes[1]; n.Restarts != 3 || len(n.Exits) > 0 || n.BytesSent == 0 || n.Host != "right" || n.Clock.End == nil || r.run.Incomplete {
 		t.Errorf("the follower is %+v; want 3 restarts, no exits, some bytes sent, its host and its clock", n)
 	}
@@ -276,8 +282,8 @@ func TestALostPodFailsTheStageWithTheCause(t *testing.T) {
 			r.Close()
 			r.Collect(r.run)
 			says(t, r.Err(), "pod b on right was lost: "+cause)
-			if log, _ := os.ReadFile(filepath.Join(record.NodeDir(r.run.Dir, "follower"), node.ConfigFile)); !r.run.Incomplete || r.run.Error == "" || len(log) == 0 {
-				t.Errorf("incomplete: %v, error %q, with %d bytes of a lost node's", r.run.Incomplete, r.run.Error, len(log))
+			if config, _ := os.ReadFile(filepath.Join(record.NodeDir(r.run.Dir, "follower"), node.ConfigFile)); !r.run.Incomplete || r.run.Error == "" || len(config) == 0 {
+				t.Errorf("incomplete: %v, error %q, with %d bytes of a lost node's", r.run.Incomplete, r.run.Error, len(config))
 			}
 			must(t, a.ended())
 			if b.ended() == nil || syscall.Kill(r.run.Nodes[1].PID, 0) == nil {
@@ -308,7 +314,7 @@ func TestAClockThatWouldSpoilTheRunIsRefused(t *testing.T) {
 func TestAnAgentOfAnotherBuildSaysSo(t *testing.T) {
 	t.Parallel()
 	a, b := startAgent(t, AgentOptions{}), startAgent(t, AgentOptions{Pod: "b", build: "v0.0.1"})
-	says(t, newRig(t, slow, a, b).open(t), "pod b: it runs build v0.0.1, and the supervisor "+node.Build())
+	says(t, newRig(t, slow, a, b).open(t), "pod b: it runs build v0.0.1, and the supervisor "+cluster.Build())
 	must(t, a.ended())
 	says(t, b.ended(), "v0.0.1")
 }
@@ -326,7 +332,7 @@ func TestAnAgentHearsNobodyWithoutTheSecret(t *testing.T) {
 		conn, err := tls.Dial("tcp", r.options.Agents[0], config)
 		must(t, err)
 		w := newWire(conn)
-		_ = say(w, &hello{Build: build(), Devnet: "other"})
+		_ = say(w, &hello{Build: cluster.Build(), Devnet: "other"})
 		if _, err := take(w, new(welcome)); err == nil {
 			t.Error("a client without the secret was welcomed")
 		}

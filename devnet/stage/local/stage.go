@@ -84,9 +84,13 @@ func New(p *scenario.Plan, genesis *chain.Genesis, run *record.Run, options Opti
 // They gossip on the given address. Their APIs stay on loopback.
 func Host(p *scenario.Plan, run *record.Run, on netip.Addr, options Options) (_ *Stage, err error) {
 	s := &Stage{options: options, Client: Client{Token: options.Token}}
+	neverReady := "is it a build of cliquenet?"
+	if !on.IsLoopback() {
+		neverReady += " Can the pods reach each other on every port, by TCP and UDP?"
+	}
 	if s.Supervisor, err = supervisor.New(p, run, supervisor.Options{
 		Claim: options.Claim, Home: options.Home, Env: func() []string { return s.Env(p) }, TimerSlack: timerSlack(p),
-		ExitCannotRun: validator.ExitCannotRun, NeverReady: "is it a build of cliquenet?",
+		ExitCannotRun: validator.ExitCannotRun, NeverReady: neverReady,
 	}); err != nil {
 		return nil, err
 	}
