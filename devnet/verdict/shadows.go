@@ -24,7 +24,7 @@ func (j *judge) beginShadows() {
 	for n := range j.plan.Nodes {
 		honest[keys[j.plan.Nodes[n].Key]] = j.plan.Honest(n)
 	}
-	shared := shadow.New(genesis, j.plan.Rules, j.auditor, honest)
+	shared := shadow.New(genesis, j.auditor, honest)
 	j.shadows = make([]*shadow.Node, min(len(j.plan.Nodes), evidence.Followed))
 	for n := range j.shadows {
 		if j.plan.Honest(n) {

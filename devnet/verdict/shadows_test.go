@@ -99,3 +99,59 @@ func TestShadowsSayWhatTheyDidNotSee(t *testing.T) {
 		}
 	}
 }
+
+// A life without steps is one under an older build. In it the offender lost all its
+// stake, so node-1 rightly leaves out its later proofs, before it executes anything more.
+func TestALedgerThatWasNotWatchedIsNotGuessed(t *testing.T) {
+	x := simulateForAudit(t, `{nodes: [{name: node, count: 3}, {name: rogue, stake: 30, byzantine: [double-endorse]}, {name: relay, count: 3, stake: 0}],
+		duration: 12s, protocol: {period: 400ms, finality: 6}, faults: [{at: 6s, restart: node-1}, {at: 5s, for: 7s, crash: [node-2, node-3]}]}`)
+	for n := range x.run.Tape {
+		lives := 0
+		x.tamper(n, func(e *evidence.Exhibit) bool {
+			if e.Step.Kind == evidence.StepStarted {
+				lives++
+			}
+			return lives > 1 || e.Step.Kind == 0
+		})
+	}
+	var since []evidence.StepKind
+	for _, e := range x.run.Tape[0].Exhibits {
+		if s := e.Step; s.Kind == evidence.StepProved || s.Kind == evidence.StepExecuted || s.Kind == evidence.StepProduced && len(s.Body.Denunciations) == 0 {
+			since = append(since, s.Kind)
+		}
+	}
+	if i := slices.Index(since, evidence.StepProved); i < 0 || !slices.Contains(since[i:], evidence.StepProduced) || slices.Contains(since, evidence.StepExecuted) {
+		t.Fatalf("node-1 left out no proof, or executed a block: %v", since)
+	}
+	wantCheck(t, x.judge(), "conduct", true, "on 1 honest node")
+}
+
+func TestEachLifeIsHeldToItsOwnStart(t *testing.T) {
+	x := simulateForAudit(t, "{nodes: 3, duration: 5s, faults: [{at: 2s, for: 1s, crash: node-1, wipe: true}]}")
+	sound := x.run.Tape[0].Exhibits
+	for _, c := range []struct {
+		change    func(*evidence.Step)
+		invariant string
+		ok        bool
+		want      string
+	}{
+		{func(s *evidence.Step) { s.Rules = chain.Rules + 1 }, "conduct", true, "no steps from node-1"},
+		{func(s *evidence.Step) {
+			if s.Kind == evidence.StepStarted {
+				s.Sum[0]++
+			}
+		}, "execution", false, "where the genesis gives"},
+		{func(s *evidence.Step) {
+			if s.Kind == evidence.StepSent && s.Message.Range != 0 {
+				*s = evidence.Step{}
+			}
+		}, "conduct", false, "did not ask for the blocks that it may have missed"},
+	} {
+		x.run.Tape[0].Exhibits = sound
+		x.tamper(0, func(e *evidence.Exhibit) bool {
+			c.change(&e.Step)
+			return true
+		})
+		wantCheck(t, x.judge(), c.invariant, c.ok, c.want)
+	}
+}

@@ -24,7 +24,7 @@ func (s state) standing() int {
 
 // showStart shows what a life begins with. The entries are in slot order.
 func (m *Machine) showStart(boot Boot, entries []*entry) {
-	m.step(evidence.Step{Kind: evidence.StepStarted, Count: 1, Signed: boot.Signed, Wait: boot.Margin, Sum: m.ledger.Digest})
+	m.step(evidence.Step{Kind: evidence.StepStarted, Count: 1, Rules: boot.Rules, Signed: boot.Signed, Wait: boot.Margin, Sum: m.ledger.Digest})
 	for _, e := range entries {
 		if e.block != nil {
 			m.step(evidence.Step{Kind: evidence.StepRestored, Body: e.block, Count: e.state.standing()})

@@ -16,7 +16,8 @@ type StepKind uint8
 const (
 	// StepStarted: a life begins. Signed is its signing record. If it has none,
 	// Wait is how long it holds back. Sum is the digest of its ledger. Count is 1
-	// if StepHeard and StepSent will follow, and so 0 once stored.
+	// if StepHeard and StepSent will follow, and so 0 once stored. Rules is the
+	// edition that it follows.
 	StepStarted StepKind = iota + 1
 	// StepRestored: Body came back from the database. Count is its Standing.
 	StepRestored
@@ -74,6 +75,7 @@ type Step struct {
 	Slot    chain.Slot
 	Block   chain.Ref
 	Count   int
+	Rules   int
 	Sum     chain.ID
 	Wait    time.Duration
 	Signed  []uint32

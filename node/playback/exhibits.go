@@ -88,7 +88,9 @@ func appendStep(b []byte, s evidence.Step) []byte {
 			b = append(b, id[:]...)
 		}
 	}
-	if s.Body != nil {
+	if s.Kind == evidence.StepStarted {
+		b = appendInts(b, int64(s.Rules))
+	} else if s.Body != nil {
 		b = append(b, s.Body.Encode()...)
 	}
 	return b
@@ -109,7 +111,9 @@ func (f *fields) step() (s evidence.Step, err error) {
 		}
 	}
 	f.bad = f.bad || s.Kind < evidence.StepStarted || s.Kind > evidence.StepRested
-	if s.Kind == evidence.StepRestored || s.Kind == evidence.StepProduced {
+	if s.Kind == evidence.StepStarted {
+		s.Rules = int(f.int())
+	} else if s.Kind == evidence.StepRestored || s.Kind == evidence.StepProduced {
 		s.Body, err = chain.DecodeBlock(f.rest)
 	}
 	return s, err

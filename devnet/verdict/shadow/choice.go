@@ -59,9 +59,7 @@ func (n *Node) place() {
 		n.link(b)
 	}
 	n.unplaced, n.placed = nil, true
-	for len(n.queue) > 0 && n.queue[0].Slot < n.unsettled() { // executed in an earlier life
-		n.unwatched, n.queue = n.unwatched || n.queue[0].Slot > n.watched, n.queue[1:]
-	}
+	n.resume()
 }
 
 func (n *Node) admitted(ref chain.Ref) {

@@ -30,6 +30,18 @@ func (v *view) unsettled() chain.Slot {
 	return first + chain.OnePeriod
 }
 
+// resume takes the blocks that an earlier life executed out of the queue. Unless it
+// was seen to execute them, nothing can be said of what its ledger holds.
+func (n *Node) resume() {
+	before := len(n.queue)
+	for len(n.queue) > 0 && n.queue[0].Slot < n.unsettled() {
+		n.unwatched, n.queue = n.unwatched || n.queue[0].Slot > n.watched, n.queue[1:]
+	}
+	if len(n.queue) == before && n.digest != n.genesis.Digest {
+		n.breach(Execution, "began with the digest %s, where the genesis gives %s", n.digest.Short(), n.genesis.Digest.Short())
+	}
+}
+
 func (n *Node) executed(ref chain.Ref, digest chain.ID) {
 	if len(n.queue) == 0 || n.queue[0].Ref() != ref || ref.Slot >= n.unsettled() {
 		n.breach(Execution, "executed block %s, which is not the next final block in a settled slot", ref)

@@ -1,6 +1,7 @@
 package shadow
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 
@@ -49,7 +50,9 @@ type slotNotes struct {
 	dead      []chain.ID // stale or invalid
 	requested []chain.ID
 	admitted  *chain.Block
-	certified []chain.Ref // the blocks of this slot's certificates
+	vouched   []chain.ID   // the slot's blocks that a certificate endorses
+	first     *chain.Block // the one that it admitted without
+	certified []chain.Ref  // the blocks of this slot's certificates
 	tallies   []tally
 	// Whether it may have checked a block or a vote against another draw.
 	blocksUnsure, votesUnsure bool
@@ -271,8 +274,9 @@ func (n *Node) heardOperation(o *chain.Operation, own bool) {
 
 func (n *Node) noteAdmitted(b *chain.Block) {
 	n.recheck = true
-	if s := n.notes(b.Slot); s != nil && s.admitted == nil {
-		s.admitted = b
+	if s := n.notes(b.Slot); s != nil {
+		s.admitted = cmp.Or(s.admitted, b)
+		n.firstIn(s, b)
 	}
 	if n.Traffic {
 		for _, c := range b.Certificates {
@@ -281,8 +285,22 @@ func (n *Node) noteAdmitted(b *chain.Block) {
 	}
 }
 
+// firstIn checks that a node admits only one block of a slot that no certificate endorses.
+// Without certified-parents it also takes those that others build on.
+func (n *Node) firstIn(s *slotNotes, b *chain.Block) {
+	if !n.params.Defence || !n.params.Repairs.CertifiedParents || slices.Contains(s.vouched, b.ID) {
+		return
+	}
+	if s.first = cmp.Or(s.first, b); s.first.Content != b.Content {
+		n.breach(Conduct, "admitted block %s beside %s, though no certificate endorsed either", b.Ref(), s.first.Ref())
+	}
+}
+
 func (n *Node) noteCertificate(slot chain.Slot, ref chain.Ref) {
 	n.recheck = true
+	if s := n.notes(ref.Slot); s != nil && !slices.Contains(s.vouched, ref.ID) {
+		s.vouched = append(s.vouched, ref.ID)
+	}
 	if s := n.notes(slot); s != nil && !slices.Contains(s.certified, ref) {
 		if s.certified = append(s.certified, ref); n.working && n.timely(slot) && !n.setBack {
 			n.owe(item{kind: aCertificate, slot: slot, block: ref}, false, n.params.Period/20)

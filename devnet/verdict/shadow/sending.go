@@ -27,6 +27,7 @@ const (
 	request
 	answer
 	page
+	catchUp
 )
 
 // An item is something that a node has to send.
@@ -53,6 +54,8 @@ func (i *item) String() string {
 		return fmt.Sprint("ask for block ", i.block)
 	case answer:
 		return fmt.Sprint("answer the request for block ", i.block)
+	case catchUp:
+		return "ask for the blocks that it may have missed"
 	}
 	return fmt.Sprint("answer the request for the blocks from slot ", i.slot)
 }
@@ -76,6 +79,8 @@ func (i *item) in(msg *chain.Message, stored int) bool {
 		return slices.Contains(msg.Requests, i.block)
 	case answer:
 		return slices.ContainsFunc(msg.Answers, func(a chain.Answer) bool { return a.Block.ID == i.block.ID })
+	case catchUp:
+		return msg.Range != 0
 	}
 	return len(msg.Answers)+stored > 0
 }

@@ -43,7 +43,6 @@ type Breach struct {
 // A Chain is what the shadows of one devnet share. It is not safe for concurrent use.
 type Chain struct {
 	params  *chain.Params
-	shrinks bool // blocks do, after empty slots
 	auditor *audit.Auditor
 	honest  map[chain.PublicKey]bool
 	genesis *books.Ledger
@@ -52,10 +51,9 @@ type Chain struct {
 	ledgers []*books.Ledger // one, unless nodes execute different blocks
 }
 
-// New returns a Chain for an edition of the rules. The auditor must get each exhibit before a shadow does.
-func New(g *chain.Genesis, rules int, auditor *audit.Auditor, honest map[chain.PublicKey]bool) *Chain {
+// New returns a Chain. The auditor must get each exhibit before a shadow does.
+func New(g *chain.Genesis, auditor *audit.Auditor, honest map[chain.PublicKey]bool) *Chain {
 	c := &Chain{params: &g.Params, auditor: auditor, honest: honest, genesis: books.New(g), digests: map[transition]chain.ID{}}
-	c.shrinks = rules >= 3 && g.Params.Defence && g.Params.Repairs.AnchoredWeight
 	for k := range g.Params.Threads {
 		c.roots = append(c.roots, chain.GenesisBlock(c.genesis.Digest, k))
 	}
@@ -90,6 +88,7 @@ type life struct {
 	setBack          bool       // its clock has been
 	working          bool       // it is past restoring
 	broken           bool
+	shrinks          bool // its blocks do, after empty slots
 
 	view
 	duties
@@ -110,11 +109,17 @@ func (n *Node) Feed(x *evidence.Exhibit) {
 	case x.Block != nil:
 		n.shown, n.latest = x.Block, max(n.latest, x.Block.Slot)
 		return
+	case s.Kind == evidence.StepStarted && s.Rules > chain.Rules: // a later build, whose rules are not known here
+		n.life = nil
+		return
 	case s.Kind == evidence.StepStarted:
 		n.Lives, n.Traffic = n.Lives+1, s.Count > 0
 		n.life = &life{now: x.Now, current: n.params.SlotAtTime(x.Now)}
-		n.highest = n.current
+		n.highest, n.shrinks = n.current, s.Rules >= 3 && n.params.Defence && n.params.Repairs.AnchoredWeight
 		n.view, n.duties, n.hearing, n.executing = n.newView(), n.newDuties(s), n.newHearing(), executing{digest: s.Sum}
+		if n.current >= chain.OnePeriod {
+			n.owe(item{kind: catchUp}, false, 0)
+		}
 		return
 	case s.Kind == 0 || n.life == nil:
 		return
