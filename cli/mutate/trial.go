@@ -5,27 +5,16 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/gob"
-	"fmt"
 	"os"
 	"runtime"
 	"runtime/debug"
-	"runtime/metrics"
 	"slices"
-	"sync/atomic"
-	"syscall"
-	"time"
 
 	"github.com/cliquenet/cliquenet/cli/mutate/toggle"
 	"github.com/cliquenet/cliquenet/devnet/explore"
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/evidence"
-)
-
-// A schedule takes some hundredths of a second, and some megabytes.
-const (
-	hangsAfter = 5 * time.Second // of processor time
-	mostMemory = 1 << 30
 )
 
 // An order tells the mutated build to search with one mutant in force, or none.
@@ -79,12 +68,6 @@ func (d *decisions) Feed(e *record.Entry) {
 	*d += decisions(sum)
 }
 
-func processorTime() time.Duration {
-	var usage syscall.Rusage
-	_ = syscall.Getrusage(syscall.RUSAGE_SELF, &usage) // it fails only on a bad argument
-	return time.Duration(usage.Utime.Nano())
-}
-
 // obey runs the search as the explore command does, up to its first finding.
 // A schedule in which the mutant never mattered is not simulated again.
 func obey() error {
@@ -98,16 +81,12 @@ func obey() error {
 	}
 	runtime.GOMAXPROCS(1) // package toggle is for one goroutine
 	debug.SetGCPercent(800)
-	debug.SetMemoryLimit(mostMemory / 2)
+	debug.SetMemoryLimit(512 << 20)
 	toggle.Chosen = o.Mutant
 	var a answer
-	var run, began atomic.Int64
-	go watch(&run, &began)
 	ctx, giveUp := context.WithCancel(context.Background())
 	defer giveUp()
 	play := func(ctx context.Context, n int, s *scenario.Scenario, plan *scenario.Plan) (explore.Outcome, error) {
-		run.Store(int64(n))
-		began.Store(int64(processorTime()))
 		text, err := scenario.Marshal(s)
 		now := played{Schedule: sha256.Sum256(text)}
 		same := o.Mutant >= 0 && o.Unchanged[n].Schedule == now.Schedule
@@ -136,17 +115,4 @@ func obey() error {
 		a.Check, a.Detail = f.Check.Name, f.Check.Detail
 	}
 	return gob.NewEncoder(os.Stdout).Encode(a)
-}
-
-// watch answers for a search that will never end by itself.
-func watch(run, began *atomic.Int64) {
-	heap := []metrics.Sample{{Name: "/memory/classes/heap/objects:bytes"}}
-	for range time.Tick(100 * time.Millisecond) {
-		metrics.Read(heap)
-		if spent := processorTime() - time.Duration(began.Load()); spent > hangsAfter || heap[0].Value.Uint64() > mostMemory {
-			detail := fmt.Sprintf("the schedule has taken %s and %d MiB", spent.Round(time.Second), heap[0].Value.Uint64()>>20)
-			_ = gob.NewEncoder(os.Stdout).Encode(answer{Check: "hang", Detail: detail, Run: int(run.Load())}) // the reader reports a lack of it
-			os.Exit(0)
-		}
-	}
 }

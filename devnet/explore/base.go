@@ -19,6 +19,7 @@ const maxDraws = 500
 // A base is the scenario that schedules are added to. It keeps its own faults,
 // and loses its expectations, which were written for its timeline alone.
 type base struct {
+	abandon  func()             // ends a search in the simulator
 	scenario *scenario.Scenario // with one entry per key, so that any can be twinned
 	plan     *scenario.Plan
 	outside  bool

@@ -51,6 +51,7 @@ type Outcome struct {
 	Inside bool // the safety envelope
 	Capped bool // an honest node had more cliques than it counts
 	States []State
+	Hung   bool // the simulation still runs
 }
 
 // A Finding is a schedule that failed, shrunk.
@@ -98,6 +99,9 @@ func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Res
 		}
 		return n, from, to, true
 	}
+	// A node that hangs goes on taking time and memory, so it ends the search and the shrinking.
+	ctx, b.abandon = context.WithCancel(ctx)
+	defer b.abandon()
 	group, searching := errgroup.WithContext(ctx)
 	for range cmp.Or(options.Jobs, runtime.GOMAXPROCS(0)) {
 		group.Go(func() error {
@@ -158,16 +162,16 @@ func (b *base) try(ctx context.Context, n int, l *lineage, options Options) (_ *
 		o, err = Simulate(ctx, plan)
 	}
 	o.Failed = b.unexpected(plan, o)
-	// A script can take a schedule out of the envelope as it is played.
-	if err != nil || len(o.Failed) == 0 || len(plan.Scripts) > 0 && !o.Inside && !b.outside {
+	if o.Hung {
+		b.abandon()
+	} else if err != nil || len(o.Failed) == 0 || len(plan.Scripts) > 0 && !o.Inside && !b.outside { // a script can take it out of the envelope
 		l.learn(t, o.States)
 		return nil, err
 	}
 	return &Finding{Run: n, Check: o.Failed[0], Inside: o.Inside, Drawn: len(t.scenario.Faults), Scenario: t.scenario}, nil
 }
 
-// Simulate plays and judges one schedule, and feeds its record to some folds besides.
-func Simulate(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (o Outcome, err error) {
+func simulate(ctx context.Context, plan *scenario.Plan, folds ...record.Fold) (o Outcome, err error) {
 	// The simulator takes a panic in a node's step for its crash. Any other, as on a restart, ends up here.
 	defer func() {
 		if cause := recover(); cause != nil {

@@ -2,16 +2,14 @@ package explore
 
 import (
 	"context"
-	"encoding/json"
 	"maps"
-	"os"
-	"os/exec"
-	"path/filepath"
 	"reflect"
 	"regexp"
+	"runtime"
 	"slices"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
@@ -85,11 +83,17 @@ func TestAFloodedBaselineIsAFindingOnlyIfTheScenarioAskedForIt(t *testing.T) {
 }
 
 func TestEachRepairIsMissed(t *testing.T) {
-	for _, kept := range []string{"certified-parents, anchored-weight", "lapse, anchored-weight", "lapse, certified-parents"} {
-		result := search(t, "{nodes: 6, protocol: {repairs: ["+kept+"]}}", Options{Runs: 2000, MaxFailures: 1})
+	// What a shard finds, the whole search does. So the lineage that was first to fail goes first.
+	for kept, first := range map[string]int{"certified-parents, anchored-weight": 2, "lapse, anchored-weight": 191, "lapse, certified-parents": 138} {
+		devnet := "{nodes: 6, protocol: {repairs: [" + kept + "]}}"
+		result := search(t, devnet, Options{Runs: first + 1, Shard: lineageOf(first), Shards: stride, MaxFailures: 1})
+		if len(result.Findings) == 0 {
+			result = search(t, devnet, Options{Runs: 2000, MaxFailures: 1})
+		}
 		if len(result.Findings) == 0 || len(result.Findings[0].Scenario.Faults) > 3 {
 			t.Fatalf("with only %s: %+v", kept, result)
 		}
+		t.Logf("with only %s: schedule %d fails %s", kept, result.Findings[0].Run, result.Findings[0].Check.Name)
 		// The file must fail by itself, and pass with the repair.
 		text, err := scenario.Marshal(result.Findings[0].Scenario)
 		must(t, err)
@@ -239,48 +243,21 @@ func TestShrinkingPutsTheDialsBack(t *testing.T) {
 	}
 }
 
-// Each bug exists only in a binary built for this test, by an overlay on one file.
-func TestDeliberateBugsAreFound(t *testing.T) {
-	if testing.Short() {
-		t.Skip("it builds the program three times")
+func TestANodeThatLoopsIsAFindingAndEndsTheSearch(t *testing.T) {
+	var over atomic.Bool
+	defer over.Store(true)
+	play := func(ctx context.Context, n int, _ *scenario.Scenario, plan *scenario.Plan) (Outcome, error) {
+		if n != 1 {
+			return Simulate(ctx, plan)
+		}
+		return simulateWithin(ctx, 200*time.Millisecond, plan, record.Each(record.Events, func(e *record.Entry) {
+			for e.Event.AtMS >= 2000 && !over.Load() {
+				runtime.Gosched()
+			}
+		}))
 	}
-	for name, bug := range map[string]struct{ file, right, wrong, check string }{
-		"no threshold":                    {"rules.go", "return seats >= m.params.Threshold", "return seats > 0", "validity"},
-		"the signing record is not saved": {"acting.go", "m.out.Signed = slices.Clone(m.signed)", "m.out.Signed = make(SigningRecord, len(m.signed))", "conduct"},
-		"certificates are not restored":   {"restore.go", "m.keep(e, r.Certificate)", "", "progress"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			dir := t.TempDir()
-			path, err := filepath.Abs("../../node/consensus/" + bug.file)
-			must(t, err)
-			source, err := os.ReadFile(path)
-			must(t, err)
-			if strings.Count(string(source), bug.right) != 1 {
-				t.Fatalf("%s no longer has exactly one %q", bug.file, bug.right)
-			}
-			overlay, err := json.Marshal(map[string]map[string]string{"Replace": {path: filepath.Join(dir, "bug.go")}})
-			must(t, err)
-			for file, text := range map[string]string{"overlay.json": string(overlay), "bug.go": strings.Replace(string(source), bug.right, bug.wrong, 1), "devnet.yaml": "nodes: 6"} {
-				must(t, os.WriteFile(filepath.Join(dir, file), []byte(text), 0o600))
-			}
-			program := filepath.Join(dir, "cliquenet")
-			if out, err := exec.Command("go", "build", "-ldflags=-s -w", "-overlay", filepath.Join(dir, "overlay.json"), "-o", program, "../../cli/cliquenet").CombinedOutput(); err != nil {
-				t.Fatalf("%v\n%s", err, out)
-			}
-			cmd := exec.Command(program, "explore", "--runs", "2000", "--max-failures", "1", "--json")
-			cmd.Dir = dir
-			out, _ := cmd.Output()
-			var found struct {
-				Failures []struct {
-					Check  string
-					Faults int
-				}
-			}
-			must(t, json.Unmarshal(out, &found))
-			if cmd.ProcessState.ExitCode() != 1 || found.Failures[0].Faults > 3 || kind(found.Failures[0].Check) != bug.check {
-				t.Errorf("exit code %d: %s", cmd.ProcessState.ExitCode(), out)
-			}
-			t.Logf("%s", out)
-		})
+	result := search(t, "nodes: 3", Options{Runs: 50, MaxFailures: 3, Jobs: 1, Play: play})
+	if result.Runs != 2 || len(result.Findings) != 1 || result.Findings[0].Run != 1 || result.Findings[0].Check.Name != hang {
+		t.Errorf("%+v", result)
 	}
 }

@@ -38,6 +38,9 @@ func (b *base) shrink(ctx context.Context, f *Finding) {
 		}
 		runs++
 		o, err := Simulate(ctx, plan)
+		if o.Hung {
+			b.abandon()
+		}
 		if err != nil || f.Inside && !o.Inside {
 			return false
 		}
