@@ -111,9 +111,10 @@ func (f *fields) step() (s evidence.Step, err error) {
 		}
 	}
 	f.bad = f.bad || s.Kind < evidence.StepStarted || s.Kind > evidence.StepRested
-	if s.Kind == evidence.StepStarted {
+	switch s.Kind {
+	case evidence.StepStarted:
 		s.Rules = int(f.int())
-	} else if s.Kind == evidence.StepRestored || s.Kind == evidence.StepProduced {
+	case evidence.StepRestored, evidence.StepProduced:
 		s.Body, err = chain.DecodeBlock(f.rest)
 	}
 	return s, err
