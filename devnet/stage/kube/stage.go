@@ -58,6 +58,7 @@ type Stage struct {
 	close     context.CancelFunc
 
 	launched topology.Set // before genesis
+	started  bool         // those have been told to, by the first Impose after genesis
 	told     local.Told
 	pins     map[pin]string
 	shipped  map[parcel]bool
@@ -236,15 +237,19 @@ func (s *Stage) SetClock(at time.Duration) time.Time {
 func (s *Stage) Impose(links *faults.State, conditions []faults.Condition) {
 	changes := s.told.Changes(links, conditions)
 	s.Obeyed()
-	s.all(func(p *pod) order {
+	for _, p := range s.pods {
 		own := map[int]validator.Conditions{}
 		for there, i := range p.nodes {
 			if c, changed := changes[i]; changed {
 				own[there] = c
 			}
 		}
-		return order{Verb: tell, Changes: own}
-	})
+		if len(own) > 0 || !s.started {
+			p.send(order{Verb: tell, Changes: own})
+		}
+	}
+	s.started = s.Begun()
+	s.Obeyed()
 }
 
 // Launch orders a node's process started.
