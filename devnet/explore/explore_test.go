@@ -54,6 +54,8 @@ func TestASliceOfTheSearchFindsNothing(t *testing.T) {
 func TestPastFindingsPass(t *testing.T) {
 	for name, text := range map[string]string{
 		"a lone node owes nothing while its disk makes it late": "{nodes: 1, duration: 40s, faults: [{at: 1s, for: 20s, disk: {node: all, delay: 390ms}}]}",
+		"a node catches up from one whose heads are always new": `{nodes: [{name: big}, {name: small, count: 3, stake: 0}], duration: 70s, protocol: {threads: 1, defence: off},
+			faults: [{at: 18s, for: 21s, isolate: small}]}`,
 		"a block waits for four writes on a busy disk": `{nodes: 3, seed: 3936388241, duration: 28s, protocol: {threads: 5, endorsers: 12, threshold: 8, finality: 8},
 			faults: [{at: 7425ms, for: 7s, disk: {node: node-2, delay: 184ms}}]}`,
 	} {

@@ -27,8 +27,7 @@ const (
 // stored under an earlier edition is replayed under that one.
 //
 //	2: a full pool evicts, and the behaviour invalid breaks every clause
-//	3: blocks shrink after empty slots, each neighbour's announcement counts, and
-//	   a certificate from a wrongly guessed stake table gives way
+//	3: blocks shrink after empty slots, and a node is less easily kept from what it lacks
 const Rules = 3
 
 // Repairs says which departures from the paper's rules are in force.

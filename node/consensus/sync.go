@@ -30,6 +30,7 @@ type peer struct {
 	spent    int
 	failures int        // range requests in a row that brought nothing
 	retry    chain.Slot // not to be asked for a range before this
+	fresh    chain.Ref  // one of its last heads, which was too new to be missed
 }
 
 // syncState is the range request that is under way.
@@ -77,8 +78,19 @@ func (m *Machine) afford(neighbour, bytes int) bool {
 // certificates that this node does not.
 func (m *Machine) onHeads(heads []chain.Ref, from int) {
 	var own []chain.Ref
+	onItsWay := func(ref chain.Ref) bool { return m.params.Start(ref.Slot) > m.now-m.params.Period/4 }
+	p := m.peers[from]
+	earlier := p.fresh
+	p.fresh = chain.Ref{}
 	for k, ref := range heads {
-		if ref.Slot.Thread() != k || ref.Slot <= m.lastFinal(k).Slot || m.params.Start(ref.Slot) > m.now-m.params.Period/4 {
+		// A neighbour that fills every slot of a thread may send its heads just after each
+		// block. They are never overdue then, so the one that it named last time stands in.
+		if m.rules >= 3 && p.fresh.Slot == 0 && onItsWay(ref) {
+			if p.fresh = ref; earlier.Slot != 0 && earlier.Slot.Thread() == k {
+				ref = earlier
+			}
+		}
+		if ref.Slot.Thread() != k || ref.Slot <= m.lastFinal(k).Slot || onItsWay(ref) {
 			continue
 		}
 		e := m.find(ref)
@@ -89,7 +101,7 @@ func (m *Machine) onHeads(heads []chain.Ref, from int) {
 			own = m.Heads(m.current + 1)
 		}
 		if ref.Slot > own[k].Slot+2*chain.OnePeriod || e != nil && (e.certified && e.admitted() || e.since+chain.OnePeriod <= m.current) {
-			if m.current >= m.sync.until && m.current >= m.peers[from].retry {
+			if m.current >= m.sync.until && m.current >= p.retry {
 				m.askRange(m.unsettled, from)
 			}
 			return
