@@ -41,6 +41,9 @@ func checkSimulable(s *scenario.Scenario) error {
 
 // Discard removes a stopped run. A directory that also holds other files stays, as a run's without a verdict.
 func Discard(dir string) error {
+	if err := refuseLeased(dir); err != nil {
+		return err
+	}
 	claim, err := record.Take(dir)
 	if err != nil {
 		return InputError{err}

@@ -1,6 +1,7 @@
 package run
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"os"
@@ -38,6 +39,9 @@ func Conclude(dir string) (result *Result, news bool, err error) {
 	judged := report.Input{Summary: Summary(r)}
 	if killed && (judged.Summary == nil || r.Run.OpenEnded) { // else it failed and was kept, and that verdict stands
 		judged.Summary, r.Run.OpenEnded = nil, true
+		if r.Run.Nodes[0].Pod != "" {
+			r.Run.Error, r.Run.Incomplete = cmp.Or(r.Run.Error, "its tether was killed, and the rest of its record was lost with its pods"), true
+		}
 		stretch(r, time.Duration(r.Run.EndMS)*time.Millisecond)
 	}
 	if killed || judged.Summary == nil {

@@ -71,6 +71,10 @@ func (t *tether) follow() {
 			t.letGo(nil)
 			return
 		case errors.As(err, new(homeError)):
+			if _, gone := t.claim.Path(); gone == nil && t.Outlives {
+				t.letGo(err) // the record is safe in the cluster until the disk has room
+				return
+			}
 			cause = err
 		case lost != nil && failures > 2:
 			cause = lost

@@ -176,7 +176,7 @@ func receiveFile(w http.ResponseWriter, r *http.Request) {
 		file, err = os.CreateTemp(filepath.Dir(path), ".part")
 	}
 	if err == nil {
-		defer os.Remove(file.Name())
+		defer func() { _ = os.Remove(file.Name()) }() // unless it is whole
 		_, err = io.Copy(file, r.Body)
 		err = errors.Join(err, file.Chmod(0o755), file.Close())
 	}

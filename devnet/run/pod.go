@@ -30,6 +30,8 @@ const (
 	// patience is how long the two ends of a tether wait for each other, unless
 	// the devnet is one that outlives its tether.
 	patience = 2 * time.Minute
+	// gathering is how long a pod waits for the devnet to begin. The others may need new workers.
+	gathering = 12 * time.Minute
 	// The first pod has the user's files under filesDir, at the paths that they have at home.
 	filesDir  = cluster.WorkDir + "/files"
 	podRunDir = cluster.WorkDir + "/run"
@@ -62,7 +64,7 @@ func Pod(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	agent := kube.AgentOptions{Secret: c.Token, Dir: cluster.WorkDir + "/agent", Pod: self.Name, Host: self.Host}
+	agent := kube.AgentOptions{Secret: c.Token, Dir: cluster.WorkDir + "/agent", Pod: self.Name, Host: self.Host, Patience: gathering}
 	if self.Index > 0 {
 		return kube.Serve(ctx, l, agent)
 	}
@@ -117,7 +119,7 @@ func (p *firstPod) run(signalled context.Context) error {
 		switch {
 		case p.released.Load(), signalled.Err() != nil && silence > maxPullInterval+time.Second:
 			return nil
-		case silence > patience && !p.outlives():
+		case p.abandoned(silence):
 			dismiss(errors.New("the command that started the devnet is gone"))
 			<-p.over
 			return nil
@@ -125,10 +127,14 @@ func (p *firstPod) run(signalled context.Context) error {
 	}
 }
 
-func (p *firstPod) outlives() bool {
+// abandoned reports whether the tether has been silent for too long.
+func (p *firstPod) abandoned(silence time.Duration) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.devnet != nil && p.Options.outlives() || p.kept != nil
+	if p.devnet == nil && p.failure == nil {
+		return silence > gathering
+	}
+	return silence > patience && p.kept == nil && (p.devnet == nil || !p.Options.outlives())
 }
 
 func (p *firstPod) update(change func()) {
@@ -156,7 +162,7 @@ func (p *firstPod) supervise(ctx context.Context) {
 		_, _ = d.Stop() // the record tells how it went
 	})()
 	<-d.Ended()
-	if p.Options.Keep {
+	if p.Options.Keep && d.stage.Err() == nil {
 		if result, kept, _ := d.Keep(context.Background()); kept {
 			p.update(func() { p.kept = result.Summary })
 			<-d.stopped
