@@ -18,6 +18,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/record/mirror"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
+	"github.com/cliquenet/cliquenet/devnet/stage/kube/cluster"
 )
 
 const (
@@ -76,7 +77,7 @@ func (t *tether) follow() {
 				return
 			}
 			cause = err
-		case lost != nil && failures > 2:
+		case lost != nil && failures > 2 && t.firstPodLost(ctx):
 			cause = lost
 		case err != nil && time.Since(heard) > limit && !t.Outlives:
 			cause = t.unreachable(cmp.Or(t.dialError(), err))
@@ -102,6 +103,10 @@ func (t *tether) follow() {
 	t.finish()
 }
 
+func (t *tether) firstPodLost(ctx context.Context) bool {
+	return errors.As(t.Job.Check(ctx, t.Pods[:1]), new(*cluster.Lost))
+}
+
 // letGo ends the tether, and leaves the devnet as it is.
 func (t *tether) letGo(err error) {
 	t.turn <- struct{}{} // for good
@@ -119,11 +124,14 @@ func (t *tether) settle(cause error) {
 		t.record = r
 	}
 	run, lost := t.record.Run, t.lost.Load()
+	if t.standing.Failure != "" {
+		err = errors.New("in the first pod: " + t.standing.Failure)
+	}
 	switch cause = cmp.Or(cause, err); {
 	case cause != nil:
-		run.Error, run.Incomplete, run.Interrupted, t.standing.Summary = cause.Error(), true, false, t.kept
-	case run.Error != "" && lost != nil && t.kept == nil:
-		run.Error, t.standing.Summary = lost.Error(), nil // Kubernetes knows the cause, and the pods only the effect
+		run.Error, run.Incomplete, run.Interrupted = cause.Error(), true, false
+	case run.Error != "" && lost != nil:
+		run.Error = lost.Error() // Kubernetes knows the cause, and the pods only the effect
 	}
 	run.Unannounced = t.Outlives && !isClosed(t.quit)
 	t.settled = true

@@ -50,10 +50,10 @@ type frame struct {
 type standing struct {
 	Waiting  string
 	Over     bool   // nothing will change any more
-	Failure  string // why it did not start
+	Failure  string // why it did not start, or could not save its last record
 	Scenario string
 	Run      *record.Run      // nil until it is ready or over
-	Summary  *verdict.Summary // if it is over, or failed and was kept
+	Summary  *verdict.Summary // if it failed and was kept
 }
 
 // A feed remembers what a tether has been sent.
@@ -68,7 +68,7 @@ func ofNodes(path string) bool { return strings.HasPrefix(path+"/", "nodes/") }
 func oneConnection() (*http.Protocols, *http.HTTP2Config) {
 	protocols := new(http.Protocols)
 	protocols.SetUnencryptedHTTP2(true)
-	return protocols, &http.HTTP2Config{SendPingTimeout: silent / 5, PingTimeout: silent}
+	return protocols, &http.HTTP2Config{MaxConcurrentStreams: 1 << 16, SendPingTimeout: silent / 5, PingTimeout: silent}
 }
 
 func (p *firstPod) listen() (*http.Server, error) {

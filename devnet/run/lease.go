@@ -126,7 +126,7 @@ func rejoin(ctx context.Context, dir string) (*tether, error) {
 		t.connect()
 		if err = t.reach(ctx); err == nil {
 			_ = t.catchUp(ctx) // else it soon will
-		} else if t.lost.Load() != nil {
+		} else if errors.Is(err, ErrStopped) {
 			err = nil // there is a verdict to write
 		}
 	}

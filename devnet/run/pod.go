@@ -90,7 +90,7 @@ type firstPod struct {
 	devnet  *Devnet // nil until it is ready
 	waiting string
 	kept    *verdict.Summary
-	failure error // of the start
+	failure error // to start, or to save the last record
 	feed    feed
 }
 
@@ -143,7 +143,7 @@ func (p *firstPod) update(change func()) {
 	change()
 }
 
-// supervise takes the devnet from its start to its verdict. A context that
+// supervise takes the devnet from its start to its end. A context that
 // ends without a cause of its own is an order to stop.
 func (p *firstPod) supervise(ctx context.Context) {
 	d, err := p.start(ctx)
@@ -164,11 +164,16 @@ func (p *firstPod) supervise(ctx context.Context) {
 	<-d.Ended()
 	if p.Options.Keep && d.stage.Err() == nil {
 		if result, kept, _ := d.Keep(context.Background()); kept {
+			for i, warning := range result.Summary.Warnings {
+				result.Summary.Warnings[i] = atHome(warning)
+			}
 			p.update(func() { p.kept = result.Summary })
 			<-d.stopped
 		}
 	}
-	_, _ = d.Stop()
+	if _, err := d.Stop(); err != nil {
+		p.update(func() { p.failure = err })
+	}
 }
 
 func (p *firstPod) start(ctx context.Context) (*Devnet, error) {
@@ -216,9 +221,7 @@ func (p *firstPod) standing(ctx context.Context) (s standing, err error) {
 		if p.update(func() { failure = p.failure }); failure != nil {
 			s.Failure = failure.Error()
 		}
-		if r, err = record.Open(podRunDir); err == nil {
-			s.Summary = Summary(r)
-		} else if failure != nil {
+		if r, err = record.Open(podRunDir); err != nil && failure != nil {
 			return s, nil //nolint:nilerr // it did not get as far as a record
 		}
 	}

@@ -70,7 +70,7 @@ func (t *tether) reach(ctx context.Context) error {
 	defer cancel()
 	cause := context.DeadlineExceeded
 	for limited.Err() == nil {
-		if isClosed(t.finished) || t.lost.Load() != nil && t.dialError() != nil {
+		if isClosed(t.finished) || t.lost.Load() != nil && t.dialError() != nil && t.firstPodLost(limited) {
 			return ErrStopped
 		}
 		_, err := call[bool](limited, t.front, "/ping", order{})

@@ -24,6 +24,7 @@ type Devnet struct {
 	genesis *chain.Genesis
 	token   string
 	control *controlServer // nil in a pod, whose front serves the orders
+	inPod   bool           // the verdict is its tether's to give, on what has come home
 	urls    []string       // of the nodes
 
 	// These belong to the loop, and to Stop once the loop has ended.
@@ -69,7 +70,7 @@ func start(ctx context.Context, s *scenario.Scenario, options Options, token str
 	}
 	r.Run.OpenEnded = options.OpenEnded
 	d := &Devnet{
-		claim: claim, record: r, genesis: r.Plan.Genesis(), token: token, lookouts: map[timeline.Hook]*lookout{},
+		claim: claim, record: r, genesis: r.Plan.Genesis(), token: token, inPod: options.agents != nil, lookouts: map[timeline.Hook]*lookout{},
 		calls: make(chan func()), ended: make(chan struct{}), quit: make(chan struct{}), stopped: make(chan struct{}),
 	}
 	d.home, _ = record.Hold(r.Scenario.Dir) // prepare has checked it, if anything needs it
@@ -90,7 +91,7 @@ func start(ctx context.Context, s *scenario.Scenario, options Options, token str
 
 func (d *Devnet) launch(ctx context.Context, options Options, launched time.Time) (err error) {
 	r := d.record
-	if options.agents == nil {
+	if !d.inPod {
 		if d.control, err = listenForControl(d, d.token); err != nil {
 			return err
 		}
@@ -112,7 +113,7 @@ func (d *Devnet) launch(ctx context.Context, options Options, launched time.Time
 	for i := range r.Plan.Nodes {
 		d.urls = append(d.urls, d.stage.URL(i))
 	}
-	if err := d.save(); err != nil || d.control == nil {
+	if err := d.save(); err != nil || d.inPod {
 		return err
 	}
 	return errors.Join(writeTargets(r.Run.Dir, d.nodeStatuses(nil)), d.control.publish())

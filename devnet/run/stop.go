@@ -80,7 +80,7 @@ func (d *Devnet) finish() {
 	var judged report.Input
 	// Judging takes time, in which the directory may move from under it.
 	gone, failure := d.locate(), r.Run.Error
-	for dir := ""; dir != r.Run.Dir; gone = d.locate() {
+	for dir := ""; dir != r.Run.Dir && !d.inPod; gone = d.locate() {
 		if dir, r.Run.Error = r.Run.Dir, failure; gone != nil {
 			r.Run.Error, r.Run.Tape = gone.Error(), record.Tape{} // what is there now is not its own
 		}
@@ -88,7 +88,9 @@ func (d *Devnet) finish() {
 	}
 	r.Run.Unfinished = false
 	d.result, d.err = &Result{Summary: judged.Summary, Dir: r.Run.Dir, Deleted: gone != nil}, gone
-	if gone == nil {
+	if d.inPod {
+		d.err = r.Save()
+	} else if gone == nil {
 		d.err = validator.Explain(errors.Join(publish(judged), r.Save(), tidy(r.Run.Dir)))
 	}
 	d.home.Close()

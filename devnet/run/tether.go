@@ -24,7 +24,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
-// What a pod requests. The first also supervises and judges every node.
+// What a pod requests. The first also supervises every node.
 const (
 	nodesPerPod               = 50 // unless the user says how many pods
 	podMilliCPU, podMiB       = 20, 48
@@ -111,7 +111,6 @@ func startTether(ctx context.Context, s *scenario.Scenario, options Options) (*t
 		if t.record.Run.Interrupted = ctx.Err() != nil; !t.record.Run.Interrupted {
 			t.record.Run.Error = err.Error()
 		}
-		t.standing.Summary = nil
 		t.finish()
 		return nil, errors.Join(err, t.err)
 	}
@@ -130,7 +129,8 @@ func newTether(claim *record.Claim, r *record.Record, l lease) (t *tether, err e
 		quit: make(chan struct{}), leave: make(chan struct{}), ended: make(chan struct{}), finished: make(chan struct{}),
 	}
 	t.home, _ = record.Hold(cmp.Or(r.Scenario.Dir, l.Origin)) // prepare has checked it, if anything needs it
-	transport := &http.Transport{DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
+	// kubectl may end with any of its connections, so there is none to spare.
+	transport := &http.Transport{MaxConnsPerHost: 1, DialContext: func(ctx context.Context, _, _ string) (net.Conn, error) {
 		conn, err := t.tunnel.Dial(ctx)
 		t.dialed.Store(&err)
 		return conn, err
