@@ -83,7 +83,7 @@ func (b *broken) Launch(node int, l stage.Launch) {
 func (b *broken) Impose(links *faults.State, conditions []faults.Condition) {
 	b.links = links
 	cuts := len(links.Active) > 0
-	if b.launches < 2 || !(b.flaw == "no cut of running nodes" && cuts || b.flaw == "no heal" && !cuts) {
+	if ignored := b.flaw == "no cut of running nodes" && cuts || b.flaw == "no heal" && !cuts; b.launches < 2 || !ignored {
 		b.Stage.Impose(links, conditions)
 	}
 }
