@@ -84,7 +84,7 @@ func newApp(stdout, stderr io.Writer) *cli.App {
 			runCommand(), checkCommand(), initCommand(), fixturesCommand(), schemaCommand(),
 			upCommand(), downCommand(), statusCommand(), logsCommand(), waitCommand(),
 			faultCommand(), healCommand(), execCommand(), txCommand(), accountCommand(),
-			replayCommand(), exploreCommand(), reportCommand(), imageCommand(),
+			replayCommand(), exploreCommand(), reportCommand(), imageCommand(), taskCommand(),
 			paramsCommand(), cliquesCommand(), nodeCommand(), completionCommand(), superviseCommand(), podCommand(),
 		},
 	}

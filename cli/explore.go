@@ -23,8 +23,8 @@ func exploreCommand() *cli.Command {
 		Name: "explore", Category: failures, ArgsUsage: "[SCENARIO]", Usage: "search seeds and fault schedules, and shrink what fails",
 		Description: examples("Adds random faults to the scenario, simulates each schedule, and checks the invariants and\nrecovery after the last fault. Exits 1 on a finding. With --real, and always for programs, it runs\nreal processes, and repeats a failure to see how often it recurs.",
 			"explore healthy --runs 1000", "explore healthy --set nodes=6 --set 'protocol.repairs=[]'", "explore --for 5m --shard 2/4",
-			"explore etcd-isolated --runs 10 --shrink-for 5m"),
-		Flags: scenarioFlags(
+			"explore etcd-isolated --runs 10 --shrink-for 5m", "explore --runs 100000 --kube --image registry.example.com/cliquenet:1 --pods 20"),
+		Flags: append(scenarioFlags(
 			countFlag("runs", 0, "try `N` schedules, over all shards", fmt.Sprint(defaultRuns, ", ", defaultRealRuns, " on real processes, or no limit with --for")),
 			timeFlag("for", 0, "stop after this `TIME`", "no limit"),
 			&cli.StringFlag{Name: "out", Value: filepath.Join(record.Home, "explore"), Usage: "write the shrunk scenarios to `DIR`"},
@@ -32,7 +32,7 @@ func exploreCommand() *cli.Command {
 			countFlag("max-failures", 3, "stop after `N` findings", ""),
 			&cli.BoolFlag{Name: "outside", Usage: "also try schedules outside the safety envelope"},
 			&cli.BoolFlag{Name: "real", Usage: "run real processes in place of the simulator"},
-			timeFlag("shrink-for", defaultShrinking, "on real processes, shrink the findings for at most this `TIME`", "3m")),
+			timeFlag("shrink-for", defaultShrinking, "on real processes, shrink the findings for at most this `TIME`", "3m")), kubeFlags()...),
 		BashComplete: completeFixtures, Action: with(0, 1, search),
 	}
 }
@@ -91,11 +91,18 @@ func search(c *cli.Context, ui *console) error {
 		return err
 	}
 	processes := c.Bool("real") || plan.OfPrograms()
+	if c.Bool("real") && c.Bool("kube") {
+		return badInputf("--kube searches in the simulator, and --real on this machine's processes; leave one of them out")
+	}
 	if !processes && c.IsSet("shrink-for") {
 		return badInputf("--shrink-for bounds a search on real processes; add --real, or leave it out")
 	}
 	if processes && !c.IsSet("runs") && !c.IsSet("for") {
 		options.Runs = defaultRealRuns
+	}
+	job, err := kubeJob(c, s)
+	if err != nil {
+		return err
 	}
 	began, redraw, due := time.Now(), every(100*time.Millisecond), every(10*time.Second)
 	options.Progress = func(runs, failures int) {
@@ -116,7 +123,15 @@ func search(c *cli.Context, ui *console) error {
 	if processes {
 		return searchReal(c, ui, s, e, options)
 	}
-	found, err := explore.Search(c.Context, s, options)
+	var found *explore.Result
+	var cutShort error // by the cluster, which loses no finding that is home
+	if job == nil {
+		found, err = explore.Search(c.Context, s, options)
+	} else if err = explore.Check(s, options); err == nil {
+		if found, cutShort = explore.SearchIn(c.Context, job, s, options, func(text string) { ui.notef("%s", text) }); cutShort != nil && (found == nil || len(found.Findings) == 0) {
+			return cutShort
+		}
+	}
 	if err != nil {
 		return badInput(err)
 	}
@@ -136,6 +151,8 @@ func search(c *cli.Context, ui *console) error {
 		ui.printf("%s in %s: %s", plural(e.Runs, "schedule"), clock(time.Since(began).Milliseconds()), plural(len(e.Failures), "failure"))
 	})
 	switch {
+	case cutShort != nil:
+		return cutShort
 	case err == nil && len(e.Failures) > 0:
 		return exit(exitFailed)
 	case err == nil:

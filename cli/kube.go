@@ -1,12 +1,19 @@
 package cli
 
 import (
+	"errors"
 	"regexp"
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cliquenet/cliquenet/devnet/batch"
+	"github.com/cliquenet/cliquenet/devnet/explore"
+	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/run"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage/kube/cluster"
+	"github.com/cliquenet/cliquenet/devnet/stage/kube/tasks"
+	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 )
 
 const maxPods = 1000
@@ -45,10 +52,54 @@ func kubeTarget(c *cli.Context) (*cluster.Target, error) {
 	return t, nil
 }
 
-// checkKube refuses what cannot run in a cluster.
-func checkKube(plan *scenario.Plan) error {
-	if plan.OfPrograms() {
-		return badInputf("the nodes of %s are programs, and --kube runs only cliquenet's own validators; leave out --kube", plan.Name)
+// kubeJob checks that the cluster could take a search or a batch of some scenarios. It returns nil without --kube.
+func kubeJob(c *cli.Context, all ...*scenario.Scenario) (*cluster.Job, error) {
+	target, err := kubeTarget(c)
+	if target == nil {
+		return nil, err
 	}
-	return nil
+	for _, s := range all {
+		plan, err := scenario.Resolve(s)
+		if err == nil {
+			err = run.CheckKube(plan)
+		}
+		if err != nil {
+			return nil, badInput(err)
+		}
+		if len(scenario.Binaries(s)) > 0 {
+			return nil, badInputf("%s names a binary, which the pods of a search or of many runs do not have; run it by itself, or leave out --kube", plan.Name)
+		}
+	}
+	return cluster.New(c.Context, *target)
+}
+
+func kubeJobOfRuns(c *cli.Context, b *batch.Batch) (*cluster.Job, error) {
+	if !c.Bool("kube") {
+		return kubeJob(c)
+	} else if c.IsSet("jobs") {
+		return nil, badInputf("with --kube each pod makes one run at a time; write --pods in place of --jobs")
+	}
+	var cases []*scenario.Scenario
+	for i, r := range b.Runs {
+		if i > 0 && r.Case == b.Runs[i-1].Case {
+			continue
+		}
+		if _, err := run.Check(r.Scenario(), record.Sim); errors.Is(err, sim.ErrExec) {
+			return nil, badInputf("%s has an exec, whose program the pods of many runs do not have; run it by itself, or leave out --kube", r.Case.Scenario)
+		}
+		cases = append(cases, r.Scenario())
+	}
+	return kubeJob(c, cases...)
+}
+
+func taskCommand() *cli.Command {
+	return &cli.Command{
+		Name: tasks.Command, Hidden: true, ArgsUsage: "KIND",
+		Action: with(1, 1, func(c *cli.Context, _ *console) error {
+			if c.Args().First() == batch.TaskKind {
+				return batch.ServeTask(c.Context)
+			}
+			return explore.ServeTask(c.Context)
+		}),
+	}
 }

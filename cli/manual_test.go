@@ -25,6 +25,9 @@ var unrun = []struct{ begins, reason string }{
 	{"go test ", "it runs the tests, of which this is one, or a longer form of them"},
 	{"go run ./cli/bench", "it takes 15 minutes and downloads CometBFT"},
 	{"go run ./cli/mutate", "it builds the node again, and searches for many minutes"},
+	{"cliquenet image ", "it needs a registry; the tests named TestKube run it"},
+	{"cliquenet run --kube ", "it needs a cluster; the tests named TestKube run it"},
+	{"cliquenet explore --kube ", "it needs a cluster; the tests named TestKube run it"},
 	{"go tool pprof ", "it is interactive; its story checks the profile that it would open"},
 }
 

@@ -68,6 +68,10 @@ func listRuns(c *cli.Context, ui *console) (*batch.Batch, error) {
 }
 
 func runMany(c *cli.Context, ui *console, b *batch.Batch) (err error) {
+	job, err := kubeJobOfRuns(c, b)
+	if err != nil {
+		return err
+	}
 	options := runOptions(c, ui)
 	if options.Dir == "" {
 		if options.Dir, err = record.Fresh(b.Runs[0].Case.Name); err != nil {
@@ -95,7 +99,7 @@ func runMany(c *cli.Context, ui *console, b *batch.Batch) (err error) {
 		}
 	}
 	ended, bad, due := 0, 0, every(100*time.Millisecond)
-	b.PlayAll(c.Context, cmp.Or(c.Int("jobs"), len(b.Runs)), options, batch.Watcher{
+	watcher := batch.Watcher{
 		Progress: func(p batch.Progress) {
 			if due() || !ui.bar {
 				ui.progress(p.Share, "%d of %d runs done, %d running, %d did not pass", p.Ended, len(b.Runs), p.Running, bad)
@@ -111,7 +115,19 @@ func runMany(c *cli.Context, ui *console, b *batch.Batch) (err error) {
 				ui.notef("%*d/%d  %-5s  %s", len(fmt.Sprint(len(b.Runs))), ended, len(b.Runs), o.Verdict, b.Runs[i].Case.Title(b.Sweeps, o.Seed))
 			}
 		},
-	})
+	}
+	if job == nil {
+		b.PlayAll(c.Context, cmp.Or(c.Int("jobs"), len(b.Runs)), options, watcher)
+	} else if err := b.PlayIn(c.Context, job, options, watcher); err != nil && c.Err() == nil {
+		if ended == 0 {
+			return err
+		}
+		for i, failure := range failures {
+			if errors.Is(failure, batch.ErrNotBegun) {
+				failures[i] = err
+			}
+		}
+	}
 
 	all, err := b.Sum(options.Dir, failures)
 	if path := os.Getenv("GITHUB_STEP_SUMMARY"); path != "" {

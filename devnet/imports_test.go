@@ -15,7 +15,7 @@ const module = "github.com/cliquenet/cliquenet/"
 var mayImport = map[string][]string{
 	"cli":             {"devnet", "devnet/batch", "devnet/explore", "devnet/run", "devnet/report", "devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "fixtures", "faults", "node", "topology"},
 	"devnet":          {"devnet/run", "devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "node"},
-	"devnet/batch":    {"devnet/run", "devnet/report", "devnet/verdict", "devnet/record", "devnet/scenario", "fixtures", "faults", "topology"},
+	"devnet/batch":    {"devnet/run", "devnet/report", "devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "fixtures", "faults", "topology"},
 	"devnet/explore":  {"devnet/verdict", "devnet/stage", "devnet/record", "devnet/scenario", "faults", "node", "topology"},
 	"devnet/run":      {"devnet/report", "devnet/verdict", "devnet/timeline", "devnet/stage", "devnet/record", "devnet/scenario", "fixtures", "faults", "node"},
 	"devnet/report":   {"devnet/verdict", "devnet/record", "devnet/scenario", "faults", "node", "topology"},

@@ -49,6 +49,7 @@ type Run struct {
 	Dir      string // one name, within the batch's directory
 	Duration time.Duration
 
+	nodes int
 	cores float64
 	ports []int
 }

@@ -108,7 +108,7 @@ func (b *Batch) add(ctx context.Context, c *Case, request Request) (err error) {
 				c.Warnings = envelope.Assess(plan).Warnings
 			}
 		}
-		r.Duration, r.cores = plan.Duration, Cores(plan, b.Mode)
+		r.Duration, r.nodes, r.cores = plan.Duration, len(plan.Nodes), Cores(plan, b.Mode)
 		for _, n := range plan.Nodes {
 			if n.APIPort != 0 && b.Mode == record.Real {
 				r.ports = append(r.ports, n.APIPort)

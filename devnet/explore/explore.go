@@ -43,6 +43,9 @@ type Options struct {
 	Play func(ctx context.Context, n int, s *scenario.Scenario, plan *scenario.Plan) (Outcome, error)
 	// Unshrunk leaves the findings as they were drawn.
 	Unshrunk bool
+	// Wanted, if not nil, is shown the result so far, as Progress is, and returns the number
+	// of the last schedule that still matters, given what other shards have found.
+	Wanted func(*Result) int
 }
 
 // An Outcome is what came of one schedule.
@@ -86,11 +89,12 @@ func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Res
 	next := 0
 	// A lineage's schedules take turns: each hands it on to the next.
 	lineages := map[int]chan *lineage{}
+	unwanted := func(n int) bool { return options.Wanted != nil && n > options.Wanted(result) }
 	take := func() (n int, from <-chan *lineage, to chan *lineage, ok bool) {
 		mu.Lock()
 		defer mu.Unlock()
 		n = firstOfShard(next, options.Shard%shards, shards)
-		if options.Runs > 0 && n >= options.Runs || options.For > 0 && time.Now().After(deadline) || len(result.Findings) >= options.MaxFailures {
+		if unwanted(n) || options.Runs > 0 && n >= options.Runs || options.For > 0 && time.Now().After(deadline) || len(result.Findings) >= options.MaxFailures {
 			return 0, nil, nil, false
 		}
 		next, from, to = n+1, lineages[lineageOf(n)], make(chan *lineage, 1)
@@ -133,6 +137,7 @@ func Search(ctx context.Context, from *scenario.Scenario, options Options) (*Res
 
 	slices.SortFunc(result.Findings, func(a, b Finding) int { return cmp.Compare(a.Run, b.Run) })
 	result.Findings = result.Findings[:min(len(result.Findings), options.MaxFailures)]
+	result.Findings = slices.DeleteFunc(slices.Clone(result.Findings), func(f Finding) bool { return unwanted(f.Run) })
 	if options.Unshrunk {
 		return result, nil
 	}

@@ -16,6 +16,8 @@ const (
 	watchInterval = 2 * time.Second
 	// hindered is how long a pod may be without a worker or refused, which is enough for an autoscaler to notice.
 	hindered = 12 * time.Second
+	// sandboxTime is how long a worker may fail to set a pod up, as it does while its network is short of addresses.
+	sandboxTime = 30 * time.Second
 	// startLimit is how long pods may take to start when nothing is known to be wrong.
 	startLimit = 10 * time.Minute
 )
@@ -164,7 +166,7 @@ func (j *Job) Await(ctx context.Context, n int, waiting func(string)) ([]Pod, er
 				return nil, &Lost{p.public(), cause}
 			}
 		}
-		if err := cmp.Or(wait.check(ctx, all, n), pause(ctx, pollInterval)); err != nil {
+		if err := cmp.Or(wait.check(ctx, all, n), pause(ctx, wait.interval())); err != nil {
 			return nil, err
 		}
 	}
@@ -212,7 +214,7 @@ func (j *Job) Follow(ctx context.Context, found func([]Pod), waiting func(string
 	wait, reached := vigil{job: j, since: time.Now(), tell: waiting}, time.Now()
 	for {
 		all, err := j.list(ctx)
-		pods, interval := running(all), time.Second
+		pods, interval := running(all), max(time.Second, wait.interval())
 		if err == nil {
 			found(pods)
 			for _, p := range all {

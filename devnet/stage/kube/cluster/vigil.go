@@ -23,6 +23,11 @@ type event struct {
 	InvolvedObject        struct{ Name string }
 }
 
+// interval grows with the wait, since each look starts a kubectl.
+func (v *vigil) interval() time.Duration {
+	return min(max(pollInterval, time.Since(v.since)/8), 5*time.Second)
+}
+
 // check returns an error once it is clear that the wanted pods will not run.
 func (v *vigil) check(ctx context.Context, all []pod, wanted int) error {
 	var hindrance error
@@ -59,7 +64,12 @@ func (v *vigil) check(ctx context.Context, all []pod, wanted int) error {
 	for _, e := range events {
 		if e.Reason == "FailedCreate" && len(all) < wanted {
 			hindrance = fmt.Errorf("namespace %s refuses a pod: %s; change --pods or the namespace's quota and policies, or choose another --namespace", v.job.Namespace, brief(e.Message))
-		} else if e.Type == "Warning" {
+		} else if e.Reason == "FailedCreatePodSandBox" && time.Since(v.since) > sandboxTime && slices.ContainsFunc(all, func(p pod) bool {
+			_, none := find(p.Status.Conditions, "PodReadyToStartContainers", "False")
+			return none && p.Metadata.Name == e.InvolvedObject.Name
+		}) {
+			hindrance = fmt.Errorf("the worker of pod %s cannot set it up: %s; tell the cluster's administrator", e.InvolvedObject.Name, brief(e.Message))
+		} else if e.Type == "Warning" && e.Reason != "MissingClusterDNS" && e.Reason != "FailedMount" { // pods use no DNS, and the Secret comes a moment late
 			state = fmt.Sprintf("%d running; %s", len(running(all)), brief(e.Message))
 		}
 	}
