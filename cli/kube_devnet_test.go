@@ -193,6 +193,18 @@ func TestKubeRunThatIsKilledCleansUp(t *testing.T) {
 	sh.contains(sh.exits(3, "down"), "its tether was killed")
 }
 
+func TestKubeUpEndsWithItsDirectory(t *testing.T) {
+	sh := newKubeShell(t)
+	sh.write("devnet.yaml", unhurried)
+	sh.ok(sh.kube("up")...)
+	tether := sh.supervisorPID()
+	sh.must(os.Rename(sh.path(defaultDir), sh.path("moved")))
+	sh.ok("wait", "advances: all", "--out", "moved")
+	sh.eventually("the directory to go", func() bool { return os.RemoveAll(sh.path("moved")) == nil })
+	sh.eventually("the tether to end", func() bool { return gone(tether) })
+	sh.nothingLeft()
+}
+
 func TestKubeRunThatIsInterruptedKeepsItsEvidence(t *testing.T) {
 	sh := newKubeShell(t)
 	cmd, wait := startRun(sh, "duration: 5m")

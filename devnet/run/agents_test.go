@@ -55,12 +55,12 @@ faults:
 	result, err := d.Stop()
 	must(t, err)
 	must(t, agents.Wait())
-	summary := result.Summary
+	r, err := record.Open(result.Dir)
+	must(t, err)
+	summary := verdict.Judge(r.Plan, r.Run) // as a tether does
 	if n := summary.Nodes[3]; summary.Verdict != verdict.Pass || summary.FinalOperations == 0 || n.Host != "worker-1" || n.Restarts != 1 || n.FinalBlocks == 0 {
 		t.Errorf("verdict %s %s, %d operations, %+v: %v", summary.Verdict, summary.Error, summary.FinalOperations, n, summary.Checks)
 	}
-	r, err := record.Open(result.Dir)
-	must(t, err)
 	if must(t, r.Run.Stream(verdict.Begin(r.Plan))); r.Run.Nodes[3].Wipes != 1 {
 		t.Errorf("the record has %d wipes, want 1", r.Run.Nodes[3].Wipes)
 	}

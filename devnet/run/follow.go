@@ -72,7 +72,8 @@ func (t *tether) follow() {
 			t.letGo(nil)
 			return
 		case errors.As(err, new(homeError)):
-			if _, gone := t.claim.Path(); gone == nil && t.Outlives {
+			pause(ctx, time.Second) // the directory may be on its way out
+			if l, _ := readLease(t.Dir()); l.Outlives && l.Token == t.Token {
 				t.letGo(err) // the record is safe in the cluster until the disk has room
 				return
 			}
