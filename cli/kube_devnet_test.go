@@ -190,7 +190,7 @@ func TestKubeRunThatIsKilledCleansUp(t *testing.T) {
 	_ = cmd.Wait()
 	sh.eventually("the cluster to be empty", func() bool { return sh.left() == "" })
 	sh.contains(sh.ok("status"), "its supervisor was killed")
-	sh.contains(sh.exits(3, "down"), "its tether was killed")
+	sh.contains(sh.summary(3, "down").Error, "its tether was killed")
 }
 
 func TestKubeUpEndsWithItsDirectory(t *testing.T) {
