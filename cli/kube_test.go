@@ -150,8 +150,8 @@ func TestKubeSendsManyRunsHome(t *testing.T) {
 			t.Errorf("%s (-here +there):\n%s", name, diff)
 		}
 	}
-	real := decoded[map[string][]runJSON](sh.shell, 0, sh.kube("run", "--seeds", "1,2", "--out", "real")...)
-	sh.contains(sh.ok("replay", real["runs"][1].Dir), "SAME")
+	played := decoded[map[string][]runJSON](sh.shell, 0, sh.kube("run", "--seeds", "1,2", "--out", "real")...)
+	sh.contains(sh.ok("replay", played["runs"][1].Dir), "SAME")
 	sh.nothingLeft()
 }
 
