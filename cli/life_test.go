@@ -147,6 +147,9 @@ func TestABinaryThatNeverGetsReady(t *testing.T) {
 				t.Errorf("the wrong node is blamed:\n%s", out)
 			}
 			sh.contains(sh.status().Cause, "was not ready within")
+			if c.scenario == first {
+				sh.contains(sh.exits(2, "replay", defaultDir), "nothing to compare")
+			}
 			var child int
 			_, err := fmt.Sscan(sh.read("child"), &child)
 			sh.must(err)

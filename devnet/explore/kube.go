@@ -98,7 +98,7 @@ func SearchIn(ctx context.Context, job *cluster.Job, from *scenario.Scenario, op
 		},
 	})
 	if ctx.Err() != nil {
-		return result, nil
+		err = nil // an interrupted search keeps what it has found
 	}
 	return result, err
 }

@@ -88,8 +88,12 @@ func Run(ctx context.Context, dir string, options Options) (*Result, error) {
 		err = replayAll(ctx, r, nodes, options.Slot, result)
 	}
 	result.OK = !slices.ContainsFunc(result.Nodes, func(n NodeResult) bool { return n.Difference != nil })
-	if err == nil && result.OK && options.Slot != 0 && result.State == nil {
+	switch {
+	case err != nil || !result.OK:
+	case options.Slot != 0 && result.State == nil:
 		err = fmt.Errorf("%s was not running in slot %s, or its recording ends before; choose another slot", options.Node, options.Slot)
+	case options.Node == "" && !slices.ContainsFunc(result.Nodes, func(n NodeResult) bool { return n.Decisions > 0 }):
+		err = errors.New("no node recorded a decision, so there is nothing to compare; see cliquenet status for how the run ended")
 	}
 	return result, err
 }

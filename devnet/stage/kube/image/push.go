@@ -33,7 +33,7 @@ func ParsePlace(text string) (Place, error) {
 		err = errors.New("a digest is not yours to choose")
 	}
 	if err != nil {
-		return Place{}, fmt.Errorf("%.200q is no place for an image: %.200s; write it as registry.example.com/team/cliquenet:TAG", text, err)
+		return Place{}, fmt.Errorf("%.200q is no place for an image: %.200s; write it as registry.example.com/team/cliquenet:TAG", text, err.Error())
 	}
 	ref.Reference = ref.ReferenceOrDefault()
 	return Place{ref}, nil
