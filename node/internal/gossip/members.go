@@ -106,6 +106,7 @@ func (n *Network) watch() {
 		settlingRounds = 6
 	)
 	silence := make([]time.Duration, len(n.contacts))
+	answered := make([]bool, len(n.contacts)) // since lists were last exchanged, which is not in every round
 	tick := time.NewTicker(roundTime)
 	defer tick.Stop()
 	for round, settling := 1, 0; ; round++ {
@@ -124,7 +125,7 @@ func (n *Network) watch() {
 			c := &n.contacts[i]
 			heard, member := c.heard.Swap(false), n.isMember(i)
 			if silence[i] += roundTime; heard {
-				silence[i] = 0
+				silence[i], answered[i] = 0, true
 			}
 			switch {
 			case c.up.Load() && silence[i] >= timing.patience:
@@ -132,7 +133,7 @@ func (n *Network) watch() {
 				n.cfg.Log.Warn("neighbour down", "peer", n.nodes[i].Name)
 			case c.up.Load() && silence[i] >= timing.quiet:
 				n.ping(i)
-			case heard && !member:
+			case answered[i] && !member:
 				found = append(found, i)
 			case !member || !c.up.Load() && n.isNeighbour(i):
 				lost = append(lost, i)
@@ -148,6 +149,7 @@ func (n *Network) watch() {
 		if due || settling > 0 {
 			each(lost, pingsPerPace, n.ping)
 			each(found, 2, n.compare)
+			clear(answered)
 		}
 		if settling > 0 {
 			settling--

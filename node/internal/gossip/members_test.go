@@ -108,3 +108,10 @@ func TestMembersReturnAfterAHeal(t *testing.T) {
 	}
 	t.Log("whole again after", time.Since(began))
 }
+
+// The answer to a ping comes in the round after it, in which no lists are exchanged.
+func TestAStrangerThatOnlyAnswersPingsIsFound(t *testing.T) {
+	ends := mesh(t, 2, func(c *Config) { c.Neighbours = nil })
+	ends[1].roster.Load().member[0].Store(true) // so it does not look for the other
+	ends[0].awaitCounts(2, 0)
+}
