@@ -2,8 +2,10 @@ package gossip
 
 import (
 	"context"
+	"net"
 	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -113,5 +115,13 @@ func TestMembersReturnAfterAHeal(t *testing.T) {
 func TestAStrangerThatOnlyAnswersPingsIsFound(t *testing.T) {
 	ends := mesh(t, 2, func(c *Config) { c.Neighbours = nil })
 	ends[1].roster.Load().member[0].Store(true) // so it does not look for the other
+	// Its first few packets would carry the news that it is alive.
+	ends[1].shape(topology.Link{Cut: true})
+	var pings sync.WaitGroup
+	for range 8 {
+		pings.Go(func() { _, _ = ends[1].list().Ping("a", net.UDPAddrFromAddrPort(ends[1].cfg.Peers[0].Address)) })
+	}
+	pings.Wait()
+	ends[1].shape(topology.Link{})
 	ends[0].awaitCounts(2, 0)
 }
