@@ -96,7 +96,7 @@ func Serve(ctx context.Context, l net.Listener, options AgentOptions) (err error
 	defer obeying.Wait()
 	defer die()
 	obeying.Go(func() { a.obeyAll(life) })
-	go a.accept(life, tls.NewListener(l, TLS(a.Secret)))
+	go serveEach(life, tls.NewListener(l, TLS(a.Secret)), func(conn net.Conn) { a.greet(newWire(conn)) })
 	return a.wait(ctx)
 }
 
@@ -137,23 +137,6 @@ func (a *agent) leave(why error) {
 	select {
 	case a.left <- why:
 	default:
-	}
-}
-
-func (a *agent) accept(life context.Context, l net.Listener) {
-	for {
-		conn, err := l.Accept()
-		if errors.Is(err, net.ErrClosed) {
-			return
-		} else if err != nil {
-			time.Sleep(beat) // it is out of descriptors
-			continue
-		}
-		go func() {
-			defer conn.Close()
-			defer context.AfterFunc(life, func() { conn.Close() })()
-			a.greet(newWire(conn))
-		}()
 	}
 }
 

@@ -16,23 +16,28 @@ func (p *pod) tunnel(ctx context.Context, node int) (netip.AddrPort, error) {
 		return netip.AddrPort{}, err
 	}
 	context.AfterFunc(ctx, func() { l.Close() })
-	go func() {
-		for {
-			conn, err := l.Accept()
-			if errors.Is(err, net.ErrClosed) {
-				return
-			} else if err != nil {
-				time.Sleep(beat) // it is out of descriptors
-				continue
-			}
-			go func() {
-				defer conn.Close()
-				defer context.AfterFunc(ctx, func() { conn.Close() })()
-				if w, _, err := p.dial(ctx, hello{Again: true, Through: &node}); err == nil {
-					splice(conn, w.Conn)
-				}
-			}()
+	go serveEach(ctx, l, func(conn net.Conn) {
+		if w, _, err := p.dial(ctx, hello{Again: true, Through: &node}); err == nil {
+			splice(conn, w.Conn)
 		}
-	}()
+	})
 	return netip.ParseAddrPort(l.Addr().String())
+}
+
+// serveEach serves connections until the listener is closed. Each is closed when it has been served, or the context ends.
+func serveEach(ctx context.Context, l net.Listener, serve func(net.Conn)) {
+	for {
+		conn, err := l.Accept()
+		if errors.Is(err, net.ErrClosed) {
+			return
+		} else if err != nil {
+			time.Sleep(beat) // it is out of descriptors
+			continue
+		}
+		go func() {
+			defer conn.Close()
+			defer context.AfterFunc(ctx, func() { conn.Close() })()
+			serve(conn)
+		}()
+	}
 }
