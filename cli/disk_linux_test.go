@@ -1,7 +1,6 @@
 package cli
 
 import (
-	"os"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -10,6 +9,8 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cliquenet/cliquenet/fixtures/needs"
 )
 
 // macOS takes about 18 ms for each sync. The test is not parallel, since fast
@@ -39,11 +40,7 @@ func delaySyncs(t *testing.T, delay time.Duration) *atomic.Int64 {
 	listener, _, errno := unix.Syscall(unix.SYS_SECCOMP, unix.SECCOMP_SET_MODE_FILTER,
 		unix.SECCOMP_FILTER_FLAG_NEW_LISTENER|unix.SECCOMP_FILTER_FLAG_WAIT_KILLABLE_RECV, uintptr(unsafe.Pointer(&program)))
 	if errno != 0 {
-		stop := t.Skipf
-		if os.Getenv("CLIQUENET_CI") == "1" {
-			stop = t.Fatalf
-		}
-		stop("the kernel refuses seccomp notifications, which need Linux 5.19: %v", errno)
+		needs.Lack(t, "the kernel refuses seccomp notifications, which need Linux 5.19: "+errno.Error())
 	}
 
 	var delayed atomic.Int64
