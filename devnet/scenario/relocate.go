@@ -65,12 +65,18 @@ func Relocate(s *Scenario, path string, inRunDirectory bool) error {
 	wd, _ := os.Getwd() // without it, there is one place less to look
 	places = append(places, wd, home)
 	for dir := home; dir != filepath.Dir(dir); dir = filepath.Dir(dir) {
-		places = append(places, filepath.Dir(dir))
+		// What lies in a directory that all users share, as /tmp, may be anybody's program.
+		if info, err := os.Stat(filepath.Dir(dir)); err == nil && info.Mode()&os.ModeSticky == 0 {
+			places = append(places, filepath.Dir(dir))
+		}
 	}
 
-	words, most := relativeWords(s), 0
+	words, programs := relativeWords(s)
+	most := 0
 	for _, place := range places {
-		missing := func(word string) bool { return !exists(place, word) }
+		missing := func(word string) bool {
+			return !exists(place, word) || slices.Contains(programs, word) && isDir(filepath.Join(place, word))
+		}
 		if found := len(slices.DeleteFunc(slices.Clone(words), missing)); found > most {
 			s.Dir, most = place, found
 		}
@@ -103,11 +109,11 @@ func readOrigin(path string) (relative, origin string) {
 	return "", ""
 }
 
-// relativeWords returns the words of a scenario that may name files in its dir.
-func relativeWords(s *Scenario) (words []string) {
+// relativeWords returns the words of a scenario that may name files in its dir, and those that are run.
+func relativeWords(s *Scenario) (words, programs []string) {
 	for _, binary := range Binaries(s) {
 		if !filepath.IsAbs(*binary) {
-			words = append(words, "./"+*binary)
+			words, programs = append(words, "./"+*binary), append(programs, "./"+*binary)
 		}
 	}
 	for _, command := range commandsOf(s) {
@@ -115,11 +121,14 @@ func relativeWords(s *Scenario) (words []string) {
 			if i > 0 || strings.Contains(argument, "/") { // a bare program comes from PATH
 				words = append(append(words, argument), strings.Fields(argument)...)
 			}
+			if i == 0 {
+				programs = append(programs, argument)
+			}
 		}
 	}
 	return slices.DeleteFunc(words, func(word string) bool {
 		return filepath.IsAbs(word) || strings.Contains(word, "{{") || strings.HasPrefix(word, "-") || strings.Trim(word, "./") == ""
-	})
+	}), programs
 }
 
 func isDir(path string) bool {
