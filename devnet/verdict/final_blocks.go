@@ -24,10 +24,15 @@ func (j *judge) finalBlocks(q question) outcome {
 		}
 	}
 	if b := q.bounds; !b.admit(float64(blocks)) {
-		return fail("expected %s blocks to become final %s, but %d did", b, q.window, blocks).blameSpeed(b.below(float64(blocks)))
+		return fail("expected %s blocks to become final %s, but %d did", b, q.window, blocks).blameSpeed(b.below(float64(blocks)) && j.couldHold(*b.min))
 	}
 	if blocks == 0 && j.tooEarly(q.window) {
 		return j.early(q.window)
 	}
 	return pass("%s became final %s", count(blocks, "block"), q.window)
+}
+
+// couldHold reports whether the run had room for so many blocks on a machine of any speed.
+func (j *judge) couldHold(blocks float64) bool {
+	return j.watches != nil || blocks <= float64(slotsBefore(j.params, duration(j.end)))
 }

@@ -58,6 +58,15 @@ func TestVerdicts(t *testing.T) {
 			x.plan.Faults = []faults.Fault{{Kind: faults.Pause, Imposes: faults.Condition{Paused: true}, At: 9 * time.Second, For: 2 * time.Second, Nodes: topology.Set{node}}}
 		}
 	}
+	expects := func(blocks float64) func(example) {
+		return func(x example) { x.plan.Expect = []scenario.Expectation{{Kind: scenario.FinalBlocks, Min: &blocks}} }
+	}
+	awaits := func(blocks float64) func(example) {
+		return func(x example) {
+			x.plan.Scripts = []scenario.Script{{When: &scenario.Expectation{Kind: scenario.FinalBlocks, Min: &blocks}}}
+			x.run.Scripts = make([]record.Script, 1)
+		}
+	}
 	type steps = []func(example)
 	for _, c := range []struct {
 		name    string
@@ -74,6 +83,10 @@ func TestVerdicts(t *testing.T) {
 		{"never ran", steps{func(x example) { *x.run = record.Run{Error: "no ports"} }}, Error, 3, ""},
 		{"late and stuck", steps{stuck, late}, Error, 3, "check"},
 		{"only late", steps{late}, Pass, 0, "warning"},
+		{"late and short of blocks", steps{late, expects(120)}, Error, 3, "check"},
+		{"late and short of more blocks than slots", steps{late, expects(121)}, Fail, 1, "warning"},
+		{"late and waiting for blocks", steps{late, awaits(120)}, Error, 3, "check"},
+		{"late and waiting for more blocks than slots", steps{late, awaits(121)}, Fail, 1, "warning"},
 		{"late and unsafe", steps{stuck, late, fork}, Fail, 1, "warning"},
 		{"late after its pause", steps{stuck, late, pause(1)}, Fail, 1, ""},
 		{"late after another's pause", steps{stuck, late, pause(2)}, Error, 3, "check"},

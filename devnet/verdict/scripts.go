@@ -85,5 +85,6 @@ func (j *judge) script(i int) outcome {
 	case state.Seen != "":
 		missing += ": " + state.Seen
 	}
-	return fail("%s", missing).blameSpeed(true)
+	when := s.When
+	return fail("%s", missing).blameSpeed(when == nil || when.Kind != scenario.FinalBlocks || when.Min == nil || j.couldHold(*when.Min))
 }
