@@ -81,6 +81,7 @@ func part(m *chain.Message, of topology.Traffic) *chain.Message {
 	}
 	if of&topology.Sync != 0 {
 		out.Requests, out.Answers, out.Heads, out.Range, out.More = m.Requests, m.Answers, m.Heads, m.Range, m.More
+		out.Catchup = m.Catchup
 	}
 	return &out
 }

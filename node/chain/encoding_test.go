@@ -41,6 +41,7 @@ func sample(d Domain) *Message {
 		Announced: parents[:1], Requests: parents[1:], Heads: parents,
 		Answers: []Answer{{bare, []*Certificate{certificate(slot, bare.Ref(), a)}}, {Block: full}},
 		Range:   SlotAt(3, 0), More: SlotAt(MaxPeriod, MaxThreads-1),
+		Catchup: &Catchup{Offering, slot, ID{3}, []Voucher{a.Vouch(slot, ID{3})}, []ID{{4}, {5}}, []byte("piece")},
 	}
 }
 
@@ -106,7 +107,9 @@ func TestMalformedMessagesAreRefused(t *testing.T) {
 		want string
 	}{
 		{append(bytes.Clone(data), 0), "1 bytes too many"},
-		{slices.Concat([]byte{2}, data[1:]), "wire version 2"},
+		{slices.Concat([]byte{3}, data[1:]), "wire version 3"},
+		{(&Message{Catchup: &Catchup{Kind: Sending + 1}}).Append(nil), "catch-up of kind 6"},
+		{(&Message{Catchup: &Catchup{Kind: Sending, Piece: make([]byte, PieceSize+1)}}).Append(nil), "a list of 65537"},
 		{[]byte{wireVersion, 0xff, 0xff, 0xff, 0xff}, "a list of 4294967295"},
 		{make([]byte, MaxMessageSize+1), "over the limit"},
 		{altered, "does not match its header"},

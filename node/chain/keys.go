@@ -58,6 +58,7 @@ const (
 	ForBlock Purpose = iota + 1
 	ForEndorsement
 	ForOperation
+	ForSnapshot
 )
 
 // String names the kind of message.
@@ -67,6 +68,8 @@ func (p Purpose) String() string {
 		return "block"
 	case ForEndorsement:
 		return "endorsement"
+	case ForSnapshot:
+		return "snapshot"
 	default:
 		return "operation"
 	}

@@ -12,7 +12,7 @@ const (
 )
 
 // wireVersion opens every message, so that builds which cannot understand each
-// other say so.
+// other say so. A message that ends in a Catchup has the next.
 const wireVersion = 1
 
 // An Answer is a block that was asked for, with certificates that endorse it.
@@ -45,6 +45,7 @@ type Message struct {
 	Heads        []Ref    // the sender's last certified block in each thread
 	Range        Slot     // unless 0, asks for the blocks from this slot on
 	More         Slot     // unless 0, Answers is a page of a range that goes on here
+	Catchup      *Catchup // only on a devnet that keeps snapshots
 }
 
 // Empty reports whether the message carries nothing.
@@ -55,7 +56,7 @@ const emptyMessageSize = 1 + 9*countSize + 2*slotSize
 // Size returns the length of the encoding.
 func (m *Message) Size() int {
 	size := emptyMessageSize + len(m.Endorsements)*endorsementSize + len(m.Proofs)*ProofSize +
-		(len(m.Announced)+len(m.Requests)+len(m.Heads))*refSize
+		(len(m.Announced)+len(m.Requests)+len(m.Heads))*refSize + m.Catchup.size()
 	for _, b := range m.Blocks {
 		size += b.Size()
 	}
@@ -73,7 +74,9 @@ func (m *Message) Size() int {
 
 // Append appends the canonical encoding to b.
 func (m *Message) Append(b []byte) []byte {
-	b = append(slices.Grow(b, m.Size()), wireVersion)
+	if b = append(slices.Grow(b, m.Size()), wireVersion); m.Catchup != nil {
+		b[len(b)-1]++
+	}
 	b = appendList(b, m.Blocks, appendBlock)
 	b = appendList(b, m.Endorsements, appendEndorsement)
 	b = appendList(b, m.Certificates, appendCertificate)
@@ -85,7 +88,7 @@ func (m *Message) Append(b []byte) []byte {
 		return appendList(appendBlock(b, a.Block), a.Certificates, appendCertificate)
 	})
 	b = appendList(b, m.Heads, appendRef)
-	return appendSlot(appendSlot(b, m.Range), m.More)
+	return appendCatchup(appendSlot(appendSlot(b, m.Range), m.More), m.Catchup)
 }
 
 // DecodeMessage is the inverse of Append. The result shares no memory with
@@ -96,8 +99,9 @@ func DecodeMessage(data []byte, skip func(*Header) bool) (*Message, error) {
 		return nil, fmt.Errorf("a message of %d bytes is over the limit of %d", len(data), MaxMessageSize)
 	}
 	return decode(data, "message", func(r *reader) *Message {
-		if v := r.uint(1); v != wireVersion {
-			r.fail(fmt.Errorf("wire version %d, and this build speaks %d", v, wireVersion))
+		v := r.uint(1)
+		if v != wireVersion && v != wireVersion+1 {
+			r.fail(fmt.Errorf("wire version %d, and this build speaks %d and %d", v, wireVersion, wireVersion+1))
 		}
 		m := new(Message)
 		m.Blocks = readList(r, minBlockSize, maxItems, func(r *reader) *Block { return r.block(skip) })
@@ -112,7 +116,9 @@ func DecodeMessage(data []byte, skip func(*Header) bool) (*Message, error) {
 			return Answer{r.block(nil), readList(r, minCertificateSize, maxItems, (*reader).certificate)}
 		})
 		m.Heads = readList(r, refSize, MaxThreads, (*reader).ref)
-		m.Range, m.More = r.slot(), r.slot()
+		if m.Range, m.More = r.slot(), r.slot(); v > wireVersion {
+			m.Catchup = r.catchup()
+		}
 		return m
 	})
 }

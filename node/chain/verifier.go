@@ -187,7 +187,7 @@ func (m *Message) appendClaims(claims []Claim) []Claim {
 	claims = appendAll(claims, m.Proofs, (*Proof).appendClaims)
 	claims = appendAll(claims, m.Endorsements, (*Endorsement).appendClaims)
 	claims = appendAll(claims, m.Operations, (*Operation).appendClaims)
-	return appendAll(claims, m.Answers, Answer.appendClaims)
+	return m.Catchup.appendClaims(appendAll(claims, m.Answers, Answer.appendClaims))
 }
 
 func (e *Endorsement) appendClaims(cs []Claim) []Claim { return append(cs, e.Claim()) }
@@ -217,6 +217,9 @@ func (m *Message) sift(keep func([]Claim) bool) *Message {
 	kept.Endorsements = siftList(m.Endorsements, keep, (*Endorsement).appendClaims)
 	kept.Operations = siftList(m.Operations, keep, (*Operation).appendClaims)
 	kept.Answers = siftList(m.Answers, keep, Answer.appendClaims)
+	if m.Catchup != nil && !keep(m.Catchup.appendClaims(nil)) {
+		kept.Catchup = nil
+	}
 	return &kept
 }
 

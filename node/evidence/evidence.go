@@ -47,6 +47,9 @@ type Included struct {
 type Final struct {
 	*Block
 	AtMS int64 `json:"at_ms"`
+	// Jumped marks a thread's last block in a neighbour's snapshot that the node
+	// took. Its ancestors are final too, and those that the node lacked have no line.
+	Jumped bool `json:"jumped,omitzero"`
 }
 
 // A Kind says what an Event reports, and so which of its fields are set.
@@ -88,6 +91,13 @@ const (
 	Late Kind = "late"
 	// Acted: the Byzantine behaviour What acted Count times in Slot.
 	Acted Kind = "acted"
+	// Jumped: the node took a snapshot of Count bytes, with the seal What, from a
+	// neighbour. Block ID of Slot is the last that it has executed, and Ledger,
+	// without Previous, the state after it.
+	Jumped Kind = "jumped"
+	// Refused: a neighbour offered a snapshot of the checkpoint Slot, which the
+	// node did not take for the reason in What.
+	Refused Kind = "refused"
 )
 
 // Event is one line of events.jsonl. Times count from genesis on the machine's

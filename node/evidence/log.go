@@ -10,9 +10,9 @@ func (f Final) Log(log hclog.Logger) {
 // Level returns the level at which an event is logged.
 func (e *Event) Level() hclog.Level {
 	switch e.Kind {
-	case Rejected, Slashed, Proven, Late:
+	case Rejected, Slashed, Proven, Late, Refused:
 		return hclog.Warn
-	case Started, Produced, Lapsed, Stale, Acted:
+	case Started, Produced, Lapsed, Stale, Acted, Jumped:
 		return hclog.Info
 	default:
 		return hclog.Debug
@@ -53,5 +53,9 @@ func (e *Event) Log(log hclog.Logger) {
 		log.Log(level, "late for a slot", "slot", slot, "by_ms", e.Count)
 	case Acted:
 		log.Log(level, "byzantine act", "slot", slot, "behaviour", e.What, "count", e.Count)
+	case Jumped:
+		log.Log(level, "caught up from a snapshot", "slot", slot, "block", block, "bytes", e.Count, "digest", e.Ledger.Digest.Short())
+	case Refused:
+		log.Log(level, "snapshot refused", "slot", slot, "reason", e.What)
 	}
 }

@@ -27,8 +27,8 @@ func Messages() []Message {
 		}
 	}
 	add(hclog.Debug, false, "block admitted", "certificate known", "block executed", "block endorsed", "cliques changed", "most blocks in one slot")
-	add(hclog.Info, false, "node started", "block final", "block produced", "block lapsed", "block stale", "byzantine act")
-	add(hclog.Warn, false, "block rejected", "offender slashed", "equivocation proved", "late for a slot")
+	add(hclog.Info, false, "node started", "block final", "block produced", "block lapsed", "block stale", "byzantine act", "caught up from a snapshot")
+	add(hclog.Warn, false, "block rejected", "offender slashed", "equivocation proved", "late for a slot", "snapshot refused")
 
 	add(hclog.Trace, true, "a member did not answer", "cannot retime membership")
 	add(hclog.Debug, true, "the API has stopped", "cannot reach a peer")

@@ -14,7 +14,7 @@ import (
 )
 
 func TestEveryEventIsAmongTheMessages(t *testing.T) {
-	for _, kind := range []Kind{Started, Admitted, Certified, Lapsed, Stale, Rejected, Executed, Slashed, Proven, Produced, Endorsed, Cliques, Crowded, Late, Acted} {
+	for _, kind := range []Kind{Started, Admitted, Certified, Lapsed, Stale, Rejected, Executed, Slashed, Proven, Produced, Endorsed, Cliques, Crowded, Late, Acted, Jumped, Refused} {
 		var line bytes.Buffer
 		e := Event{Kind: kind, Block: new(Block), Ledger: new(Ledger), Penalty: new(Penalty), Start: new(Start)}
 		e.Log(hclog.New(&hclog.LoggerOptions{Level: hclog.Trace, Output: &line, JSONFormat: true}))

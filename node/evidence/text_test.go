@@ -31,7 +31,7 @@ func TestSpeltOutEventsAreTheirJSON(t *testing.T) {
 
 func TestSpeltOutFinalIsTheLoggersLine(t *testing.T) {
 	for _, atMS := range []int64{0, 7, 3250, 90_061_999} {
-		f := Final{&Block{Period: 4, Thread: 2, ID: chain.ID{0xfe, 1, 2, 3, 4}, Producer: "node-2", Operations: 5}, atMS}
+		f := Final{Block: &Block{Period: 4, Thread: 2, ID: chain.ID{0xfe, 1, 2, 3, 4}, Producer: "node-2", Operations: 5}, AtMS: atMS}
 		var want bytes.Buffer
 		f.Log(hclog.New(&hclog.LoggerOptions{Name: "twin.1", Output: &want, JSONFormat: true, TimeFn: time.UnixMilli(atMS).UTC}))
 		if got, ok := f.AppendLog(nil, "twin.1"); !ok || string(got)+"\n" != want.String() {
