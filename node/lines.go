@@ -12,6 +12,7 @@ import (
 type lineFile struct {
 	file    *os.File
 	found   int // lines when it was opened
+	added   int // since then
 	buf     bytes.Buffer
 	encoder *json.Encoder
 }
@@ -52,7 +53,12 @@ func appendLines[T any](f *lineFile, values []T) error {
 		if err := f.encoder.Encode(&values[i]); err != nil {
 			return err
 		}
+		f.added++
 	}
+	return f.flush()
+}
+
+func (f *lineFile) flush() error {
 	_, err := f.buf.WriteTo(f.file)
 	return err
 }

@@ -9,7 +9,6 @@ import (
 	"errors"
 	"fmt"
 	"net"
-	"os"
 	"path/filepath"
 	"slices"
 	"time"
@@ -57,8 +56,7 @@ type Node struct {
 	api      *api.Server
 	recorder *playback.Writer
 	exhibits *playback.ExhibitWriter
-	finals   *lineFile
-	events   *lineFile
+	files
 
 	genesis  time.Time
 	calls    chan func()
@@ -78,7 +76,7 @@ func Open(cfg *Config, dir string, sockets Sockets, seams Seams) (*Node, error) 
 	}
 	n.machine = consensus.New(machine)
 
-	err := n.openFiles(dir, on.Hash)
+	err := n.openStore(dir, on.Hash)
 	if err == nil {
 		if err = n.restore(); err != nil {
 			err = fmt.Errorf("%s: %w", filepath.Join(dir, DatabaseFile), err)
@@ -93,45 +91,13 @@ func Open(cfg *Config, dir string, sockets Sockets, seams Seams) (*Node, error) 
 	return n, nil
 }
 
-func (n *Node) openFiles(dir string, genesis chain.ID) (err error) {
+func (n *Node) openStore(dir string, genesis chain.ID) (err error) {
 	// The database goes first: its lock keeps a second process off the other files.
 	if n.store, err = store.Open(filepath.Join(dir, DatabaseFile), genesis); err != nil {
 		return err
 	}
 	n.closers = append(n.closers, n.store.Close)
-
-	logs, err := openLines(filepath.Join(dir, evidence.LogFile))
-	if err != nil {
-		return err
-	}
-	n.closers = append(n.closers, logs.file.Close)
-	n.log = NewLogger(n.cfg, logs.file, time.Now)
-
-	if n.finals, err = openLines(filepath.Join(dir, evidence.FinalFile)); err != nil {
-		return err
-	}
-	n.closers = append(n.closers, n.finals.file.Close)
-	if n.events, err = openLines(filepath.Join(dir, evidence.EventsFile)); err != nil {
-		return err
-	}
-	n.closers = append(n.closers, n.events.file.Close)
-
-	exhibits, err := playback.Append(filepath.Join(dir, evidence.ExhibitsFile))
-	if err != nil {
-		return err
-	}
-	n.exhibits = playback.NewExhibitWriter(exhibits)
-	n.closers = append(n.closers, exhibits.Close)
-
-	if !n.cfg.NoRecording {
-		var file *os.File
-		if file, err = playback.Append(filepath.Join(dir, RecordingFile)); err != nil {
-			return err
-		}
-		n.recorder = playback.NewWriter(file)
-		n.closers = append(n.closers, file.Close, func() error { return n.recorder.Flush() })
-	}
-	return nil
+	return n.openFiles(dir)
 }
 
 // restore loads the journal, and adds to final.jsonl what a crash kept out of it.

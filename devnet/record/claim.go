@@ -10,6 +10,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/cliquenet/cliquenet/node/place"
 )
 
 // Home holds the run directories that the user did not name.
@@ -25,8 +27,9 @@ var (
 // A Claim is the sole right to write to a run directory. It is a lock that the
 // kernel drops when its holder dies, so no saved pid is ever trusted.
 type Claim struct {
-	Dir   string // where it was taken, absolute
-	place Place
+	Dir   string   // where it was taken, absolute
+	file  *os.File // the directory, locked
+	place *Place
 }
 
 // Take claims a directory that is new, empty or a stopped run's.
@@ -38,14 +41,15 @@ func Take(dir string) (*Claim, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w; choose another --out", err)
 	}
-	c := &Claim{Dir: abs, place: Place{path: abs}}
-	if c.place.file, err = lock(abs); err != nil {
+	c := &Claim{Dir: abs}
+	if c.file, err = lock(abs); err != nil {
 		if errors.Is(err, ErrLive) {
 			err = fmt.Errorf("%s: %w; stop it with cliquenet down, or choose another --out", dir, err)
 		}
 		return nil, err
 	}
-	if names, _ := c.place.file.Readdirnames(1); len(names) > 0 && Mode(abs) == "" {
+	c.place = place.Of(c.file, abs)
+	if names, _ := c.file.Readdirnames(1); len(names) > 0 && Mode(abs) == "" {
 		c.Release()
 		return nil, fmt.Errorf("%s: %w; choose another --out", dir, ErrForeign)
 	}
@@ -117,7 +121,7 @@ func (c *Claim) Clear() (err error) {
 
 // Release gives the directory up.
 func (c *Claim) Release() {
-	_ = syscall.Flock(int(c.place.file.Fd()), syscall.LOCK_UN) // Close would do it too, but not while a fork shares the descriptor
+	_ = syscall.Flock(int(c.file.Fd()), syscall.LOCK_UN) // Close would do it too, but not while a fork shares the descriptor
 	c.place.Close()
 }
 

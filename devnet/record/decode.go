@@ -34,6 +34,9 @@ func (d decoder) block(text []byte) (*evidence.Block, error) {
 	if b.Thread < 0 || b.Thread >= chain.MaxThreads || b.Period > chain.MaxPeriod {
 		return nil, fmt.Errorf("period %d and thread %d are not a slot", b.Period, b.Thread)
 	}
+	if len(d) >= recentBlocks {
+		clear(d)
+	}
 	d[key] = b
 	return b, nil
 }

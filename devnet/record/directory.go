@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 
 	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/place"
 )
 
 // The files of a run directory, and of each node's directory inside it.
@@ -30,6 +31,15 @@ const (
 	EventsFile = evidence.EventsFile
 	LogFile    = evidence.LogFile
 )
+
+// A Place is a directory, wherever it is moved.
+type Place = place.Place
+
+// ErrDeleted says that a directory is gone for good.
+var ErrDeleted = place.ErrDeleted
+
+// Hold begins to follow the directory at an absolute path.
+func Hold(path string) (*Place, error) { return place.Hold(path) }
 
 // NodeDir returns the directory that holds a node's files.
 func NodeDir(dir, name string) string { return filepath.Join(dir, "nodes", name) }

@@ -5,12 +5,11 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/playback"
+	"github.com/cliquenet/cliquenet/node/segment"
 )
 
 // ErrNoExhibits is the ExhibitsErr of a node that kept none: one of an older
@@ -55,7 +54,25 @@ type Reader struct {
 	decoder             decoder
 	finals, events, log lines
 	sightings           lines
-	exhibits            int // how many were fed
+	exhibits            lines        // only for its place among the segments
+	shown               int          // how many of that segment's exhibits were fed
+	exhibited           bool         // some segment had a file of them
+	told                segment.Mark // the last that was fed as gone
+}
+
+// Gone returns the mark that it last skipped to, since what came before had been dropped.
+func (r *Reader) Gone() (gone segment.Mark) {
+	for _, l := range []*lines{&r.finals, &r.events, &r.log, &r.sightings, &r.exhibits} {
+		if l.gone.Number > gone.Number {
+			gone = l.gone
+		}
+	}
+	return gone
+}
+
+// Oldest returns where the oldest segment that is kept of a node begins.
+func (r *Run) Oldest(node int) (segment.Mark, error) {
+	return segment.Oldest(NodeDir(r.Dir, r.Nodes[node].Name))
 }
 
 // Reader returns a Reader at the start of a node's files.
@@ -63,7 +80,7 @@ func (r *Run) Reader(node int) *Reader {
 	return &Reader{
 		dir: NodeDir(r.Dir, r.Nodes[node].Name), decoder: decoder{},
 		finals: lines{name: FinalFile, aside: AsideName(1)}, events: lines{name: EventsFile}, log: lines{name: LogFile},
-		sightings: lines{name: SightingsFile},
+		sightings: lines{name: SightingsFile}, exhibits: lines{name: evidence.ExhibitsFile},
 	}
 }
 
@@ -81,7 +98,7 @@ func (r *Run) Readers() []*Reader {
 func (r *Reader) Final() (*evidence.Final, error) {
 	for {
 		f, err := decodeNext(&r.finals, r.dir, r.decoder.final)
-		if f != nil || err != nil || r.finals.name == FinalFile {
+		if r.Wipes = max(r.Wipes, r.finals.segment.Wipes); f != nil || err != nil || r.finals.name == FinalFile {
 			return f, err
 		}
 		r.Wipes++
@@ -111,7 +128,8 @@ func (r *Reader) feed(index int, n *Node, to Fold) error {
 	drain := func(part Parts, next func(*Entry) error) error {
 		for e := new(Entry); to.Wants()&part != 0; to.Feed(e) {
 			*e = Entry{Node: index}
-			if err := next(e); err != nil || e.part() == 0 {
+			err := next(e)
+			if r.tellGone(index, n, to); err != nil || e.part() == 0 {
 				return err
 			}
 		}
@@ -130,24 +148,47 @@ func (r *Reader) feed(index int, n *Node, to Fold) error {
 		n.Wipes = r.Wipes
 	}
 	if to.Wants()&Exhibits != 0 {
-		n.ExhibitsErr = r.feedExhibits(index, to)
+		n.ExhibitsErr = r.feedExhibits(index, n, to)
 	}
 	return err
 }
 
-// feedExhibits skips those that it fed before, since their file can only be read from its start.
-func (r *Reader) feedExhibits(index int, to Fold) error {
-	file, err := os.Open(filepath.Join(r.dir, evidence.ExhibitsFile))
+func (r *Reader) tellGone(index int, n *Node, to Fold) {
+	if gone := r.Gone(); gone.Number > r.told.Number {
+		r.told = gone
+		to.Feed(&Entry{Node: index, Gone: &gone})
+	}
+	n.Gone = r.told
+}
+
+func (r *Reader) feedExhibits(index int, n *Node, to Fold) error {
+	for {
+		err := r.readExhibits(index, to)
+		if !r.exhibits.turn(err) {
+			if err == nil && !r.exhibited {
+				return ErrNoExhibits
+			}
+			return err
+		}
+		r.shown = 0
+		r.tellGone(index, n, to)
+	}
+}
+
+// readExhibits skips those of a segment that it fed before, since their file can only be read from its start.
+func (r *Reader) readExhibits(index int, to Fold) error {
+	file, err := r.exhibits.open(r.dir)
 	if errors.Is(err, fs.ErrNotExist) {
-		return ErrNoExhibits
+		return nil
 	} else if err != nil {
 		return err
 	}
 	defer file.Close()
+	r.exhibited = true
 	seen := 0
 	err = playback.ReadExhibits(file, func(x evidence.Exhibit) {
-		if seen++; seen > r.exhibits {
-			r.exhibits = seen
+		if seen++; seen > r.shown {
+			r.shown = seen
 			to.Feed(&Entry{Node: index, Exhibit: &x})
 		}
 	})

@@ -8,6 +8,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+
+	"github.com/cliquenet/cliquenet/node/segment"
 )
 
 const (
@@ -15,12 +17,17 @@ const (
 	maxLine = 16 << 20
 )
 
-// lines reads the whole lines of a file that may grow, or not exist yet. It
+// lines reads the whole lines of a file that may grow, or not exist yet, from
+// one segment to the next. It
 // never passes a torn line, so a node may truncate and rewrite that unnoticed.
 // It holds no descriptor between calls, since there may be thousands of it.
 type lines struct {
 	name  string
 	aside string // the name that a wipe would give the file, if any
+
+	segment   segment.Mark  // of the one being read
+	gone      segment.Mark  // the last that it skipped to, since what came before was dropped
+	following *segment.Mark // set once the segment was seen to be over
 
 	offset      int64 // of unread
 	number      int   // of the line last returned
@@ -33,7 +40,7 @@ func (l *lines) next(dir string) ([]byte, error) {
 	for l.refusal == nil {
 		end := bytes.IndexByte(l.unread, '\n') + 1
 		if end == 0 {
-			if more, err := l.fill(dir); !more {
+			if more, err := l.fill(dir); !more && !l.turn(err) {
 				l.buf, l.unread = nil, nil
 				return nil, err
 			}
@@ -48,8 +55,22 @@ func (l *lines) next(dir string) ([]byte, error) {
 	return nil, l.refusal
 }
 
+// turn moves on from a segment that is read to its end, or gone, and reports whether it did.
+func (l *lines) turn(err error) bool {
+	if gone, ok := errors.AsType[*segment.GoneError](err); ok {
+		l.gone, l.following = gone.Oldest, &gone.Oldest
+	} else if err != nil || l.following == nil {
+		return false
+	}
+	l.segment, l.following, l.offset, l.number, l.unread = *l.following, nil, 0, 0, nil
+	return true
+}
+
 // refuse blames the line last returned, and ends the reading there for good.
 func (l *lines) refuse(dir string, why error) error {
+	if l.following != nil {
+		dir = segment.Dir(dir, l.segment.Number)
+	}
 	l.refusal = fmt.Errorf("%s:%d: %w", filepath.Join(dir, l.name), l.number, why)
 	return l.refusal
 }
@@ -91,7 +112,8 @@ func (l *lines) fill(dir string) (bool, error) {
 func (l *lines) open(dir string) (*os.File, error) {
 	// Opening before looking for a wipe makes sure that, if there was none,
 	// the open file is not already the next database's.
-	file, err := os.Open(filepath.Join(dir, l.name))
+	file, following, err := segment.Open(dir, l.name, l.segment.Number)
+	l.following = following
 	if l.aside == "" {
 		return file, err
 	}

@@ -8,6 +8,7 @@ import (
 	"path/filepath"
 
 	"github.com/cliquenet/cliquenet/faults/link"
+	"github.com/cliquenet/cliquenet/node/segment"
 )
 
 // Version is the format version of run.json, and so of the run directory.
@@ -105,9 +106,10 @@ type Node struct {
 	Clock *Clock `json:"clock,omitzero"`
 
 	// What entries cannot tell is set once they have been fed.
-	Wipes       int   `json:"-"` // and so the number of its last database, which may be empty
-	ExhibitsErr error `json:"-"` // ErrNoExhibits, or why they could not be read to their end
-	LogErr      error `json:"-"` // why its log could not be read to its end
+	Wipes       int          `json:"-"` // and so the number of its last database, which may be empty
+	Gone        segment.Mark `json:"-"` // what came before was dropped, and not fed
+	ExhibitsErr error        `json:"-"` // ErrNoExhibits, or why they could not be read to their end
+	LogErr      error        `json:"-"` // why its log could not be read to its end
 }
 
 // A Clock says how far a pod's clock was ahead of the supervisor's.

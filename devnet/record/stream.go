@@ -6,9 +6,10 @@ import (
 	"sync"
 
 	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/segment"
 )
 
-// An Entry is one thing that a node wrote down. Exactly one of its last five fields is set.
+// An Entry is one thing that a node wrote down. Exactly one of its last six fields is set.
 type Entry struct {
 	Node     int // in the plan
 	Database int // of a Final: how many wipes came before it
@@ -19,6 +20,9 @@ type Entry struct {
 	Log     []byte // a line, without its newline
 
 	Sighting *Sighting // of a user's program, which has no finals, events or exhibits
+
+	// Gone says that what the node wrote before this mark, and was not fed yet, has been dropped.
+	Gone *segment.Mark
 }
 
 // Parts is a set of the kinds of entry.
@@ -31,6 +35,7 @@ const (
 	Exhibits
 	LogLines
 	Sightings
+	Gone
 )
 
 // A Fold reads the record once, and keeps only what it needs. Each part of each
@@ -56,6 +61,8 @@ func (e *Entry) part() Parts {
 		return LogLines
 	case e.Sighting != nil:
 		return Sightings
+	case e.Gone != nil:
+		return Gone
 	}
 	return 0
 }

@@ -22,10 +22,14 @@ type survey struct {
 	database []int // of each tip's final blocks
 }
 
-func (*survey) Wants() Parts { return Finals | Events | Sightings }
+func (*survey) Wants() Parts { return Finals | Events | Sightings | Gone }
 
 func (s *survey) Feed(e *Entry) {
 	tip := &s.tips[e.Node]
+	if gone := e.Gone; gone != nil {
+		s.database[e.Node], tip.FinalBlocks, s.latestMS = gone.Wipes, gone.Finals, max(s.latestMS, gone.AtMS)
+		return
+	}
 	if seen := e.Sighting; seen != nil {
 		switch s.latestMS = max(s.latestMS, seen.AtMS); {
 		case seen.Kind == Head:

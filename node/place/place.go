@@ -1,4 +1,7 @@
-package record
+// Package place follows a directory that is moved while it is in use.
+//
+// It is part of cliquenet's implementation and is not for import.
+package place
 
 import (
 	"errors"
@@ -21,8 +24,11 @@ type Place struct {
 // Hold begins to follow the directory at an absolute path.
 func Hold(path string) (*Place, error) {
 	file, err := os.Open(path)
-	return &Place{file: file, path: path}, err
+	return Of(file, path), err
 }
+
+// Of is Hold for a directory that is open already. The Place will close it.
+func Of(file *os.File, path string) *Place { return &Place{file: file, path: path} }
 
 // Path returns where the directory is. If it has been deleted, that is where
 // it was, and another may be there by now.

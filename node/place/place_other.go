@@ -1,6 +1,6 @@
 //go:build !darwin
 
-package record
+package place
 
 import (
 	"fmt"

@@ -1,0 +1,130 @@
+package node
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"sync"
+	"time"
+
+	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/place"
+	"github.com/cliquenet/cliquenet/node/playback"
+	"github.com/cliquenet/cliquenet/node/segment"
+)
+
+// files are those of a node that only grow, until a cut begins them anew.
+type files struct {
+	place *place.Place
+	dir   string       // where that was last
+	mark  segment.Mark // of the segment that they are
+
+	logFile, exhibitsFile, recordingFile turnover
+	finals, events                       *lineFile
+}
+
+// A turnover is a file that others write to while it is replaced.
+type turnover struct {
+	mu   sync.Mutex
+	file *os.File
+}
+
+func (t *turnover) Write(p []byte) (int, error) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return t.file.Write(p)
+}
+
+func (t *turnover) close() error {
+	if t.file == nil {
+		return nil
+	}
+	defer func() { t.file = nil }()
+	return t.file.Close()
+}
+
+// openFiles opens all but the database, whose lock must already keep a second process off them.
+func (n *Node) openFiles(dir string) (err error) {
+	if n.dir, err = filepath.Abs(dir); err != nil {
+		return err
+	}
+	if n.place, err = place.Hold(n.dir); err != nil {
+		return err
+	}
+	n.closers = append(n.closers, func() error {
+		defer n.place.Close()
+		err := n.recorder.Flush()
+		n.logFile.mu.Lock()
+		defer n.logFile.mu.Unlock()
+		return errors.Join(err, n.files.close())
+	})
+	if err := n.files.open(!n.cfg.NoRecording); err != nil {
+		return err
+	}
+	n.log = NewLogger(n.cfg, &n.logFile, time.Now)
+	n.beginFrames()
+	return nil
+}
+
+func (n *Node) beginFrames() {
+	if n.exhibits = playback.NewExhibitWriter(&n.exhibitsFile); !n.cfg.NoRecording {
+		n.recorder = playback.NewWriter(&n.recordingFile)
+	}
+}
+
+func (f *files) open(recording bool) (err error) {
+	if f.mark, err = segment.Live(f.dir); err != nil {
+		return err
+	}
+	logs, err := openLines(filepath.Join(f.dir, evidence.LogFile))
+	if err != nil {
+		return err
+	}
+	f.logFile.file = logs.file
+	if f.finals, err = openLines(filepath.Join(f.dir, evidence.FinalFile)); err != nil {
+		return err
+	}
+	f.finals.found += f.mark.Finals
+	if f.events, err = openLines(filepath.Join(f.dir, evidence.EventsFile)); err != nil {
+		return err
+	}
+	if f.exhibitsFile.file, err = playback.Append(filepath.Join(f.dir, evidence.ExhibitsFile)); err == nil && recording {
+		f.recordingFile.file, err = playback.Append(filepath.Join(f.dir, RecordingFile))
+	}
+	return err
+}
+
+func (f *files) close() error {
+	err := errors.Join(f.logFile.close(), f.exhibitsFile.close(), f.recordingFile.close())
+	for _, lines := range []*lineFile{f.finals, f.events} {
+		if lines != nil {
+			err = errors.Join(err, lines.file.Close())
+		}
+	}
+	f.finals, f.events = nil, nil
+	return err
+}
+
+// cut begins a new segment. It belongs between a commit and the next step. A
+// node cannot go on after an error.
+func (n *Node) cut() error {
+	if err := errors.Join(n.recorder.Flush(), n.exhibits.Write(nil), n.finals.flush(), n.events.flush()); err != nil {
+		n.trouble(err) // the segment goes on, so that none has a gap
+		return nil
+	}
+	n.logFile.mu.Lock()
+	defer n.logFile.mu.Unlock()
+	var err error
+	if n.dir, err = n.place.Path(); err != nil {
+		return err
+	}
+	next := segment.Mark{AtMS: n.elapsed().Milliseconds(), Wipes: n.mark.Wipes, Finals: n.finals.found + n.finals.added}
+	if err = n.files.close(); err == nil {
+		_, err = segment.Cut(n.dir, next)
+	}
+	if err == nil {
+		err = n.files.open(!n.cfg.NoRecording)
+	}
+	n.beginFrames()
+	return err
+}
