@@ -15,7 +15,7 @@ func init() { invariants["validity"] = beginValidity }
 
 func beginValidity(j *judge) func() outcome {
 	j.beginShowings()
-	auditor := audit.New(j.plan.Genesis())
+	auditor := audit.New(j.plan.Genesis(), nil)
 	j.auditor = auditor
 	audits, breaches := make([]*audit.Node, len(j.plan.Nodes)), make([]findings, len(j.plan.Nodes))
 	for n := range audits {

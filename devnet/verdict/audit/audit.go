@@ -12,6 +12,7 @@ import (
 	"hash/maphash"
 	"time"
 
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
@@ -35,13 +36,18 @@ type Auditor struct {
 	tables     *tables
 	seed       maphash.Seed
 
-	blocks   map[chain.Ref]*block
-	findings map[content]*finding
-	ballots  map[ballotName]*ballot
-	numbers  map[chain.Ref]int // for the nodes' marks
+	graph    *graph
+	store    *spill.Store
+	findings *spill.Map[content, finding]
+	breaches []*Breach                   // by the numbers in findings; the first is nil
+	ballots  *spill.Map[ballotName, int] // where their votes begin, or -1 while they have no committee
+	// votes has, for each member of a ballot's committee, the hash of the last signature that was found to hold.
+	votes  spill.List[uint64]
+	partly int
 
 	// The nodes of a simulation share their blocks, and show each at about the same time.
 	lately [32]shown
+	polled [64]ballot
 	// For certificate to use again.
 	fresh  []int
 	claims []chain.Claim
@@ -50,37 +56,33 @@ type Auditor struct {
 // shown is a block, its finding, and the numbers of its own mark and its parents'.
 type shown struct {
 	block *chain.Block
-	*finding
+	finding
 	number  int
 	parents []int
 }
 
 // content tells blocks apart by all their bytes: the id leaves out the signature.
 type content struct {
-	header chain.Header
-	id     chain.ID
-	bytes  uint64
+	slot          chain.Slot
+	header, bytes uint64 // hashes
 }
 
 // A finding is what holds for a block whoever admitted it.
 type finding struct {
-	breach   *Breach
+	breach   int
 	complete bool // its ancestors were at hand, or made no difference
 }
 
-// New returns an auditor for a chain.
-func New(g *chain.Genesis) *Auditor {
+// New returns an auditor for a chain. What grows with the chain goes to the store.
+func New(g *chain.Genesis, store *spill.Store) *Auditor {
 	hash := g.Hash()
-	a := &Auditor{
-		params: &g.Params, signatures: newSignatures(hash), tables: newTables(g), seed: maphash.MakeSeed(),
-		blocks: map[chain.Ref]*block{}, findings: map[content]*finding{}, ballots: map[ballotName]*ballot{}, numbers: map[chain.Ref]int{},
+	blocks := newGraph(hash, g.Params.Threads, store)
+	return &Auditor{
+		params: &g.Params, signatures: newSignatures(hash), tables: newTables(g, blocks, store), seed: maphash.MakeSeed(),
+		graph: blocks, store: store, breaches: []*Breach{nil}, votes: spill.NewList[uint64](store),
+		findings: spill.NewMap[content, finding](store, func(c content) uint64 { return era(c.slot) }),
+		ballots:  spill.NewMap[ballotName, int](store, func(b ballotName) uint64 { return era(b.slot) }),
 	}
-	roots := make([]*block, g.Params.Threads)
-	for k := range roots {
-		roots[k] = &block{Ref: chain.GenesisBlock(hash, k), rooted: true, parents: roots}
-		a.blocks[roots[k].Ref] = roots[k]
-	}
-	return a
 }
 
 // Totals count what was audited, each thing once.
@@ -95,60 +97,40 @@ type Totals struct {
 
 // Totals returns the counts so far.
 func (a *Auditor) Totals() Totals {
-	t := Totals{Blocks: len(a.findings), Certificates: len(a.ballots), StandIns: a.signatures.standIns}
-	for _, f := range a.findings {
-		if !f.complete {
-			t.Partly++
-		}
-	}
-	for _, b := range a.ballots {
-		if b.committee == nil {
-			t.Partly++
-		}
-	}
-	return t
+	return Totals{Blocks: a.findings.Len(), Certificates: a.ballots.Len(), Partly: a.partly, StandIns: a.signatures.standIns}
 }
 
 // A Node audits the exhibits of one node.
 type Node struct {
 	*Auditor
-	marks []mark // by the block's number
+	marks spill.List[mark] // by the block's number
 }
 
-type mark struct{ admitted, certified bool }
+type mark uint8
+
+const (
+	admitted mark = 1 << iota
+	certified
+)
 
 // Node begins the audit of another node.
-func (a *Auditor) Node() *Node { return &Node{Auditor: a} }
+func (a *Auditor) Node() *Node { return &Node{Auditor: a, marks: spill.NewList[mark](a.store)} }
 
-func (a *Auditor) number(b chain.Ref) int {
-	i, known := a.numbers[b]
-	if !known {
-		i = len(a.numbers)
-		a.numbers[b] = i
-	}
-	return i
-}
-
-func (n *Node) mark(number int) *mark {
-	if number >= len(n.marks) {
-		n.marks = append(n.marks, make([]mark, len(n.numbers)-len(n.marks))...)
-	}
-	return &n.marks[number]
-}
+func (n *Node) mark(number int, m mark) { n.marks.Set(number, n.marks.Get(number)|m) }
 
 // Feed takes the node's next exhibit, and returns a rule that it breaks, or nil.
 func (n *Node) Feed(x evidence.Exhibit) *Breach {
 	switch {
 	case x.Block != nil:
 		s := n.show(x.Block)
-		if n.mark(s.number).admitted = true; s.breach != nil || x.Restored {
-			return s.breach
+		if n.mark(s.number, admitted); s.breach != 0 || x.Restored {
+			return n.breaches[s.breach]
 		}
 		return cmp.Or(n.begun(x.Block.Slot, x.Now), n.parentsReady(s))
 	case x.Certificate != nil:
 		c := x.Certificate
 		if c.Slot == c.Block.Slot {
-			n.mark(n.number(c.Block)).certified = true
+			n.mark(n.graph.number(c.Block), certified)
 		}
 		if why := n.certificate(c); why != "" {
 			return &Breach{Why: why}
@@ -170,11 +152,11 @@ func (n *Node) begun(slot chain.Slot, now time.Duration) *Breach {
 // parentsReady is rule 5.
 func (n *Node) parentsReady(s *shown) *Breach {
 	for k, number := range s.parents {
-		switch m, p := n.mark(number), &s.block.Parents[k]; {
-		case p.Slot.Period() == 0 && n.blocks[*p] != nil:
-		case !m.admitted:
+		switch m, p := n.marks.Get(number), &s.block.Parents[k]; {
+		case number < n.params.Threads: // a genesis block
+		case m&admitted == 0:
 			return breach(5, "the node had not admitted its parent %s", p)
-		case n.params.Defence && n.params.Repairs.CertifiedParents && !m.certified:
+		case n.params.Defence && n.params.Repairs.CertifiedParents && m&certified == 0:
 			return breach(5, "the node had no certificate for its parent %s", p)
 		}
 	}
@@ -185,31 +167,45 @@ func (n *Node) parentsReady(s *shown) *Breach {
 func (a *Auditor) show(b *chain.Block) *shown {
 	s := &a.lately[int(b.ID[0])%len(a.lately)]
 	if s.block != b || !s.complete {
-		*s = shown{block: b, finding: a.block(b), number: a.number(b.Ref()), parents: s.parents[:0]}
+		*s = shown{block: b, finding: a.block(b), number: a.graph.number(b.Ref()), parents: s.parents[:0]}
 		for _, p := range b.Parents {
-			s.parents = append(s.parents, a.number(p))
+			s.parents = append(s.parents, a.graph.number(p))
 		}
 	}
 	return s
 }
 
 // block applies the rules that do not depend on the node: 1, 3, 4 and 6.
-func (a *Auditor) block(b *chain.Block) *finding {
-	key := content{b.Header, b.ID, maphash.Bytes(a.seed, b.Encode())}
-	f := a.findings[key]
-	if f == nil {
-		f = &finding{breach: a.placement(b)}
-		if f.complete = f.breach != nil; !f.complete {
-			f.breach = a.contents(b)
+func (a *Auditor) block(b *chain.Block) finding {
+	key := content{b.Slot, maphash.Comparable(a.seed, b.Header), maphash.Bytes(a.seed, b.Encode())}
+	f, known := a.findings.Get(key)
+	if f.complete {
+		return f
+	}
+	found := a.breaches[f.breach]
+	if !known {
+		a.partly++
+		found = a.placement(b)
+		if f.complete = found != nil; !f.complete {
+			found = a.contents(b)
 		}
-		a.findings[key] = f
 	}
 	// Another node may show the ancestors that the first to show the block did not.
 	if !f.complete {
-		linked := a.link(b)
-		table := a.tables.of(b.Slot, linked.parents)
-		f.complete = linked.rooted && table != nil
-		f.breach = cmp.Or(f.breach, producer(b, table), a.included(b), compatible(linked))
+		n := a.graph.number(b.Ref())
+		if a.graph.link(n, b) {
+			a.tables.hold(n, b.Encode())
+		}
+		table := a.tables.of(b.Slot, a.graph.parentsOf(n))
+		f.complete = a.graph.blocks.Get(n).rooted && table != nil
+		found = cmp.Or(found, producer(b, table), a.included(b), a.graph.compatible(n))
 	}
+	if f.complete {
+		a.partly--
+	}
+	if f.breach == 0 && found != nil {
+		f.breach, a.breaches = len(a.breaches), append(a.breaches, found)
+	}
+	a.findings.Set(key, f)
 	return f
 }

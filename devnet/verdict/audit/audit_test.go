@@ -12,6 +12,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/draw"
 	"github.com/cliquenet/cliquenet/node/evidence"
@@ -46,7 +47,7 @@ func newWorld(t *testing.T, standIn bool, tune func(*chain.Params)) *world {
 		g.Accounts = append(g.Accounts, chain.Allocation{Key: secrets[i].Public(), Balance: 1e6, Stake: uint64(1000 * max(0, 4-i))})
 	}
 	w := &world{
-		Node: New(g).Node(), t: t, genesis: g, domain: chain.Domain{Genesis: g.Hash(), StandIn: standIn}, ledger: ledger.New(g),
+		Node: New(g, nil).Node(), t: t, genesis: g, domain: chain.Domain{Genesis: g.Hash(), StandIn: standIn}, ledger: ledger.New(g),
 		signers: map[chain.PublicKey]*chain.Signer{}, own: map[chain.Ref]*chain.Certificate{},
 		heads: []chain.Ref{chain.GenesisBlock(g.Hash(), 0), chain.GenesisBlock(g.Hash(), 1)},
 	}
@@ -372,7 +373,7 @@ func TestAnotherNodeMaySupplyMissingAncestors(t *testing.T) {
 	w := newWorld(t, true, func(p *chain.Params) { p.Epoch = 1 })
 	w.grow(1, 4)
 	usurper := w.outsider(0).Block(at(5, 0), w.body(at(5, 0), w.heads...))
-	w.Node = New(w.genesis).Node()
+	w.Node = New(w.genesis, nil).Node()
 	w.expect(evidence.Exhibit{Block: usurper, Restored: true}, 0, "")
 	if got := w.Totals(); got.Partly != 2 {
 		t.Errorf("a block and its certificate lack their ancestors, and the totals are %+v", got)
@@ -388,7 +389,7 @@ func TestAnotherNodeMaySupplyMissingAncestors(t *testing.T) {
 }
 
 func TestNoRuleIsSharedWithTheNodes(t *testing.T) {
-	allowed := regexp.MustCompile(`/(node/(chain|draw|evidence)|verdict/books)"$`)
+	allowed := regexp.MustCompile(`/(node/(chain|draw|evidence)|verdict/books|record/spill)"$`)
 	predicate := regexp.MustCompile(`\.(Check|Live|Distinct|Seats\(\)|WellFormed|Screen|Thread\([^)])|chain\.(NewVerifier|MaxData)`)
 	files, _ := filepath.Glob("*.go")
 	for _, name := range slices.DeleteFunc(files, func(name string) bool { return strings.HasSuffix(name, "_test.go") }) {
@@ -409,4 +410,31 @@ func TestNoRuleIsSharedWithTheNodes(t *testing.T) {
 			t.Errorf("%s uses %s", name, use)
 		}
 	}
+}
+
+func TestANodeThatComesMuchLaterIsAuditedInFull(t *testing.T) {
+	w, store := newWorld(t, true, func(p *chain.Params) { p.Epoch = 8 }), new(spill.Store)
+	store.In(t.TempDir())
+	defer store.Close()
+	w.Node = New(w.genesis, store).Node()
+	w.tables.budget = 0
+	for period := uint64(1); period < 2000; period += 100 {
+		w.grow(period, period+99, w.outsider(0).Operation(chain.Order{Action: chain.Stake, Amount: 900, Expiry: uint32(period)}))
+	}
+	if held, open := len(w.tables.held), len(w.tables.open); held > 100 || open > openTables {
+		t.Errorf("%d blocks and %d tables are in memory", held, open)
+	}
+	first := w.Totals()
+
+	w.Node = w.Auditor.Node()
+	w.expect(w.shown[1000], 5, "not admitted")
+	for _, x := range w.shown {
+		w.expect(x, 0, "")
+	}
+	if got := w.Totals(); got != first || got.Blocks != 4000 || got.Partly != 0 {
+		t.Errorf("the totals were %+v, and are %+v", first, got)
+	}
+	old := w.certify(at(251, 0), w.shown[1000].Block.Ref())
+	old.Votes[0].Seats++
+	w.expect(evidence.Exhibit{Certificate: old}, 0, "claims")
 }

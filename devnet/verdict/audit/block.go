@@ -2,7 +2,6 @@ package audit
 
 import (
 	"bytes"
-	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/draw"
@@ -128,73 +127,6 @@ func (a *Auditor) included(b *chain.Block) *Breach {
 	}
 	if a.params.Defence && parent.Slot.Period() != 0 && !slots[parent.Slot] {
 		return breach(4, "it has no certificate from its thread parent's own slot")
-	}
-	return nil
-}
-
-// A block is a place in the graph of all admitted blocks.
-type block struct {
-	chain.Ref
-	parents []*block // nil where unknown; for a genesis block, the genesis blocks
-	rooted  bool     // all its ancestors are known
-	stakes  bool     // it, or an ancestor, may have changed a stake
-	encoded []byte   // until no stake table can need it
-
-	// The last answer of before.
-	cutoff chain.Slot
-	last   *block
-}
-
-// link enters a block that keeps rule 3 in the graph.
-func (a *Auditor) link(b *chain.Block) *block {
-	linked := a.blocks[b.Ref()]
-	if linked == nil {
-		linked = &block{Ref: b.Ref(), parents: make([]*block, len(b.Parents))}
-		a.blocks[linked.Ref] = linked
-	}
-	if linked.rooted {
-		return linked
-	}
-	linked.rooted = true
-	linked.stakes = len(b.Denunciations) > 0 ||
-		slices.ContainsFunc(b.Operations, func(o *chain.Operation) bool { return o.Action == chain.Stake || o.Action == chain.Unstake })
-	for k, ref := range b.Parents {
-		p := a.blocks[ref]
-		linked.parents[k] = p
-		linked.rooted = linked.rooted && p != nil && p.rooted
-		linked.stakes = linked.stakes || p != nil && p.stakes
-	}
-	if linked.rooted {
-		a.tables.hold(linked, b.Encode())
-	}
-	return linked
-}
-
-func (b *block) threadParent() *block { return b.parents[b.Slot.Thread()] }
-
-// compatible is rule 6. Each parent has kept the rule itself, so its ancestors
-// are one line per thread and free of conflict. What is left to show, for each
-// parent and thread, is that the block's line continues the parent's, and only
-// by blocks that began less than t0 before that parent.
-func compatible(b *block) *Breach {
-	for _, p := range b.parents {
-		if p == nil || p.Slot.Period() == 0 {
-			continue
-		}
-		for k, known := range p.parents {
-			if k == p.Slot.Thread() || known == nil {
-				continue
-			}
-			own := b.parents[k]
-			if own != nil && known.Slot > own.Slot {
-				return breach(6, "its parent %s has a later parent in thread %d than it has", p.Ref, k)
-			}
-			for ; own != nil && own != known; own = own.threadParent() {
-				if own.Slot <= known.Slot || own.Slot+chain.OnePeriod <= p.Slot {
-					return breach(6, "its parents %s and %s conflict", p.Ref, b.parents[k].Ref)
-				}
-			}
-		}
 	}
 	return nil
 }

@@ -3,6 +3,7 @@ package audit
 import (
 	"bytes"
 	"fmt"
+	"hash/maphash"
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -17,14 +18,9 @@ type ballotName struct {
 // A ballot is what all certificates of one block in one slot have in common.
 // Nodes list different votes in theirs, so it is the votes that are verified once.
 type ballot struct {
+	ballotName
 	committee *draw.Committee // nil while the block's ancestors are unknown
-	verified  []verified      // in step with its members
-}
-
-// verified is the last signature of a member that was found to hold.
-type verified struct {
-	signature chain.Signature
-	known     bool
+	votes     int             // where its members' begin among the auditor's
 }
 
 // certificate says why a certificate is not valid, or returns "".
@@ -63,7 +59,7 @@ func (a *Auditor) certificate(c *chain.Certificate) string {
 		if held != int(v.Seats) {
 			return fmt.Sprintf("a signer claims %d seats and has %d", v.Seats, held)
 		}
-		if seats += held; member >= 0 && b.verified[member].known && b.verified[member].signature == v.Signature {
+		if seats += held; member >= 0 && a.votes.Get(b.votes+member) == a.print(&v.Signature) {
 			continue
 		}
 		if len(claims) == 0 {
@@ -81,30 +77,41 @@ func (a *Auditor) certificate(c *chain.Certificate) string {
 	}
 	for i, member := range fresh {
 		if member >= 0 {
-			b.verified[member] = verified{claims[i].Signature, true}
+			a.votes.Set(b.votes+member, a.print(&claims[i].Signature))
 		}
 	}
 	return ""
 }
 
+// print is a signature's hash, and never 0.
+func (a *Auditor) print(s *chain.Signature) uint64 { return maphash.Bytes(a.seed, s[:]) | 1 }
+
 func (a *Auditor) ballot(c *chain.Certificate) *ballot {
 	name := ballotName{c.Slot, c.Block}
-	b := a.ballots[name]
-	if b == nil {
-		b = new(ballot)
-		a.ballots[name] = b
+	b := &a.polled[(c.Slot.Period()*uint64(a.params.Threads)+uint64(c.Slot.Thread()))%uint64(len(a.polled))]
+	if b.ballotName == name && b.committee != nil {
+		return b
 	}
-	if b.committee == nil {
-		// The table for a vote follows the endorsed block and its ancestors.
-		tips := []*block{nil}
-		if endorsed := a.blocks[c.Block]; endorsed != nil {
-			tips = slices.Clone(endorsed.parents)
-			tips[c.Slot.Thread()] = endorsed
-		}
-		if table := a.tables.of(c.Slot, tips); table != nil {
-			b.committee = table.Draw(c.Slot)
-			b.verified = make([]verified, len(b.committee.Members))
-		}
+	votes, known := a.ballots.Get(name)
+	if !known {
+		votes, a.partly = -1, a.partly+1
+		a.ballots.Set(name, votes)
+	}
+	*b = ballot{ballotName: name, votes: votes}
+	// The table for a vote follows the endorsed block and its ancestors.
+	var tips []int
+	if endorsed := a.graph.number(c.Block); a.graph.blocks.Get(endorsed).linked {
+		tips = a.graph.parentsOf(endorsed)
+		tips[c.Slot.Thread()] = endorsed
+	}
+	table := a.tables.of(c.Slot, tips)
+	if table == nil {
+		return b
+	}
+	if b.committee = table.Draw(c.Slot); votes < 0 {
+		b.votes, a.partly = a.votes.Len(), a.partly-1
+		a.votes.Set(b.votes+len(b.committee.Members)-1, 0)
+		a.ballots.Set(name, b.votes)
 	}
 	return b
 }

@@ -25,6 +25,9 @@ type unbonding struct {
 	amount, free uint64 // free is a period
 }
 
+// keptTables reach back to the epoch before that of the last block.
+const keptTables = 3
+
 type table struct {
 	from uint64 // an epoch
 	*draw.Table
@@ -86,7 +89,7 @@ func (l *Ledger) Table(epoch uint64) *draw.Table {
 		}
 	}
 	i := len(l.tables) - 1
-	for l.tables[i].from > epoch {
+	for i > 0 && l.tables[i].from > epoch {
 		i--
 	}
 	return l.tables[i].Table
@@ -150,7 +153,7 @@ func (l *Ledger) advance(slot chain.Slot) {
 				l.unbonding[i].free = l.freeFrom(slot)
 			}
 		case t != l.tables[len(l.tables)-1].Table:
-			l.tables = append(l.tables, table{ended + 2, t})
+			l.tables = append(slices.Clone(l.tables[max(len(l.tables)-keptTables, 0):]), table{ended + 2, t})
 		}
 	}
 	period := slot.Period()
