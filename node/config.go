@@ -49,6 +49,8 @@ type Config struct {
 	LogLevel string         `json:"log_level,omitzero"` // "info" if empty
 	// NoRecording leaves out the recording that replay needs.
 	NoRecording bool `json:"no_recording,omitzero"`
+	// Retain is how much of the past to keep, or 0 for all of it.
+	Retain time.Duration `json:"retain_ns,omitzero"`
 }
 
 // Name returns the node's name.
@@ -69,6 +71,8 @@ func (c *Config) Validate() error {
 		return errors.New("wiring.neighbours must list indexes of other peers, in ascending order")
 	case !slices.IsSorted(w.Overlapping) || w.RelayDelay < 0 || w.RelayDelay > time.Hour:
 		return errors.New("wiring.overlapping must ascend, and wiring.relay_delay_ns be at most an hour")
+	case c.Retain < 0:
+		return errors.New("retain_ns is negative; remove it to keep everything")
 	}
 	if err := c.Genesis.Validate(); err != nil {
 		return fmt.Errorf("genesis: %w", err)

@@ -70,7 +70,7 @@ func Open(cfg *Config, dir string, sockets Sockets, seams Seams) (*Node, error) 
 	n := &Node{cfg: cfg, seams: seams, calls: make(chan func()), orders: make(chan []byte, 64), stopped: make(chan struct{})}
 	on := consensus.NewChain(cfg.Genesis)
 	domain := chain.Domain{Genesis: on.Hash}
-	machine := consensus.Config{Wiring: cfg.Wiring, Chain: on, Signer: chain.NewSigner(cfg.Secret, domain)}
+	machine := consensus.Config{Wiring: cfg.Wiring, Chain: on, Signer: chain.NewSigner(cfg.Secret, domain), Retain: cfg.Retain}
 	if seams.Conduct != nil {
 		machine.Conduct = seams.Conduct(domain)
 	}

@@ -46,6 +46,7 @@ var keyTable = sync.OnceValue(func() map[string]key {
 		"Scenario.version":  ranged(1, Version),
 		"Scenario.name":     {form: titleForm()},
 		"Scenario.duration": {form: lengthForm(clockTime, periodTime)},
+		"Scenario.retain":   {form: lengthForm(clockTime, periodTime)},
 		"Scenario.nodes":    ranged(1, MaxNodes),
 		"Scenario.accounts": ranged(0, MaxAccounts),
 		"Scenario.draws":    ranged(0, MaxDraws),

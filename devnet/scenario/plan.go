@@ -20,6 +20,7 @@ type Plan struct {
 	Seed     uint64
 	Rules    int
 	Duration time.Duration
+	Retain   time.Duration // 0 keeps everything
 	Params   chain.Params
 	Nodes    []Node
 	Names    topology.Names // what a selector may say

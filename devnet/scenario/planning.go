@@ -30,7 +30,7 @@ func resolve(s *Scenario, binaries bool) (*Plan, error) {
 	r.check("version", checkVersion(s.Version))
 	r.check("name", checkTitle(p.Name))
 	// Each stage relies on what those before it have put in the plan.
-	for _, stage := range []func(*Scenario){r.spellPrograms, r.protocol, r.generated, r.groups, r.accounts, r.network, r.draws, r.rehearse, r.timeline} {
+	for _, stage := range []func(*Scenario){r.spellPrograms, r.protocol, r.retain, r.generated, r.groups, r.accounts, r.network, r.draws, r.rehearse, r.timeline} {
 		if stage(s); r.err != nil {
 			return nil, r.err
 		}

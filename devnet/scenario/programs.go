@@ -21,6 +21,7 @@ import (
 var onlyValidators = map[string]string{
 	"Scenario.protocol":  "it sets the validators' consensus; remove it, and write period in the program",
 	"Scenario.accounts":  "cliquenet does not know their ledger; fund accounts in the program's setup or files",
+	"Scenario.retain":    "cliquenet cannot prune their databases; remove the key",
 	"Scenario.draws":     "they choose their own producers; remove the key",
 	"Group.byzantine":    "the behaviours are built into the validator; use twins, which work on any program",
 	"Group.flood_size":   "the behaviours are built into the validator; use twins, which work on any program",

@@ -24,6 +24,7 @@ type Scenario struct {
 	Name     string  `yaml:"name" doc:"One line of text for reports. Default: the file's name."`
 	Seed     *uint64 `yaml:"seed" doc:"Decides keys, draws, link randomness and load. Default 1."`
 	Duration Time    `yaml:"duration" doc:"How long the run lasts from genesis: 1500ms, 2s or 12p (periods). Default: long enough to recover from the last fault."`
+	Retain   Time    `yaml:"retain" doc:"How much of the past the nodes and the run directory keep: 5m, 12h or 300p. Default: all of it."`
 	// Dir is where relative binary paths start and exec programs run. Loading a
 	// file sets it to the file's directory; empty is the working directory.
 	Dir      string   `yaml:"dir" doc:"Where relative paths start and programs run. Default: this file's directory."`

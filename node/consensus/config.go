@@ -78,6 +78,10 @@ type Config struct {
 	Chain   *Chain
 	Signer  *chain.Signer
 	Conduct Conduct // nil for Honest
+	// Retain is how much of the executed chain to keep, or 0 for all of it.
+	Retain time.Duration
+	// Snapshots asks for snapshots even without Retain. No decision depends on it.
+	Snapshots bool
 	// Describe, if not nil, replaces Chain.Describe, so that the machines of a
 	// simulation can share one description per block.
 	Describe func(*chain.Block) *evidence.Block

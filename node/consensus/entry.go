@@ -136,7 +136,7 @@ func (m *Machine) lastFinal(thread int) *entry {
 
 // passed reports whether finality has moved beyond a block's slot without it.
 func (m *Machine) passed(e *entry) bool {
-	return e.state != final && e.Slot <= m.lastFinal(e.Slot.Thread()).Slot
+	return e.state != final && (e.Slot <= m.lastFinal(e.Slot.Thread()).Slot || e.Slot < m.unsettled)
 }
 
 func (m *Machine) describe(e *entry) *evidence.Block {

@@ -90,16 +90,7 @@ func (m *Machine) finalize(e *entry) {
 	e.state = final
 	m.unlist(e)
 	thread := e.Slot.Thread()
-	// The block holds a copy of its parent's certificate, so one of the two can go.
-	parent := m.lastFinal(thread)
-	for _, c := range e.block.Certificates {
-		if i, found := parent.findCertificate(c.Slot); found && c.Block == parent.Ref {
-			parent.certificates[i] = c
-		}
-	}
-	if !parent.isFolded() {
-		parent.folded = nil
-	}
+	m.lastFinal(thread).shareCertificates(e.block)
 	if m.finals[thread] = append(m.finals[thread], e); len(m.finals[thread]) > clique.KeptFinals {
 		m.detach(m.finals[thread][0])
 		m.finals[thread] = slices.Delete(m.finals[thread], 0, 1)
@@ -113,6 +104,18 @@ func (m *Machine) finalize(e *entry) {
 	if !m.restoring {
 		m.record(Record{Final: &Finality{Block: e.Ref}})
 		m.out.Finals = append(m.out.Finals, evidence.Final{Block: m.describe(e)})
+	}
+}
+
+// shareCertificates takes a child's copies of a block's certificates, so that its own can go.
+func (e *entry) shareCertificates(child *chain.Block) {
+	for _, c := range child.Certificates {
+		if i, found := e.findCertificate(c.Slot); found && c.Block == e.Ref {
+			e.certificates[i] = c
+		}
+	}
+	if !e.isFolded() {
+		e.folded = nil
 	}
 }
 
@@ -131,13 +134,16 @@ func (m *Machine) settle() {
 const keptExecuted = 3 * chain.OnePeriod
 
 func (m *Machine) execute(e *entry) {
+	m.approach(e.block)
 	previous := m.ledger.Last.Slot
 	slashes := m.ledger.Execute(e.block)
 	m.pool.remove(e.block)
 	m.executed = append(m.executed, e)
 	m.executed = slices.Delete(m.executed, 0, slices.IndexFunc(m.executed, func(x *entry) bool { return x.Slot+keptExecuted >= e.Slot }))
-	e.stored.size = uint32(m.answerSize(e))
-	m.archive = append(m.archive, e.stored)
+	if n := len(m.archive); n == 0 || m.archive[n-1].slot < e.Slot { // a snapshot's archive has its tail already
+		e.stored.size = uint32(m.answerSize(e))
+		m.archive = append(m.archive, e.stored)
+	}
 	if m.restoring {
 		return
 	}

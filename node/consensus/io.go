@@ -47,16 +47,19 @@ type Finality struct {
 type Output struct {
 	Signed  SigningRecord // nil if unchanged
 	Records []Record      // to append to the journal
-	Sends   []Send
-	Finals  []evidence.Final
-	Events  []evidence.Event
+	// Snapshot, if not nil, stands for the journal with Records. It is stored
+	// together with them, after its Fill.
+	Snapshot *Snapshot
+	Sends    []Send
+	Finals   []evidence.Final
+	Events   []evidence.Event
 	// Exhibits go on record before anything else is done.
 	Exhibits []evidence.Exhibit
 }
 
 // Empty reports whether there is nothing to do.
 func (o *Output) Empty() bool {
-	return o.Signed == nil && len(o.Records)+len(o.Sends)+len(o.Finals)+len(o.Events) == 0
+	return o.Signed == nil && o.Snapshot == nil && len(o.Records)+len(o.Sends)+len(o.Finals)+len(o.Events) == 0
 }
 
 // A Send is a message for some neighbours.

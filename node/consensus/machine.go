@@ -67,6 +67,9 @@ type Machine struct {
 	sync    syncState
 	outbox  outbox
 
+	checkpoints checkpoints
+	wipes       int
+
 	journal   uint32 // records so far
 	pending   []Record
 	out       Output
@@ -87,6 +90,7 @@ func New(cfg Config) *Machine {
 		queued: map[chain.Slot]*entry{}, forks: map[chain.ID]*draw.Table{},
 		pool: newPool(p.Threads), proofs: proofs{known: map[chain.Offence]bool{}},
 		peers: map[int]*peer{}, outbox: newOutbox(&cfg), restoring: true,
+		checkpoints: checkpoints{last: make([][]*chain.Block, p.Threads)},
 	}
 	if m.conduct == nil {
 		m.conduct = Honest{}
@@ -218,8 +222,11 @@ func (m *Machine) Ready(atMS int64) Output {
 	m.flush()
 	out := m.out
 	// Records wait until something depends on them, which saves a sync per slot.
-	if out.Signed != nil || len(out.Finals) > 0 || len(m.pending) >= maxPendingRecords {
+	if out.Signed != nil || len(out.Finals) > 0 || len(m.pending) >= maxPendingRecords || m.checkpoints.due {
 		out.Records, m.pending = handOver(m.pending)
+	}
+	if m.checkpoints.due {
+		out.Snapshot = m.snapshot(out.Records)
 	}
 	for i := range out.Records {
 		if f := out.Records[i].Final; f != nil {
@@ -252,6 +259,7 @@ func (m *Machine) emit(e evidence.Event) {
 func (m *Machine) record(r Record) uint32 {
 	m.pending = append(roomy(m.pending), r)
 	m.journal++
+	m.note(r)
 	return m.journal
 }
 

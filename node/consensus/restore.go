@@ -13,6 +13,7 @@ import (
 // the line that final.jsonl must have.
 func (m *Machine) Restore(r Record) (*evidence.Final, error) {
 	m.journal++
+	m.note(r)
 	switch {
 	case r.Block != nil:
 		if b := r.Block; len(b.Parents) != m.params.Threads || b.Slot.Thread() >= m.params.Threads {
@@ -68,7 +69,7 @@ func (m *Machine) Start(boot Boot) error {
 	if boot.Signed != nil && len(boot.Signed) != 2*m.params.Threads {
 		return fmt.Errorf("the signing record has %d entries, and %d threads need %d", len(boot.Signed), m.params.Threads, 2*m.params.Threads)
 	}
-	m.rules = boot.Rules
+	m.rules, m.wipes = boot.Rules, boot.Wipes
 	m.setTime(boot.Now)
 	if m.signed = slices.Clone(boot.Signed); m.signed == nil {
 		floor := m.params.SlotAtTime(boot.Now + boot.Margin)
@@ -80,19 +81,17 @@ func (m *Machine) Start(boot Boot) error {
 			m.signed = append(m.signed, uint32(period))
 		}
 	}
-	entries := slices.SortedStableFunc(slices.Values(m.all), bySlot)
-	for _, e := range entries {
+	if m.rules >= 3 {
+		m.sweep()
+	}
+	for _, e := range slices.SortedStableFunc(slices.Values(m.all), bySlot) {
 		if e.since = m.current; e.state == lapsed && !m.overdue(e) {
 			m.attach(e)
 		}
 	}
 	m.restoring = false
-	m.exhibitRestored(entries)
-	m.showStart(boot, entries)
 	m.stats.StaleBlocks, m.stats.RejectedBlocks = 0, 0
-	m.emit(evidence.Event{Kind: evidence.Started, Start: &evidence.Start{
-		Version: evidence.Version, Wipes: boot.Wipes, Reported: boot.Reported, Restored: m.stats.FinalBlocks, History: m.history,
-	}})
+	m.showBeginning(boot, false)
 
 	// Slots that began before this life are not its to be late for, but the
 	// latest of them can still be endorsed.
@@ -103,4 +102,41 @@ func (m *Machine) Start(boot Boot) error {
 	}
 	m.undecided = true
 	return nil
+}
+
+// sweep leaves of the restoring only what a snapshot would give too, so that
+// no decision depends on where the restoring began.
+func (m *Machine) sweep() {
+	m.prune()
+	slices.SortStableFunc(m.all, bySlot)
+	for slot, s := range m.slots {
+		if s.held == 0 {
+			m.forgetSlot(slot)
+		}
+	}
+	for _, e := range m.all {
+		if e.state == final && e.block != nil {
+			m.slot(e.Slot).first = new(e.block.Header)
+			if parent := m.find(e.block.Parents[e.Slot.Thread()]); parent != nil {
+				parent.shareCertificates(e.block)
+			}
+		}
+	}
+	m.replant()
+}
+
+// showBeginning tells what the machine goes on from, at its start or after a jump.
+func (m *Machine) showBeginning(boot Boot, jumped bool) {
+	start := &evidence.Start{
+		Version: evidence.Version, Wipes: boot.Wipes, Reported: boot.Reported, Restored: m.lines(), History: m.history, Jumped: jumped,
+	}
+	if m.checkpoints.latest != nil && (m.cfg.Retain > 0 || jumped) {
+		c, hash := m.Checkpoint()
+		start.Checkpoint = &evidence.Checkpoint{Slot: c.Slot, Hash: hash, Count: int(c.Count), History: c.History}
+		m.exhibit(evidence.Exhibit{Restored: true, Checkpoint: c})
+	}
+	entries := slices.SortedStableFunc(slices.Values(m.all), bySlot)
+	m.exhibitRestored(entries)
+	m.showStart(boot, entries)
+	m.emit(evidence.Event{Kind: evidence.Started, Start: start})
 }

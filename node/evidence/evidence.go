@@ -57,7 +57,7 @@ type Kind string
 
 // The kinds of event.
 const (
-	// Started: a process loaded its database. Start is set.
+	// Started: a process loaded its database, or jumped to a checkpoint. Start is set.
 	Started Kind = "started"
 	// Admitted: a block entered the graph for the first time. Slot, ID, Block.
 	Admitted Kind = "admitted"
@@ -89,6 +89,9 @@ const (
 	// Late: the node came to Slot Count milliseconds after it began, which is
 	// more than a quarter of a period. Expected after a pause, a jump of the clock or a slow disk.
 	Late Kind = "late"
+	// Checkpointed: under retain, the Count blocks before Slot are executed, and ID is
+	// the hash of their checkpoint.
+	Checkpointed Kind = "checkpointed"
 	// Acted: the Byzantine behaviour What acted Count times in Slot.
 	Acted Kind = "acted"
 	// Jumped: the node took a snapshot of Count bytes, with the seal What, from a
@@ -139,6 +142,19 @@ type Start struct {
 	Reported int      `json:"reported"` // lines already in final.jsonl
 	Restored int      `json:"restored"` // final blocks in the database
 	History  chain.ID `json:"history"`  // Extend over those blocks, in order, from the zero id
+	// Checkpoint is the latest one, under retain.
+	Checkpoint *Checkpoint `json:"checkpoint,omitzero"`
+	// Jumped marks a running process that goes on from a neighbour's checkpoint.
+	// The blocks that it passes over are not in final.jsonl, nor counted above.
+	Jumped bool `json:"jumped,omitzero"`
+}
+
+// Checkpoint describes the settled chain before a slot.
+type Checkpoint struct {
+	Slot    chain.Slot `json:"slot"`
+	Hash    chain.ID   `json:"hash"`
+	Count   int        `json:"count"`   // of its blocks
+	History chain.ID   `json:"history"` // Extend over them, in slot order
 }
 
 // Extend folds one more final block into a history hash.

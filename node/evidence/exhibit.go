@@ -10,7 +10,7 @@ import (
 const ExhibitsFile = "exhibits"
 
 // An Exhibit is something that a node accepted, handed over raw so that others
-// can judge it. Exactly one of Block, Certificate, Offers and Step is set. Exhibits
+// can judge it. Exactly one of Block, Certificate, Checkpoint, Offers and Step is set. Exhibits
 // are not decisions: replay does not compare them.
 type Exhibit struct {
 	AtMS int64
@@ -22,6 +22,7 @@ type Exhibit struct {
 
 	Block       *chain.Block       // admitted
 	Certificate *chain.Certificate // counted for an admitted block
+	Checkpoint  *chain.Checkpoint  // taken under retain, or gone on from
 	Offers      []Offer
 	Step        Step
 }

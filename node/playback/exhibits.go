@@ -21,6 +21,7 @@ const (
 	certificateFrame
 	offersFrame
 	shownStepFrame
+	checkpointFrame
 )
 
 // An ExhibitWriter appends one life's exhibits to a file.
@@ -50,6 +51,8 @@ func (w *ExhibitWriter) Write(exhibits []evidence.Exhibit) error {
 			}
 		case x.Block != nil:
 			f.frame(blockFrame, func(b []byte) []byte { return append(head(b), x.Block.Encode()...) })
+		case x.Checkpoint != nil:
+			f.frame(checkpointFrame, func(b []byte) []byte { return append(head(b), x.Checkpoint.Encode()...) })
 		case x.Certificate != nil:
 			f.frame(certificateFrame, func(b []byte) []byte { return append(head(b), x.Certificate.Encode()...) })
 		default:
@@ -171,6 +174,8 @@ func (f *fields) exhibit(kind byte) (x evidence.Exhibit, err error) {
 		x.Block, err = chain.DecodeBlock(f.rest)
 	case certificateFrame:
 		x.Certificate, err = chain.DecodeCertificate(f.rest)
+	case checkpointFrame:
+		x.Checkpoint, err = chain.DecodeCheckpoint(f.rest)
 	case shownStepFrame:
 		x.Step, err = f.step()
 	case offersFrame:

@@ -2,6 +2,7 @@ version: 1
 name: "</script><b>"
 seed: 18446744073709551615
 duration: 60p
+retain: 40p
 protocol:
   preset: paper
   threads: 2

@@ -27,7 +27,7 @@ func Configs(p *scenario.Plan, genesis *chain.Genesis) []*Config {
 	for i, n := range p.Nodes {
 		peers[i].Name = n.Name
 		configs[i] = &Config{Config: node.Config{
-			Version: node.ConfigVersion, Secret: chain.SecretFor(p.Seed, n.Key), Genesis: genesis, Peers: peers, LogLevel: n.LogLevel,
+			Version: node.ConfigVersion, Secret: chain.SecretFor(p.Seed, n.Key), Genesis: genesis, Peers: peers, LogLevel: n.LogLevel, Retain: p.Retain,
 			Wiring: consensus.Wiring{Self: i, Neighbours: p.Network.Neighbours[i], Overlapping: overlapping(p.Network.Neighbours, i), RelayDelay: relayDelay},
 		}}
 		if slices.Contains(coalition, configs[i].Secret) {

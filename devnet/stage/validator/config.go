@@ -55,5 +55,5 @@ func (c *Config) Conduct(domain chain.Domain) consensus.Conduct {
 // node's process does, for the simulator and for replay.
 func (c *Config) Machine(on *consensus.Chain, standIn bool) consensus.Config {
 	domain := chain.Domain{Genesis: on.Hash, StandIn: standIn}
-	return consensus.Config{Wiring: c.Wiring, Chain: on, Signer: chain.NewSigner(c.Secret, domain), Conduct: c.Conduct(domain)}
+	return consensus.Config{Wiring: c.Wiring, Chain: on, Signer: chain.NewSigner(c.Secret, domain), Conduct: c.Conduct(domain), Retain: c.Retain}
 }

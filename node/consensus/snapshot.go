@@ -1,0 +1,196 @@
+package consensus
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+)
+
+// SnapshotVersion is the format version of an encoded Snapshot.
+const SnapshotVersion = 1
+
+// A Snapshot stands for the beginning of a journal: a machine that resumes from
+// it decides as one that restores those records.
+type Snapshot struct {
+	Checkpoint *chain.Checkpoint
+	Records    uint32 // that it stands for
+	// First is the oldest record that the machine may still read.
+	First uint32
+	// Finals and History are the blocks that those records make final, in their order.
+	Finals  int
+	History chain.ID
+	// Tail is the records that the checkpoint does not settle.
+	Tail []Numbered
+
+	skipped int
+	oldest  chain.Slot
+	archive []archived
+}
+
+// Numbered is a record with its place in the journal.
+type Numbered struct {
+	Number uint32
+	Record
+}
+
+// A looseRecord is a record that a later snapshot may need.
+type looseRecord struct {
+	slot        chain.Slot // of the block that it is about
+	number      uint32
+	certificate bool
+}
+
+// note runs for each record, once it has its number.
+func (m *Machine) note(r Record) {
+	if !m.takesCheckpoints() {
+		return
+	}
+	loose := looseRecord{number: m.journal}
+	switch {
+	case r.Block != nil:
+		loose.slot = r.Block.Slot
+	case r.Certificate != nil:
+		loose.slot, loose.certificate = r.Certificate.Block.Slot, true
+	case r.Final != nil:
+		loose.slot = r.Final.Block.Slot
+	}
+	m.checkpoints.loose = append(m.checkpoints.loose, loose)
+}
+
+// tidy lets go of the records that the latest checkpoint settles. The
+// certificates of its own blocks stay, since each node has others.
+func (k *checkpoints) tidy() {
+	k.loose = slices.DeleteFunc(k.loose, func(r looseRecord) bool {
+		_, held := slices.BinarySearchFunc(k.latest.Blocks, r.slot, func(b *chain.Block, s chain.Slot) int { return int(b.Slot) - int(s) })
+		return r.slot < k.latest.Slot && (!held || !r.certificate)
+	})
+}
+
+// snapshot returns the snapshot of the whole journal, whose last records are given.
+func (m *Machine) snapshot(last []Record) *Snapshot {
+	k := &m.checkpoints
+	k.tidy()
+	k.due, k.saved = false, k.latest.Count
+	s := &Snapshot{
+		Checkpoint: k.latest, Records: m.journal, First: m.journal + 1, Finals: m.lines(), History: m.history,
+		skipped: k.skipped, oldest: k.oldest, archive: slices.Clip(m.archive), Tail: make([]Numbered, len(k.loose)),
+	}
+	for i, r := range k.loose {
+		s.Tail[i].Number, s.First = r.number, min(s.First, r.number)
+		if back := int(m.journal - r.number); back < len(last) {
+			s.Tail[i].Record = last[len(last)-1-back]
+		}
+	}
+	for _, a := range m.archive {
+		s.First = min(s.First, a.block)
+	}
+	if k.oldest == 0 {
+		s.First = 1
+	}
+	return s
+}
+
+// Fill completes a snapshot that a machine has just made, from the records of earlier outputs.
+func (s *Snapshot) Fill(journal Journal) (err error) {
+	for i := range s.Tail {
+		if r := &s.Tail[i]; r.Record == (Record{}) {
+			if r.Record, err = journal(r.Number); err != nil {
+				return unreadable(r.Number, err)
+			}
+		}
+	}
+	return nil
+}
+
+// Resume puts a new machine where a snapshot was made. Restore takes the records after it.
+func (m *Machine) Resume(s *Snapshot) error {
+	if err := m.adopt(s.Checkpoint); err != nil {
+		return err
+	}
+	m.archive = slices.Clip(s.archive)
+	for _, r := range s.Tail {
+		m.journal = r.Number - 1
+		if _, err := m.Restore(r.Record); err != nil {
+			return err
+		}
+	}
+	m.journal, m.history, m.checkpoints.skipped, m.checkpoints.oldest = s.Records, s.History, s.skipped, s.oldest
+	if m.lines() != s.Finals {
+		return fmt.Errorf("the snapshot counts %d final blocks, and holds %d", s.Finals, m.lines())
+	}
+	m.trim()
+	return nil
+}
+
+// Encode returns the encoding of a snapshot that is filled.
+func (s *Snapshot) Encode() []byte {
+	b := append([]byte{SnapshotVersion}, s.History[:]...)
+	put := func(values ...int) {
+		for _, v := range values {
+			b = binary.AppendVarint(b, int64(v))
+		}
+	}
+	putBytes := func(data []byte) { put(len(data)); b = append(b, data...) }
+	put(int(s.Records), int(s.First), s.Finals, s.skipped, int(s.oldest), len(s.archive))
+	var before archived
+	for _, a := range s.archive {
+		put(int(a.slot)-int(before.slot), int(a.block)-int(before.block), int(a.certificate)-int(before.certificate), int(a.size))
+		before = a
+	}
+	put(len(s.Tail))
+	for _, r := range s.Tail {
+		put(int(r.Number))
+		putBytes(r.Encode())
+	}
+	return append(b, s.Checkpoint.Encode()...)
+}
+
+// DecodeSnapshot is the inverse of Encode.
+func DecodeSnapshot(data []byte) (s *Snapshot, err error) {
+	malformed := errors.New("the snapshot is malformed")
+	if len(data) <= len(chain.ID{}) {
+		return nil, malformed
+	}
+	if data[0] != SnapshotVersion {
+		return nil, fmt.Errorf("the snapshot has format version %d, and this build reads version %d; use a newer cliquenet", data[0], SnapshotVersion)
+	}
+	s = &Snapshot{History: chain.ID(data[1:])}
+	data = data[1+len(s.History):]
+	get := func() int {
+		v, n := binary.Varint(data)
+		if n <= 0 {
+			data = nil // which the checkpoint refuses
+			return 0
+		}
+		data = data[n:]
+		return int(v)
+	}
+	count := func(least int) int {
+		if n := get(); 0 <= n && n <= len(data)/least {
+			return n
+		}
+		data = nil
+		return 0
+	}
+	s.Records, s.First, s.Finals, s.skipped, s.oldest = uint32(get()), uint32(get()), get(), get(), chain.Slot(get())
+	s.archive = make([]archived, count(4))
+	var a archived
+	for i := range s.archive {
+		a = archived{a.slot + chain.Slot(get()), a.block + uint32(get()), a.certificate + uint32(get()), uint32(get())}
+		s.archive[i] = a
+	}
+	for range count(3) {
+		r, size := Numbered{Number: uint32(get())}, count(1)
+		if r.Record, err = DecodeRecord(data[:size]); err != nil {
+			return nil, fmt.Errorf("%w: %w", malformed, err)
+		}
+		s.Tail, data = append(s.Tail, r), data[size:]
+	}
+	if s.Checkpoint, err = chain.DecodeCheckpoint(data); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
