@@ -17,6 +17,8 @@ type Load struct {
 	Version int `json:"version"`
 	// Packed has for each batch its AtMS, Sent and Unsent as varints, and its Mark.
 	Packed []byte `json:"batches,omitzero"`
+	// Dropped is how many batches came before those.
+	Dropped int `json:"dropped,omitzero"`
 }
 
 // A Batch is the operations that were due at one time.
@@ -43,24 +45,49 @@ func (l *Load) With(b Batch) *Load {
 	for _, n := range []int64{b.AtMS, int64(b.Sent), int64(b.Unsent)} {
 		packed = binary.AppendUvarint(packed, uint64(max(n, 0)))
 	}
-	return &Load{l.Version, append(packed, b.Mark[:]...)}
+	return &Load{l.Version, append(packed, b.Mark[:]...), l.Dropped}
 }
 
-// Batches returns the batches in order.
-func (l *Load) Batches() (batches []Batch, err error) {
-	if l.Version > LoadVersion {
-		return nil, newerError(l.Version, LoadVersion)
+// Since returns the load without the batches from before a time.
+func (l *Load) Since(ms int64) *Load {
+	if l == nil || l.Version > LoadVersion {
+		return l
 	}
-	for rest := l.Packed; len(rest) > 0; rest = rest[len(Mark{}):] {
-		var numbers [3]int
-		for i := range numbers {
-			n, size := binary.Uvarint(rest)
-			if size <= 0 || n >= 1<<42 || len(rest) < size+len(Mark{}) {
-				return nil, errors.New("its batches are malformed")
-			}
-			numbers[i], rest = int(n), rest[size:]
+	kept := *l
+	for len(kept.Packed) > 0 {
+		b, rest, err := unpackBatch(kept.Packed)
+		if err != nil || b.AtMS >= ms {
+			break
 		}
-		batches = append(batches, Batch{int64(numbers[0]), numbers[1], numbers[2], Mark(rest)})
+		kept.Packed, kept.Dropped = rest, kept.Dropped+1
 	}
-	return batches, nil
+	return &kept
+}
+
+// Each calls a function with each batch in order, and its number in the whole run.
+func (l *Load) Each(take func(number int, b Batch)) error {
+	if l.Version > LoadVersion {
+		return newerError(l.Version, LoadVersion)
+	}
+	for number, packed := l.Dropped, l.Packed; len(packed) > 0; number++ {
+		b, rest, err := unpackBatch(packed)
+		if err != nil {
+			return err
+		}
+		take(number, b)
+		packed = rest
+	}
+	return nil
+}
+
+func unpackBatch(packed []byte) (b Batch, rest []byte, err error) {
+	var numbers [3]int
+	for i := range numbers {
+		n, size := binary.Uvarint(packed)
+		if size <= 0 || n >= 1<<42 || len(packed) < size+len(Mark{}) {
+			return b, nil, errors.New("its batches are malformed")
+		}
+		numbers[i], packed = int(n), packed[size:]
+	}
+	return Batch{int64(numbers[0]), numbers[1], numbers[2], Mark(packed)}, packed[len(Mark{}):], nil
 }

@@ -109,7 +109,8 @@ func TestAResumedDevnetPlaysOnlyWhatIsLeft(t *testing.T) {
 
 func TestLoadThatNoNodeCanTakeIsOnRecord(t *testing.T) {
 	_, run := play(t, "load: {tps: 0.5}, faults: [{at: 3s, crash: all}]", 0)
-	batches, err := run.Load.Batches()
+	var batches []record.Batch
+	err := run.Load.Each(func(_ int, b record.Batch) { batches = append(batches, b) })
 	if err != nil || len(batches) != 2 || batches[0] != (record.Batch{AtMS: 2000, Sent: 1}) || batches[1] != (record.Batch{AtMS: 4000, Unsent: 1}) {
 		t.Errorf("got %+v, %v", batches, err)
 	}

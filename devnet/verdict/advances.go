@@ -29,7 +29,7 @@ func (j *judge) advances(q question) outcome {
 	var idle []int
 	fewest := math.MaxInt
 	for _, n := range q.nodes {
-		byThread, total := j.finality.gained(n, q.window)
+		byThread, total := j.gained(n, q.window)
 		fewest = min(fewest, total)
 		if total == 0 {
 			idle, stalls = append(idle, n), append(stalls, stall{n, envelope.AnyThread, q.window})

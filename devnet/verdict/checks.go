@@ -67,6 +67,9 @@ func (j *judge) reached(r rule) rule {
 		if w := q.window; w.to > j.end || w.from >= j.end {
 			return unproven("the run reached only %s, and the window needs %s", clock(j.end), clock(max(w.to, w.from+1)))
 		}
+		if j.begin > 0 && q.window.to <= j.begin {
+			return unproven("the record before %s is gone, and the window ends at %s", clock(j.begin), clock(q.window.to))
+		}
 		return r(q)
 	}
 }

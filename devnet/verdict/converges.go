@@ -6,7 +6,6 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func init() {
@@ -20,8 +19,8 @@ const convergePeriods = 2
 type standing struct {
 	name     string
 	db       database
-	finals   int               // how many of the database's
-	tips     []*evidence.Block // the latest in each thread
+	finals   int         // how many of those that it holds
+	tips     []chain.Ref // the latest in each thread
 	reported bool
 }
 
@@ -37,25 +36,21 @@ func (j *judge) standing(node int, ms int64) *standing {
 			wipes = max(wipes, start.Wipes)
 		}
 	}
-	s := &standing{name: j.nodes[node].Name, db: j.finality.database(node, wipes), tips: make([]*evidence.Block, chain.MaxThreads)}
-	finals := slices.AppendSeq(make([]evidence.Final, 0, s.db.length), j.finality.in(s.db))
-	for s.finals = len(finals); s.finals > 0 && finals[s.finals-1].AtMS > ms; {
-		s.finals--
-	}
-	for _, f := range finals[:s.finals] {
-		if f.Period > s.period(f.Thread) {
-			s.tips[f.Thread] = f.Block
+	s := &standing{name: j.nodes[node].Name, db: j.finality.database(node, wipes), tips: make([]chain.Ref, chain.MaxThreads)}
+	tips, n := slices.Clone(s.tips), 0
+	for l := range j.held(s.db) {
+		if tip := &tips[l.Slot.Thread()]; l.Slot.Period() > tip.Slot.Period() {
+			*tip = l.Ref
+		}
+		if n++; l.atMS <= ms {
+			s.finals = n
+			copy(s.tips, tips[:j.params.Threads])
 		}
 	}
 	return s
 }
 
-func (s *standing) period(thread int) uint64 {
-	if s.tips[thread] == nil {
-		return 0
-	}
-	return s.tips[thread].Period
-}
+func (s *standing) period(thread int) uint64 { return s.tips[thread].Slot.Period() }
 
 func (j *judge) converges(q question) outcome {
 	if j.watches != nil {
@@ -107,23 +102,38 @@ func (j *judge) converges(q question) outcome {
 // block is not being periods behind.
 func (j *judge) trailing(standings []*standing, thread int, f *findings) {
 	leader := slices.MaxFunc(standings, func(a, b *standing) int { return cmp.Compare(a.period(thread), b.period(thread)) })
-	var led []*evidence.Block
-	for _, final := range slices.Collect(j.finality.in(leader.db))[:leader.finals] {
-		if final.Thread == thread {
-			led = append(led, final.Block)
+	// By a node's period: the leader's last block up to it, and the period of the next.
+	type lead struct {
+		shared chain.ID
+		lacked uint64
+	}
+	var periods []uint64
+	for _, s := range standings {
+		periods = append(periods, s.period(thread))
+	}
+	slices.Sort(periods)
+	periods = slices.Compact(periods)
+	leads, n := make([]lead, len(periods)), 0
+	for l := range j.held(leader.db) {
+		if n++; n > leader.finals {
+			break
+		}
+		for i := 0; l.Slot.Thread() == thread && i < len(leads); i++ {
+			if l.Slot.Period() <= periods[i] {
+				leads[i] = lead{shared: l.ID}
+			} else if leads[i].lacked == 0 {
+				leads[i].lacked = l.Slot.Period()
+			}
 		}
 	}
 	for _, s := range standings {
-		tip, lacked := s.tips[thread], len(led)
-		for lacked > 0 && led[lacked-1].Period > s.period(thread) {
-			lacked--
-		}
+		tip, l := s.tips[thread], leads[slices.Index(periods, s.period(thread))]
 		switch {
 		case s.reported:
 			continue
-		case tip != nil && (lacked == 0 || led[lacked-1].ID != tip.ID):
-			f.add(0, "%s is at block %s, which is not in the chain of %s", s.name, ref(tip), leader.name)
-		case lacked < len(led) && leader.period(thread)-led[lacked].Period >= convergePeriods:
+		case tip.Slot > 0 && l.shared != tip.ID:
+			f.add(0, "%s is at block %s, which is not in the chain of %s", s.name, tip, leader.name)
+		case l.lacked > 0 && leader.period(thread)-l.lacked >= convergePeriods:
 			f.add(0, "in thread %d %s is at period %d and %s at period %d", thread, s.name, s.period(thread), leader.name, leader.period(thread))
 		default:
 			continue

@@ -22,23 +22,11 @@ func (j *judge) durability() outcome {
 	for _, n := range j.honest {
 		restarts += j.checkStarts(n, &f)
 	}
-	h := j.history()
-	seen := make([]bool, len(h.ordered))
-	for node, db := range h.databases {
-		clear(seen)
-		for atMS, n := range db.all {
-			b := h.byNumber[n]
-			if seen[b.index] {
-				f.add(atMS, "%s finalized block %s twice", j.nodes[node].Name, ref(b.Block))
-				break
-			}
-			seen[b.index] = true
-		}
-	}
+	j.finalizedTwice(&f)
 	if !f.none() {
 		return f.failure("final blocks to stay final, unchanged")
 	}
-	if len(h.ordered) == 0 {
+	if j.history().ordered.Len() == 0 {
 		return skip("no block became final")
 	}
 	return pass("nothing final was lost or changed in %s", count(restarts, "restart"))

@@ -12,7 +12,7 @@ func init() {
 
 func (j *judge) finalBlocks(q question) outcome {
 	blocks := 0
-	for _, b := range j.history().ordered {
+	for _, b := range j.history().ordered.All {
 		if q.window.hasOrTrails(b.firstMS) {
 			blocks++
 		}

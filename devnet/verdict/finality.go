@@ -1,48 +1,155 @@
 package verdict
 
 import (
-	"cmp"
+	"encoding/binary"
 	"iter"
 	"slices"
 
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
-// finality is who had what final when. It needs little of a block: a chain of
-// heights is one thread whose periods are the heights.
+// finality is who had what final when.
 type finality struct {
-	blocks  []*evidence.Block  // each description that any node gave, once
-	numbers map[chain.ID][]int // in blocks; several if nodes differ about a block
+	store   *spill.Store
+	blocks  spill.List[description] // each that any node gave, once
+	parents spill.List[chain.ID]
+	numbers *spill.Map[[8]byte, int32] // of the latest block whose id begins so
+	lately  [256]numbered              // by the id's first byte
 	nodes   [][]database
+}
+
+// A description is what a line of final.jsonl says of a block. Nodes may differ about one.
+type description struct {
+	chain.Ref
+	operations         int
+	parentsAt, parents int
+
+	// These are numbers of descriptions.
+	first  int32 // with this id
+	place  int32 // the first with this id, slot and parents
+	before int32 // whose id begins alike, or -1
+}
+
+type numbered struct {
+	*evidence.Block
+	number int
 }
 
 // A database is one of a node's lists of final blocks. A wipe begins a new one.
 type database struct {
 	series
 	firstMS int64
+	lost    int    // lines that were dropped before they could be read
+	blind   uint64 // the threads that have had no line since then
+}
+
+// A line is a block that is final in a database.
+type line struct {
+	*description // valid until the next line
+	number       int
+	atMS         int64
+	how          arrival
+}
+
+// An arrival is how a line follows the one before it in its thread.
+type arrival int
+
+const (
+	inTurn  arrival = iota
+	jumped          // in a neighbour's snapshot, and so with all its ancestors
+	resumed         // after lines that were dropped
+	arrivals
+)
+
+func newFinality(store *spill.Store, nodes int) *finality {
+	return &finality{
+		store: store, blocks: spill.NewList[description](store), parents: spill.NewList[chain.ID](store), nodes: make([][]database, nodes),
+		numbers: spill.NewMap[[8]byte, int32](store, func(id [8]byte) uint64 { return uint64(binary.LittleEndian.Uint16(id[:]) % 4096) }),
+	}
+}
+
+func (f *finality) open(node, wipes int) *database {
+	for len(f.nodes[node]) <= wipes {
+		f.nodes[node] = append(f.nodes[node], database{series: newSeries(f.store)})
+	}
+	return &f.nodes[node][wipes]
 }
 
 func (f *finality) add(node, wipes int, final *evidence.Final) {
-	db := reach(&f.nodes[node], wipes)
+	db, how, thread := f.open(node, wipes), inTurn, uint64(1)<<uint(final.Thread)
 	if db.length == 0 {
 		db.firstMS = final.AtMS
 	}
-	db.add(final.AtMS, f.number(final.Block))
+	if final.Jumped {
+		how = jumped
+	} else if db.blind&thread != 0 {
+		how = resumed
+	}
+	db.blind &^= thread
+	db.add(final.AtMS, f.number(final.Block)*int(arrivals)+int(how))
+}
+
+// lose notes that a database's next line is the one after so many.
+func (f *finality) lose(node, wipes, lines int) {
+	if db := f.open(node, wipes); lines > db.lost+db.length {
+		db.lost, db.blind = lines-db.length, ^uint64(0)
+	}
 }
 
 func (f *finality) number(b *evidence.Block) int {
-	for _, n := range f.numbers[b.ID] {
-		if known := f.blocks[n]; known == b || samePlace(known, b) && known.Operations == b.Operations {
+	l := &f.lately[b.ID[0]]
+	if l.Block != b && (l.Block == nil || l.ID != b.ID || l.Slot() != b.Slot() || l.Operations != b.Operations || !slices.Equal(l.Parents, b.Parents)) {
+		*l = numbered{b, f.describe(b)}
+	}
+	return l.number
+}
+
+func (f *finality) describe(b *evidence.Block) int {
+	fresh := int32(f.blocks.Len())
+	d := description{ref(b), b.Operations, f.parents.Len(), len(b.Parents), fresh, fresh, f.latest(b.ID)}
+	for n, known := range f.withID(b.ID) {
+		if d.first = known.first; known.Slot != d.Slot || !slices.Equal(f.parentsOf(&known, nil), b.Parents) {
+			continue
+		}
+		if d.place = known.place; known.operations == d.operations {
 			return n
 		}
 	}
-	f.numbers[b.ID], f.blocks = append(f.numbers[b.ID], len(f.blocks)), append(f.blocks, b)
-	return len(f.blocks) - 1
+	for _, id := range b.Parents {
+		f.parents.Append(id)
+	}
+	f.numbers.Set([8]byte(b.ID[:]), fresh)
+	return f.blocks.Append(d)
 }
 
-func samePlace(a, b *evidence.Block) bool {
-	return a == b || a.Period == b.Period && a.Thread == b.Thread && slices.Equal(a.Parents, b.Parents)
+func (f *finality) latest(id chain.ID) int32 {
+	if n, ok := f.numbers.Get([8]byte(id[:])); ok {
+		return n
+	}
+	return -1
+}
+
+// withID yields the descriptions of a block, and their numbers.
+func (f *finality) withID(id chain.ID) iter.Seq2[int, description] {
+	return func(yield func(int, description) bool) {
+		for n := f.latest(id); n >= 0; {
+			d := f.blocks.Get(int(n))
+			if d.ID == id && !yield(int(n), d) {
+				return
+			}
+			n = min(d.before, n-1) // which ends, even if the store has failed
+		}
+	}
+}
+
+func (f *finality) parentsOf(d *description, buffer []chain.ID) []chain.ID {
+	buffer = buffer[:0]
+	for k := range d.parents {
+		buffer = append(buffer, f.parents.Get(d.parentsAt+k))
+	}
+	return buffer
 }
 
 func (f *finality) database(node, wipes int) database {
@@ -52,12 +159,13 @@ func (f *finality) database(node, wipes int) database {
 	return f.nodes[node][wipes]
 }
 
-// in yields the final blocks of some databases, in order.
-func (f *finality) in(databases ...database) iter.Seq[evidence.Final] {
-	return func(yield func(evidence.Final) bool) {
+// lines yields those of some databases, in order.
+func (f *finality) lines(databases ...database) iter.Seq[line] {
+	return func(yield func(line) bool) {
+		blocks := f.blocks.Reader()
 		for _, db := range databases {
-			for atMS, number := range db.all {
-				if !yield(evidence.Final{Block: f.blocks[number], AtMS: atMS}) {
+			for atMS, n := range db.all {
+				if number := n / int(arrivals); !yield(line{blocks.At(number), number, atMS, arrival(n) % arrivals}) {
 					return
 				}
 			}
@@ -65,65 +173,46 @@ func (f *finality) in(databases ...database) iter.Seq[evidence.Final] {
 	}
 }
 
-// of yields all that a node finalized, over all its databases.
-func (f *finality) of(node int) iter.Seq[evidence.Final] { return f.in(f.nodes[node]...) }
+// of yields a node's lines, over all its databases.
+func (f *finality) of(node int) iter.Seq[line] { return f.lines(f.nodes[node]...) }
+
+// in yields the lines of a database as final blocks, with their slots and ids alone.
+func (f *finality) in(db database) iter.Seq[evidence.Final] {
+	return func(yield func(evidence.Final) bool) {
+		for l := range f.lines(db) {
+			if !yield(evidence.Final{Block: &evidence.Block{Period: l.Slot.Period(), Thread: l.Slot.Thread(), ID: l.ID}, AtMS: l.atMS, Jumped: l.how == jumped}) {
+				return
+			}
+		}
+	}
+}
 
 // gained counts, by thread, the blocks that a node finalized in a window.
 // What it only gets back after a wipe is no gain.
-func (f *finality) gained(node int, w window) (byThread [chain.MaxThreads]int, total int) {
+func (j *judge) gained(node int, w window) (byThread [chain.MaxThreads]int, total int) {
 	var reached [chain.MaxThreads]uint64
-	for b := range f.of(node) {
-		again := b.Period <= reached[b.Thread]
-		if reached[b.Thread] = max(reached[b.Thread], b.Period); w.has(b.AtMS) && !again {
-			byThread[b.Thread]++
+	for l := range j.held(j.finality.nodes[node]...) {
+		thread, period := l.Slot.Thread(), l.Slot.Period()
+		again := period <= reached[thread]
+		if reached[thread] = max(reached[thread], period); w.has(l.atMS) && l.atMS > -never && !again {
+			byThread[thread]++
 			total++
 		}
 	}
 	return byThread, total
 }
 
-// A history is the distinct blocks that are, or once were, final on any of some nodes.
-type history struct {
-	*finality
-	among    []int
-	ordered  []*finalBlock // by slot
-	byID     map[chain.ID]*finalBlock
-	byNumber []*finalBlock
-}
-
-type finalBlock struct {
-	*evidence.Block
-	firstMS int64 // when the first node finalized it
-	index   int   // in history.ordered
-}
-
-func (f *finality) pool(nodes []int) *history {
-	h := &history{finality: f, among: nodes, byID: map[chain.ID]*finalBlock{}, byNumber: make([]*finalBlock, len(f.blocks))}
-	for _, db := range h.databases {
-		for atMS, n := range db.all {
-			if b := f.blocks[n]; h.byNumber[n] == nil {
-				if h.byID[b.ID] == nil {
-					h.byID[b.ID] = &finalBlock{Block: b, firstMS: atMS}
-					h.ordered = append(h.ordered, h.byID[b.ID])
-				}
-				h.byNumber[n] = h.byID[b.ID]
-			}
-			h.byNumber[n].firstMS = min(h.byNumber[n].firstMS, atMS)
-		}
+// settled returns the database that a node ended with, and the slot up to which it settles every slot.
+func (j *judge) settled(node int) (database, chain.Slot) {
+	db, threads := j.finality.database(node, j.nodes[node].Wipes), j.params.Threads
+	var latest [chain.MaxThreads]uint64
+	for l := range j.finality.lines(db) {
+		latest[l.Slot.Thread()] = max(latest[l.Slot.Thread()], l.Slot.Period())
 	}
-	slices.SortStableFunc(h.ordered, func(a, b *finalBlock) int { return cmp.Compare(a.Slot(), b.Slot()) })
-	for i, b := range h.ordered {
-		b.index = i
+	period := slices.Min(latest[:threads])
+	thread := slices.Index(latest[:threads], period)
+	if thread == 0 {
+		return db, chain.SlotAt(period, threads-1)
 	}
-	return h
-}
-
-func (h *history) databases(yield func(node int, db database) bool) {
-	for _, node := range h.among {
-		for _, db := range h.nodes[node] {
-			if !yield(node, db) {
-				return
-			}
-		}
-	}
+	return db, chain.SlotAt(period+1, thread-1)
 }

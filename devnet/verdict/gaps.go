@@ -5,9 +5,11 @@ import (
 	"fmt"
 	"iter"
 	"slices"
+	"sort"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
 	"github.com/cliquenet/cliquenet/faults"
@@ -39,7 +41,7 @@ func (j *judge) gaps(played *scenario.Plan) *gaps {
 	for _, n := range j.honest {
 		times := j.finalTimes(n)
 		judged, failed := false, false
-		for _, w := range j.owed(n, promise.Terms[n], times[0]) {
+		for _, w := range j.owed(n, promise.Terms[n], &times[0]) {
 			if _, ok := j.due(promise, w, envelope.AnyThread); !ok {
 				continue
 			}
@@ -49,7 +51,7 @@ func (j *judge) gaps(played *scenario.Plan) *gaps {
 				if i > 0 {
 					thread, where = i-1, fmt.Sprint(" in thread ", i-1)
 				}
-				for gap := range w.between(times[i]) {
+				for gap := range w.between(&times[i]) {
 					if i == 0 && gap.to-gap.from > g.longest {
 						g.longest, g.allowed = gap.to-gap.from, 0
 						if due, ok := j.due(promise, window{from: gap.from, to: w.to}, thread); ok {
@@ -111,11 +113,29 @@ func (j *judge) reconnected(ms int64) (at time.Duration) {
 	return at
 }
 
-// between cuts a window at some times, which are in order.
-func (w window) between(times []int64) iter.Seq[window] {
+// moments are times in order.
+type moments struct{ spill.List[int64] }
+
+// add takes a time, which is seldom earlier than the last.
+func (m *moments) add(ms int64) {
+	i := m.Len()
+	for ; i > 0 && m.Get(i-1) > ms; i-- {
+		m.Set(i, m.Get(i-1))
+	}
+	m.Set(i, ms)
+}
+
+// before counts those that are earlier than a time.
+func (m *moments) before(ms int64) int {
+	return sort.Search(m.Len(), func(i int) bool { return m.Get(i) >= ms })
+}
+
+// between cuts a window at some times.
+func (w window) between(times *moments) iter.Seq[window] {
 	return func(yield func(window) bool) {
-		first, _ := slices.BinarySearch(times, w.from)
-		for _, at := range times[first:] {
+		all := times.Reader()
+		for i := times.before(w.from); i < times.Len(); i++ {
+			at := *all.At(i)
 			if at >= w.to {
 				break
 			}
@@ -129,36 +149,39 @@ func (w window) between(times []int64) iter.Seq[window] {
 }
 
 // finalTimes returns when a node finalized a block: in any thread, and then in each.
-func (j *judge) finalTimes(node int) [][]int64 {
+func (j *judge) finalTimes(node int) []moments {
+	times := slices.Repeat([]moments{{spill.NewList[int64](j.scratch)}}, 1+j.params.Threads)
 	if j.watches != nil {
-		return [][]int64{j.watches[node].gains()}
-	}
-	times := make([][]int64, 1+j.params.Threads)
-	for f := range j.finality.of(node) {
-		if times[0] = append(times[0], f.AtMS); 0 <= f.Thread && f.Thread < j.params.Threads {
-			times[1+f.Thread] = append(times[1+f.Thread], f.AtMS)
+		for _, ms := range j.watches[node].gains() {
+			times[0].add(ms)
 		}
+		return times[:1]
 	}
-	for _, t := range times {
-		slices.Sort(t)
+	for l := range j.finality.of(node) {
+		if times[0].add(l.atMS); l.Slot.Thread() < j.params.Threads {
+			times[1+l.Slot.Thread()].add(l.atMS)
+		}
 	}
 	return times
 }
 
 // owed takes the stalls that the scenario expects out of a node's terms. One that
 // lasts to the end is expected from wherever in its term it set in.
-func (j *judge) owed(node int, terms []envelope.Term, finals []int64) (owed []window) {
+func (j *judge) owed(node int, terms []envelope.Term, finals *moments) (owed []window) {
 	stalls := j.expectedStalls(node)
 	for _, term := range terms {
 		w := window{from: (term.From + time.Millisecond - 1).Milliseconds(), to: term.To.Milliseconds()}
+		if w.from = max(w.from, j.gone[node]); j.gone[node] > w.to {
+			continue
+		}
 		for _, stall := range stalls {
 			if stall.from >= w.to || stall.to <= w.from {
 				continue
 			}
-			if before, _ := slices.BinarySearch(finals, stall.from); stall.open && before == 0 {
+			if before := finals.before(stall.from); stall.open && before == 0 {
 				stall.from = 0
 			} else if stall.open {
-				stall.from = finals[before-1]
+				stall.from = finals.Get(before - 1)
 			}
 			owed, w.from = append(owed, window{from: w.from, to: stall.from}), stall.to
 		}

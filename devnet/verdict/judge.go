@@ -6,6 +6,7 @@ import (
 	"sync"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict/audit"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
@@ -21,6 +22,7 @@ import (
 type judge struct {
 	plan   *scenario.Plan
 	params *chain.Params
+	store  *spill.Store // has all that grows with the run
 
 	events   map[evidence.Kind][]func(node int, e *evidence.Event)
 	exhibits []func(node int, x *evidence.Exhibit)
@@ -30,7 +32,9 @@ type judge struct {
 	finality *finality
 	starts   trail[evidence.Start]
 	holdups  trail[holdup]
-	firstMS  []int64                   // of each node's first event, or never
+	firstMS  []int64 // of each node's first event, or never
+	gone     []int64 // by node: its record before this time was dropped unread
+	load     load
 	begun    map[string]func() outcome // invariants
 
 	// What several checks need is begun by the first of them.
@@ -50,17 +54,21 @@ type sitting struct {
 	nodes  []record.Node // one per node of the plan, also if the run failed before it had any
 	honest topology.Set
 	end    int64
+	begin  int64 // from when on the record of every honest node is whole
 
+	scratch  *spill.Store // for what is worked out in this sitting
+	account  func() (*account, error)
 	history  func() *history // of the honest nodes
 	envelope func() envelope.Assessment
 	outcomes map[string]outcome // of invariants
 }
 
 func newJudge(p *scenario.Plan) *judge {
+	store := new(spill.Store)
 	j := &judge{
 		plan: p, params: &p.Params, events: map[evidence.Kind][]func(int, *evidence.Event){}, begun: map[string]func() outcome{},
-		finality: &finality{numbers: map[chain.ID][]int{}, nodes: make([][]database, len(p.Nodes))},
-		firstMS:  slices.Repeat([]int64{never}, len(p.Nodes)),
+		store: store, finality: newFinality(store, len(p.Nodes)), gone: make([]int64, len(p.Nodes)), load: load{batches: spill.NewList[record.Batch](store)},
+		firstMS: slices.Repeat([]int64{never}, len(p.Nodes)),
 	}
 	j.starts = follow(j, func(e *evidence.Event) (evidence.Start, bool) {
 		return *cmp.Or(e.Start, &evidence.Start{}), e.Start != nil
@@ -72,6 +80,12 @@ func newJudge(p *scenario.Plan) *judge {
 	return j
 }
 
+// SpillTo names the directory for the scratch files of a long run.
+func (j *judge) SpillTo(dir string) { j.store.In(dir) }
+
+// spillErr tells if a scratch file failed, so that nothing which was worked out can be trusted.
+func (j *judge) spillErr() error { return cmp.Or(j.store.Err(), j.scratch.Err()) }
+
 func (j *judge) onEvent(take func(node int, e *evidence.Event), kinds ...evidence.Kind) {
 	for _, kind := range kinds {
 		j.events[kind] = append(j.events[kind], take)
@@ -80,7 +94,7 @@ func (j *judge) onEvent(take func(node int, e *evidence.Event), kinds ...evidenc
 
 // Wants returns the parts that some check reads.
 func (j *judge) Wants() record.Parts {
-	parts := record.Finals | record.Events
+	parts := record.Finals | record.Events | record.Gone
 	if j.exhibits != nil {
 		parts |= record.Exhibits
 	}
@@ -96,6 +110,9 @@ func (j *judge) Wants() record.Parts {
 // Feed hands an entry to the checks that read it.
 func (j *judge) Feed(e *record.Entry) {
 	switch {
+	case e.Gone != nil:
+		j.gone[e.Node], j.firstMS[e.Node] = e.Gone.AtMS, min(j.firstMS[e.Node], e.Gone.AtMS)
+		j.finality.lose(e.Node, e.Gone.Wipes, e.Gone.Finals)
 	case e.Final != nil:
 		j.finality.add(e.Node, e.Database, e.Final)
 	case e.Event != nil:
@@ -122,14 +139,16 @@ func (j *judge) Feed(e *record.Entry) {
 // sit readies the judge for outcomes. Only now is it known who is honest, since
 // faults may be added while a devnet runs.
 func (j *judge) sit(run *record.Run) {
-	j.sitting = sitting{run: run, nodes: make([]record.Node, len(j.plan.Nodes)), end: max(run.EndMS, 0), outcomes: map[string]outcome{}}
+	j.scratch.Close()
+	j.sitting = sitting{run: run, scratch: j.store.Beside(), nodes: make([]record.Node, len(j.plan.Nodes)), end: max(run.EndMS, 0), outcomes: map[string]outcome{}}
 	copy(j.nodes, run.Nodes)
 	for i := range j.nodes {
 		if j.nodes[i].Name = j.plan.Nodes[i].Name; j.plan.Honest(i) {
-			j.honest = append(j.honest, i)
+			j.honest, j.begin = append(j.honest, i), max(j.begin, j.gone[i])
 		}
 	}
-	j.history = sync.OnceValue(func() *history { return j.finality.pool(j.honest) })
+	j.history = sync.OnceValue(func() *history { return j.finality.pool(j.honest, j.scratch) })
+	j.account = sync.OnceValues(j.settleAccount)
 	j.envelope = sync.OnceValue(func() envelope.Assessment {
 		p := *j.plan
 		if ran := duration(j.end); ran > p.Duration+p.Params.Period { // a devnet that was left up

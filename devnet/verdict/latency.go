@@ -12,13 +12,13 @@ func init() {
 }
 
 // latency takes a sample for each block that an honest node finalized in a
-// window. What a wiped node finalizes for the second time is left out.
+// window. What a wiped node finalizes for the second time is left out, as is what a node jumps to.
 func (j *judge) latency(w window) (l Latency, samples int) {
 	often := map[int64]int{}
 	for _, n := range j.honest {
-		for f := range j.finality.in(j.finality.database(n, 0)) {
-			if w.hasOrTrails(f.AtMS) {
-				often[f.AtMS-j.params.Start(f.Slot()).Milliseconds()]++
+		for f := range j.finality.lines(j.finality.database(n, 0)) {
+			if w.hasOrTrails(f.atMS) && f.how != jumped {
+				often[f.atMS-j.params.Start(f.Slot).Milliseconds()]++
 				samples++
 			}
 		}

@@ -1,13 +1,11 @@
 package verdict
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 
 	"github.com/cliquenet/cliquenet/faults"
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func init() {
@@ -17,24 +15,10 @@ func init() {
 	}
 }
 
-// An execution is a block and the ledger after it.
-type execution struct {
-	chain.Ref
-	evidence.Ledger
-}
-
 type firstExecution struct {
-	*execution
+	execution
 	node string
 	atMS int64
-}
-
-func (j *judge) followExecutions() {
-	if j.executions == nil {
-		j.executions = follow(j, func(e *evidence.Event) (execution, bool) {
-			return execution{chain.Ref{Slot: e.Slot, ID: e.ID}, *cmp.Or(e.Ledger, &evidence.Ledger{})}, e.Ledger != nil
-		}, evidence.Executed)
-	}
 }
 
 func (j *judge) ledger() outcome {
@@ -74,7 +58,7 @@ func (j *judge) compareExecutions(node int, first map[chain.Slot]firstExecution,
 		executed = true
 		other, seen := first[e.Slot]
 		if !seen {
-			first[e.Slot] = firstExecution{e, name, atMS}
+			first[e.Slot] = firstExecution{*e, name, atMS}
 			continue
 		}
 		switch at := max(atMS, other.atMS); {
@@ -99,20 +83,10 @@ func (j *judge) mustHaveExecuted(node int) bool {
 		return false
 	}
 	db, upTo := j.settled(node)
-	return slices.ContainsFunc(slices.Collect(j.finality.in(db)), func(f evidence.Final) bool { return f.Slot() <= upTo })
-}
-
-// settled returns the database that a node ended with, and the slot up to which it settles every slot.
-func (j *judge) settled(node int) (database, chain.Slot) {
-	db, threads := j.finality.database(node, j.nodes[node].Wipes), j.params.Threads
-	var latest [chain.MaxThreads]uint64
-	for f := range j.finality.in(db) {
-		latest[f.Thread] = max(latest[f.Thread], f.Period)
+	for l := range j.finality.lines(db) {
+		if l.Slot <= upTo {
+			return true
+		}
 	}
-	period := slices.Min(latest[:threads])
-	thread := slices.Index(latest[:threads], period)
-	if thread == 0 {
-		return db, chain.SlotAt(period, threads-1)
-	}
-	return db, chain.SlotAt(period+1, thread-1)
+	return false
 }

@@ -13,8 +13,8 @@ func (j *judge) liveness(w window) (filled, slots int) {
 	first := max(slotsBefore(p, duration(w.from)), p.Threads)
 	end := slotsBefore(p, min(duration(w.to), duration(j.end)-p.Horizon()))
 	next := first // two final blocks in one slot fill it once
-	for _, b := range j.history().ordered {
-		if at := ordinal(p, b.Slot()); next <= at && at < end {
+	for _, b := range j.history().ordered.All {
+		if at := ordinal(p, b.Slot); next <= at && at < end {
 			filled, next = filled+1, at+1
 		}
 	}

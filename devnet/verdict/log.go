@@ -15,7 +15,7 @@ import (
 
 func init() {
 	expectations[scenario.Log] = func(j *judge, e *scenario.Expectation) rule {
-		logs := slices.Repeat([]matches{{unixMS: -never}}, len(j.plan.Nodes))
+		logs := slices.Repeat([]matches{{times: newSeries(j.store), unixMS: -never}}, len(j.plan.Nodes))
 		j.lines = append(j.lines, func(node int, line []byte) {
 			if e.All || e.Nodes.Has(node) {
 				logs[node].take(line, e.Matches, j.watches != nil)

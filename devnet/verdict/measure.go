@@ -33,7 +33,7 @@ func (t *tally) take(e *evidence.Event) {
 // beginMeasure returns what fills in all of a summary but its checks and its verdict.
 func beginMeasure(j *judge) func() *Summary {
 	tallies, cliques, slashings := make([]tally, len(j.plan.Nodes)), followCliques(j), followSlashings(j)
-	j.onEvent(func(node int, e *evidence.Event) { tallies[node].take(e) }, evidence.Crowded, evidence.Acted, evidence.Executed, evidence.Started)
+	j.onEvent(func(node int, e *evidence.Event) { tallies[node].take(e) }, evidence.Crowded, evidence.Acted, evidence.Executed, evidence.Jumped, evidence.Started)
 	j.beginCensus()
 	return func() *Summary { return j.measure(tallies, cliques, slashings) }
 }
@@ -58,9 +58,9 @@ func (j *judge) measure(tallies []tally, cliques trail[change], slashings trail[
 		j.measurePrograms(s)
 		return s
 	}
-	for _, b := range j.history().ordered {
+	for _, b := range j.history().ordered.All {
 		s.FinalBlocks++
-		s.FinalOperations += b.Operations
+		s.FinalOperations += b.operations
 	}
 	if filled, slots := j.liveness(whole); slots > 0 {
 		s.Slots, s.Liveness = slots, float64(filled)/float64(slots)
@@ -83,7 +83,7 @@ func (j *judge) summarize(node int, ledger *evidence.Ledger) NodeSummary {
 	db, upTo := j.settled(node)
 	s := NodeSummary{
 		Name: n.Name, Honest: j.honest.Has(node), PID: n.PID,
-		FinalBlocks: db.length, Settled: Slot{upTo.Period(), upTo.Thread()},
+		FinalBlocks: j.size(db), Settled: Slot{upTo.Period(), upTo.Thread()},
 		Restarts: n.Restarts, PeakRSSBytes: n.PeakRSSBytes, CPUMS: n.CPUMS,
 		BytesSent: n.BytesSent, BytesDelivered: n.BytesDelivered, MessagesDropped: n.MessagesDropped,
 		Host: n.Host, Pod: n.Pod,

@@ -1,17 +1,17 @@
 package verdict
 
 import (
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 func init() {
 	invariants["no-honest-slashed"] = func(j *judge) func() outcome {
-		signed := func(e *evidence.Event) (chain.Ref, bool) { return chain.Ref{Slot: e.Slot, ID: e.ID}, true }
+		j.followDeeds()
 		accused := func(e *evidence.Event) (offence, bool) { return offence{e.Kind, e.Who, e.What, e.Slot}, true }
-		produced, endorsed := follow(j, signed, evidence.Produced), follow(j, signed, evidence.Endorsed)
 		offences := follow(j, accused, evidence.Slashed, evidence.Proven)
-		return func() outcome { return j.noHonestSlashed(produced, endorsed, offences) }
+		return func() outcome { return j.noHonestSlashed(offences) }
 	}
 }
 
@@ -21,23 +21,30 @@ type offence struct {
 	slot      chain.Slot
 }
 
-func (j *judge) noHonestSlashed(produced, endorsed trail[chain.Ref], offences trail[offence]) outcome {
+func (j *judge) noHonestSlashed(offences trail[offence]) outcome {
 	var f findings
 	j.accusations(offences, &f)
-	signed, signatures := map[chain.Slot]chain.ID{}, 0
-	once := func(node int, kind evidence.Kind, blocks trail[chain.Ref]) {
-		clear(signed)
-		for atMS, b := range blocks(node) {
-			if id, seen := signed[b.Slot]; seen && id != b.ID {
-				f.add(atMS, "%s %s both %s and %s in slot %s", j.nodes[node].Name, kind, id.Short(), b.ID.Short(), b.Slot)
-			}
-			signed[b.Slot] = b.ID
+	signatures := 0
+	once := func(node int, kind evidence.Kind, deeds trail[deed]) {
+		latest, rising := chain.Slot(0), true
+		for _, d := range deeds(node) {
+			latest, rising = d.slot, rising && d.slot > latest
 			signatures++
+		}
+		if rising {
+			return
+		}
+		signed := spill.NewMap[chain.Slot, chain.ID](j.scratch, eraOf)
+		for atMS, d := range deeds(node) {
+			if id, seen := signed.Get(d.slot); seen && id != d.block {
+				f.add(atMS, "%s %s both %s and %s in slot %s", j.nodes[node].Name, kind, id.Short(), d.block.Short(), d.slot)
+			}
+			signed.Set(d.slot, d.block)
 		}
 	}
 	for _, n := range j.honest {
-		once(n, evidence.Produced, produced)
-		once(n, evidence.Endorsed, endorsed)
+		once(n, evidence.Produced, j.deeds.produced)
+		once(n, evidence.Endorsed, j.deeds.endorsed)
 	}
 	if !f.none() {
 		return f.failure("no honest key to sign twice or be slashed")

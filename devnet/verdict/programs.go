@@ -43,14 +43,10 @@ func (j *judge) measurePrograms(s *Summary) {
 
 // loadOffered accounts for the load. No probe tells what became of an operation that was taken, so it stays pending.
 func (j *judge) loadOffered() (o Operations) {
-	if j.run.Load == nil {
+	if j.load.take(j.run.Load) != nil {
 		return o
 	}
-	batches, err := j.run.Load.Batches()
-	if err != nil {
-		return o
-	}
-	for _, b := range batches {
+	for _, b := range j.load.batches.All {
 		o.Offered, o.Refused = o.Offered+b.Sent+b.Unsent, o.Refused+b.Unsent
 	}
 	for _, w := range j.watches {

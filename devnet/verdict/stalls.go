@@ -23,7 +23,7 @@ func (j *judge) stalls(q question) outcome {
 	most := 0
 	for _, n := range nodes {
 		// A window that ends with its fault leaves out the catching up that begins just then.
-		_, total := j.finality.gained(n, window{from: w.from, to: w.to - 1})
+		_, total := j.gained(n, window{from: w.from, to: w.to - 1})
 		most = max(most, total)
 		if total > j.params.Threads {
 			f.add(w.to, "%s finalized %d", j.nodes[n].Name, total)

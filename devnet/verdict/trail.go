@@ -2,47 +2,40 @@ package verdict
 
 import (
 	"encoding/binary"
+	"hash/maphash"
 	"iter"
 
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // A series is a list of times, each with a number. It keeps their differences,
-// so an item takes about three bytes.
+// so an item takes about four bytes.
 type series struct {
-	packed []byte
+	packed spill.Log
 	length int
 
 	lastMS, lastNumber int64
 }
 
+func newSeries(s *spill.Store) series { return series{packed: spill.NewLog(s)} }
+
 func (s *series) add(atMS int64, number int) {
-	s.packed = binary.AppendVarint(binary.AppendVarint(s.packed, atMS-s.lastMS), int64(number)-s.lastNumber)
+	var item [2 * binary.MaxVarintLen64]byte
+	s.packed.Add(binary.AppendVarint(binary.AppendVarint(item[:0], atMS-s.lastMS), int64(number)-s.lastNumber))
 	s.length, s.lastMS, s.lastNumber = s.length+1, atMS, int64(number)
 }
 
 func (s series) all(yield func(atMS int64, number int) bool) {
 	var atMS, number int64
-	for rest := s.packed; len(rest) > 0; {
-		later, a := binary.Varint(rest)
-		more, b := binary.Varint(rest[a:])
-		if atMS, number, rest = atMS+later, number+more, rest[a+b:]; !yield(atMS, int(number)) {
+	for item := range s.packed.All {
+		later, size := binary.Varint(item)
+		more, _ := binary.Varint(item[size:])
+		if atMS, number = atMS+later, number+more; !yield(atMS, int(number)) {
 			return
 		}
 	}
-}
-
-// A numbering gives the things that many nodes mention a number each. The
-// numbers depend on how the nodes interleave, so no result may.
-type numbering[T comparable] map[T]int
-
-func (n numbering[T]) of(thing T) int {
-	number, known := n[thing]
-	if !known {
-		number = len(n)
-		n[thing] = number
-	}
-	return number
 }
 
 // reach returns an element of a list, which it lengthens if need be.
@@ -53,28 +46,55 @@ func reach[T any](list *[]T, i int) *T {
 	return &(*list)[i]
 }
 
-// A trail yields, in order, the facts that a node reported and when it did.
+// eraOf groups the slots that nodes tell of at about the same time.
+func eraOf(s chain.Slot) uint64 { return s.Period() / 8 }
+
+// A trail yields, in order, the facts that a node reported and when it did. Each is valid until the next.
 type trail[T any] func(node int) iter.Seq2[int64, *T]
 
-// follow keeps one fact of each event of some kinds. A fact that many nodes report is kept once.
+// facts keeps once what many nodes report at about the same time. The numbers
+// depend on how the nodes interleave, so no result may.
+type facts[T comparable] struct {
+	list   spill.List[T]
+	seed   maphash.Seed
+	lately [256]struct {
+		hash   uint32
+		number int32
+	}
+}
+
+func newFacts[T comparable](j *judge) *facts[T] {
+	return &facts[T]{list: spill.NewList[T](j.store), seed: maphash.MakeSeed()}
+}
+
+func (f *facts[T]) number(fact T) int {
+	hash := maphash.Comparable(f.seed, fact)
+	l, mark := &f.lately[uint8(hash)], uint32(hash>>32)|1
+	if l.hash != mark || f.list.Get(int(l.number)) != fact {
+		l.hash, l.number = mark, int32(f.list.Append(fact))
+	}
+	return int(l.number)
+}
+
+// follow keeps one fact of each event of some kinds. Facts that hold strings stay in memory, so those must be rare.
 func follow[T comparable](j *judge, fact func(*evidence.Event) (T, bool), kinds ...evidence.Kind) trail[T] {
-	var facts []T
-	numbers, nodes := numbering[T]{}, make([]series, len(j.plan.Nodes))
+	return newFacts[T](j).follow(j, fact, kinds...)
+}
+
+func (f *facts[T]) follow(j *judge, fact func(*evidence.Event) (T, bool), kinds ...evidence.Kind) trail[T] {
+	nodes := make([]series, len(j.plan.Nodes))
+	for i := range nodes {
+		nodes[i] = newSeries(j.store)
+	}
 	j.onEvent(func(node int, e *evidence.Event) {
-		f, ok := fact(e)
-		if !ok {
-			return
+		if told, ok := fact(e); ok {
+			nodes[node].add(e.AtMS, f.number(told))
 		}
-		number := int(nodes[node].lastNumber) + 1 // nodes mostly report the same facts in the same order
-		if number >= len(facts) || facts[number] != f {
-			number = numbers.of(f)
-			*reach(&facts, number) = f
-		}
-		nodes[node].add(e.AtMS, number)
 	}, kinds...)
 	return func(node int) iter.Seq2[int64, *T] {
 		return func(yield func(int64, *T) bool) {
-			nodes[node].all(func(atMS int64, number int) bool { return yield(atMS, &facts[number]) })
+			list := f.list.Reader()
+			nodes[node].all(func(atMS int64, number int) bool { return yield(atMS, list.At(number)) })
 		}
 	}
 }

@@ -95,6 +95,9 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 	} else if overload != "" {
 		s.Warnings = append(s.Warnings, overload)
 	}
+	if err := j.spillErr(); err != nil {
+		s.Error = cmp.Or(s.Error, err.Error())
+	}
 	switch {
 	case s.Error != "":
 		s.Verdict = Error
@@ -138,5 +141,8 @@ func Watch(p *scenario.Plan, e scenario.Expectation) *Watcher {
 func (w *Watcher) Holds(run *record.Run, index int, e scenario.Expectation) Check {
 	w.sit(run)
 	o := w.check(index, &e)
+	if err := w.spillErr(); err != nil {
+		o = unproven("%v", err)
+	}
 	return Check{Name: checkName(&e), OK: o.ok && !o.skipped, Detail: o.detail, AtMS: o.atMS}
 }

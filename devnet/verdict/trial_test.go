@@ -107,7 +107,7 @@ func TestEveryCheckOfAScenarioIsRegistered(t *testing.T) {
 	}
 }
 
-func TestASeriesKeepsAnyItemAndUsualOnesInThreeBytes(t *testing.T) {
+func TestASeriesKeepsAnyItemAndUsualOnesInFourBytes(t *testing.T) {
 	var s series
 	var want, got [][2]int64
 	add := func(atMS int64, number int) {
@@ -117,8 +117,8 @@ func TestASeriesKeepsAnyItemAndUsualOnesInThreeBytes(t *testing.T) {
 	for i := range 1000 {
 		add(int64(250*i), i)
 	}
-	if len(s.packed) > 3000 {
-		t.Errorf("1000 items take %d bytes", len(s.packed))
+	if rest := s.packed; rest.Add(nil) > 4000 {
+		t.Errorf("1000 items take %d bytes", rest.Add(nil))
 	}
 	add(math.MinInt64, 0)
 	add(math.MaxInt64, 1<<30)

@@ -161,8 +161,8 @@ func (c *condition) Look(run *record.Run) record.Look {
 		return record.Look{Detail: fmt.Sprintf("no evidence: its window ends at %s", e.To)}
 	case now < e.From && e.Within > 0:
 		return record.Look{Detail: fmt.Sprintf("no evidence: its window begins at %s", e.From)}
-	case e.Kind == scenario.FinalBlocks && c.watches == nil && e.From == 0 && e.Max == nil && float64(len(c.finality.blocks)) < *e.Min:
-		return record.Look{Detail: fmt.Sprintf("expected %s blocks to become final %s, but %d did", bounds{e.Min, nil}, window{to: run.EndMS}, len(c.finality.blocks))}
+	case e.Kind == scenario.FinalBlocks && c.watches == nil && e.From == 0 && e.Max == nil && float64(c.finality.blocks.Len()) < *e.Min:
+		return record.Look{Detail: fmt.Sprintf("expected %s blocks to become final %s, but %d did", bounds{e.Min, nil}, window{to: run.EndMS}, c.finality.blocks.Len())}
 	default:
 		e.To = 0
 	}

@@ -3,11 +3,9 @@ package verdict
 import (
 	"errors"
 	"fmt"
-	"slices"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/verdict/audit"
-	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
@@ -79,30 +77,4 @@ func (j *judge) validity(totals audit.Totals, breaches []findings) outcome {
 	}
 	return pass("%s and %s keep the rules on %s%s",
 		count(totals.Blocks, "block"), count(totals.Certificates, "certificate"), count(len(j.honest)-len(silent), "honest node"), gaps)
-}
-
-// showings holds the blocks that nodes' events say they admitted against those in their exhibits.
-type showings struct {
-	blocks numbering[chain.ID]
-	nodes  [][]showing // by block
-}
-
-type showing struct{ admitted, shown bool }
-
-func (j *judge) beginShowings() {
-	if j.showings != nil {
-		return
-	}
-	s := &showings{numbering[chain.ID]{}, make([][]showing, len(j.plan.Nodes))}
-	j.onEvent(func(n int, e *evidence.Event) { reach(&s.nodes[n], s.blocks.of(e.ID)).admitted = true }, evidence.Admitted)
-	j.showings, j.exhibits = s, append(j.exhibits, func(n int, x *evidence.Exhibit) {
-		if x.Block != nil {
-			reach(&s.nodes[n], s.blocks.of(x.Block.ID)).shown = true
-		}
-	})
-}
-
-// whole reports whether a node showed every block that it admitted.
-func (s *showings) whole(node int) bool {
-	return !slices.Contains(s.nodes[node], showing{admitted: true})
 }

@@ -33,15 +33,16 @@ type deed struct {
 	seats int64 // of an endorsement
 }
 
-// deeds are all that a passing run pays for an explanation: about three bytes an event.
+// deeds are all that a passing run pays for an explanation: about four bytes an event.
 type deeds struct{ produced, endorsed, admitted, certified trail[deed] }
 
 func (j *judge) followDeeds() {
 	if j.deeds != nil {
 		return
 	}
+	all := newFacts[deed](j)
 	of := func(kind evidence.Kind) trail[deed] {
-		return follow(j, func(e *evidence.Event) (deed, bool) {
+		return all.follow(j, func(e *evidence.Event) (deed, bool) {
 			if kind == evidence.Endorsed {
 				return deed{e.Slot, e.ID, e.Count}, true
 			}

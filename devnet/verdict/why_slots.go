@@ -79,8 +79,8 @@ type stakeTable struct {
 func (j *judge) inquire(s stall) []*slotStory {
 	from, last := s.from-j.params.Horizon().Milliseconds(), int64(0)
 	for f := range j.finality.of(s.node) {
-		if f.AtMS <= s.from && (s.thread == envelope.AnyThread || f.Thread == s.thread) {
-			last = max(last, f.AtMS)
+		if f.atMS <= s.from && (s.thread == envelope.AnyThread || f.Slot.Thread() == s.thread) {
+			last = max(last, f.atMS)
 		}
 	}
 	// The slots that made its last block final were sound.

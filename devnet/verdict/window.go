@@ -18,7 +18,7 @@ type window struct {
 }
 
 func (j *judge) window(from, to time.Duration) window {
-	if to == 0 {
+	if from = max(from, duration(j.begin)); to == 0 {
 		return window{from: from.Milliseconds(), to: j.end, open: true}
 	}
 	return window{from: from.Milliseconds(), to: to.Milliseconds()}
