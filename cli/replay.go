@@ -3,6 +3,7 @@ package cli
 import (
 	"fmt"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/urfave/cli/v2"
@@ -63,6 +64,7 @@ func showReplay(ui *console, r *replay.Result) {
 	}
 	rows := []string{"NODE\tLIVES\tDECISIONS\tFINAL\t"}
 	var first *replay.NodeResult
+	var from []int64
 	for i, n := range r.Nodes {
 		note := "same"
 		if n.Difference != nil {
@@ -72,10 +74,18 @@ func showReplay(ui *console, r *replay.Result) {
 		} else if n.Cut {
 			note = "same, up to where the recording is cut off"
 		}
+		if n.FromMS != 0 {
+			note, from = "from "+clock(n.FromMS)+": "+note, append(from, n.FromMS)
+		}
 		rows = append(rows, fmt.Sprintf("%s\t%d\t%d\t%d\t%s", n.Name, n.Lives, n.Decisions, n.FinalBlocks, note))
 	}
 	ui.table(abridge(rows))
 	ui.printf("")
+	if from != nil && r.Mode == record.Sim {
+		ui.printf("Simulated from genesis, and compared from %s on; what came before is gone, as retain allows.", clock(slices.Min(from)))
+	} else if from != nil {
+		ui.printf("Started from the oldest snapshot kept, at %s; what came before is gone, as retain allows.", clock(slices.Min(from)))
+	}
 	if first == nil {
 		ui.labelled(green, "SAME", "  every decision is as recorded")
 		return

@@ -7,6 +7,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cliquenet/cliquenet/node/consensus"
 	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/place"
 	"github.com/cliquenet/cliquenet/node/playback"
@@ -62,14 +63,10 @@ func (n *Node) openFiles(dir string) (err error) {
 		return err
 	}
 	n.log = NewLogger(n.cfg, &n.logFile, time.Now)
-	n.beginFrames()
-	return nil
-}
-
-func (n *Node) beginFrames() {
 	if n.exhibits = playback.NewExhibitWriter(&n.exhibitsFile); !n.cfg.NoRecording {
 		n.recorder = playback.NewWriter(&n.recordingFile)
 	}
+	return nil
 }
 
 func (f *files) open(recording bool) (err error) {
@@ -112,9 +109,10 @@ func (n *Node) cut() error {
 		n.trouble(err) // the segment goes on, so that none has a gap
 		return nil
 	}
+	var err, unrecorded error
+	defer func() { n.recorded(unrecorded) }() // it may log
 	n.logFile.mu.Lock()
 	defer n.logFile.mu.Unlock()
-	var err error
 	if n.dir, err = n.place.Path(); err != nil {
 		return err
 	}
@@ -125,6 +123,27 @@ func (n *Node) cut() error {
 	if err == nil {
 		err = n.files.open(!n.cfg.NoRecording)
 	}
-	n.beginFrames()
+	if err == nil {
+		n.exhibits = playback.NewExhibitWriter(&n.exhibitsFile)
+		unrecorded = n.recorder.Continue(next.AtMS, next.Finals, n.machine)
+	}
 	return err
+}
+
+// recordLife opens a life in the recording. One that follows from the journal
+// alone needs no image, as long as the lives that wrote the journal are kept with it.
+func (n *Node) recordLife(boot consensus.Boot) {
+	if n.mark.Number == 0 {
+		n.recorder.Life(int(n.store.Len()), boot)
+	} else {
+		n.recorded(n.recorder.Resume(n.elapsed().Milliseconds(), n.finals.found+n.finals.added, boot, n.machine))
+	}
+}
+
+// recorded ends the recording after an error, since one with a gap is of no use.
+func (n *Node) recorded(err error) {
+	if err != nil {
+		n.recorder = nil
+		n.trouble(err)
+	}
 }

@@ -45,7 +45,7 @@ func (n *Node) Run(ctx context.Context, start Start, instruction []byte) error {
 	if err := n.machine.Start(boot); err != nil {
 		return fmt.Errorf("%w (%w)", store.ErrCorrupt, err)
 	}
-	n.recorder.Life(int(n.store.Len()), boot)
+	n.recordLife(boot)
 	n.step(consensus.Input{Instruction: instruction})
 
 	timer := time.NewTimer(time.Hour)
@@ -101,10 +101,7 @@ func (n *Node) receive(arrivals []intake.Arrival, began time.Time) {
 func (n *Node) commit(ctx context.Context) error {
 	atMS := n.elapsed().Milliseconds()
 	out := n.machine.Ready(atMS)
-	if err := n.recorder.Ready(atMS, &out); err != nil {
-		n.recorder = nil // a recording with a gap is of no use
-		n.trouble(err)
-	}
+	n.recorded(n.recorder.Ready(atMS, &out))
 	if err := n.exhibits.Write(out.Exhibits); err != nil {
 		n.trouble(err)
 	}

@@ -54,10 +54,10 @@ type Reader struct {
 	decoder             decoder
 	finals, events, log lines
 	sightings           lines
-	exhibits            lines        // only for its place among the segments
-	shown               int          // how many of that segment's exhibits were fed
-	exhibited           bool         // some segment had a file of them
-	told                segment.Mark // the last that was fed as gone
+	exhibits            lines                   // only for its place among the segments
+	shown               *playback.ExhibitReader // of that segment
+	exhibited           bool                    // some segment had a file of them
+	told                segment.Mark            // the last that was fed as gone
 }
 
 // Gone returns the mark that it last skipped to, since what came before had been dropped.
@@ -170,12 +170,11 @@ func (r *Reader) feedExhibits(index int, n *Node, to Fold) error {
 			}
 			return err
 		}
-		r.shown = 0
+		r.shown = nil
 		r.tellGone(index, n, to)
 	}
 }
 
-// readExhibits skips those of a segment that it fed before, since their file can only be read from its start.
 func (r *Reader) readExhibits(index int, to Fold) error {
 	file, err := r.exhibits.open(r.dir)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -185,13 +184,10 @@ func (r *Reader) readExhibits(index int, to Fold) error {
 	}
 	defer file.Close()
 	r.exhibited = true
-	seen := 0
-	err = playback.ReadExhibits(file, func(x evidence.Exhibit) {
-		if seen++; seen > r.shown {
-			r.shown = seen
-			to.Feed(&Entry{Node: index, Exhibit: &x})
-		}
-	})
+	if r.shown == nil {
+		r.shown = new(playback.ExhibitReader)
+	}
+	err = r.shown.Read(file, func(x evidence.Exhibit) { to.Feed(&Entry{Node: index, Exhibit: &x}) })
 	if err != nil {
 		return fmt.Errorf("%s: %w", file.Name(), err)
 	}

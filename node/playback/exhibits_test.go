@@ -56,6 +56,16 @@ func TestExhibitsSurviveAFullDiskAndACut(t *testing.T) {
 	if got, err := readExhibits(disk.data); err != nil || !reflect.DeepEqual(got, want) {
 		t.Fatalf("got %+v, %v", got, err)
 	}
+	var follower ExhibitReader
+	var followed []evidence.Exhibit
+	for size := range len(disk.data) + 1 {
+		if err := follower.Read(bytes.NewReader(disk.data[:size]), func(x evidence.Exhibit) { followed = append(followed, x) }); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if !reflect.DeepEqual(followed, want) {
+		t.Fatalf("read while it grew: %+v", followed)
+	}
 	for size := range len(disk.data) {
 		if got, err := readExhibits(disk.data[:size]); err != nil || len(got) == len(want) {
 			t.Fatalf("the first %d bytes give %d exhibits, %v", size, len(got), err)
@@ -68,14 +78,14 @@ func TestExhibitsSurviveAFullDiskAndACut(t *testing.T) {
 }
 
 func TestExhibitsOfAnotherVersionAreRefused(t *testing.T) {
-	var w Writer
-	w.frame(versionFrame, func(b []byte) []byte { return appendInts(b, ExhibitsVersion+1) })
-	if _, err := readExhibits(w.buf); err == nil || !strings.Contains(err.Error(), "newer cliquenet") {
+	var w frameWriter
+	w.opening(versionFrame, appendInts(nil, ExhibitsVersion+1))
+	if _, err := readExhibits(w.out); err == nil || !strings.Contains(err.Error(), "newer cliquenet") {
 		t.Errorf("a newer version: %v", err)
 	}
-	w.buf = nil
-	w.frame(offersFrame, func(b []byte) []byte { return appendInts(b, 0, 0, 0) })
-	if _, err := readExhibits(w.buf); err == nil || !strings.Contains(err.Error(), "no version") {
+	w.out = nil
+	w.opening(exhibitsFrame, nil)
+	if _, err := readExhibits(w.out); err == nil || !strings.Contains(err.Error(), "no version") {
 		t.Errorf("no version: %v", err)
 	}
 }

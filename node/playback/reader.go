@@ -1,23 +1,14 @@
 package playback
 
 import (
-	"bufio"
-	"encoding/binary"
 	"errors"
-	"fmt"
 	"io"
-	"os"
 	"slices"
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
-
-const maxFrame = 2 * chain.MaxMessageSize
-
-// ErrCut ends a recording whose last frame is incomplete, as SIGKILL leaves it.
-var ErrCut = errors.New("the recording is cut off")
 
 // A Frame is one entry of a recording. Exactly one of its pointers is set.
 type Frame struct {
@@ -26,10 +17,15 @@ type Frame struct {
 	Ready *Ready
 }
 
-// Life is the start of a process.
+// Life is the start of a process, or of a segment.
 type Life struct {
 	Records int // in the journal that it found
 	Boot    consensus.Boot
+	// Image, unless it is nil, is the machine at AtMS, and takes the journal's place.
+	Image   Image
+	AtMS    int64
+	Finals  int  // the lines of its database in final.jsonl by then
+	Ongoing bool // the process is that of the segment before
 }
 
 // Ready is what the machine decided on the inputs since the last one.
@@ -40,137 +36,132 @@ type Ready struct {
 
 // A Reader reads a recording.
 type Reader struct {
-	r      *bufio.Reader
-	offset int64
-	body   []byte
+	frames   frameReader
+	unpacker unpacker
+	last     trail
+	unpacked []byte
+	entries  fields // those of unpacked that are left
+	opening  *Life  // whose image is being read
 }
 
 // NewReader returns a reader of the recording in r.
-func NewReader(r io.Reader) *Reader { return &Reader{r: bufio.NewReaderSize(r, flushSize)} }
+func NewReader(r io.Reader) *Reader { return &Reader{frames: newFrameReader(r)} }
 
 // Next returns the next frame. After the last it returns io.EOF or ErrCut.
-func (r *Reader) Next() (Frame, error) {
-	if err := r.load(); err != nil {
-		return Frame{}, err
+func (r *Reader) Next() (frame Frame, err error) {
+	for frame == (Frame{}) && err == nil {
+		if len(r.entries.rest) > 0 {
+			frame, err = r.entry(&r.entries)
+		} else if err := r.frames.load(); r.opening != nil && errors.Is(err, io.EOF) {
+			return frame, ErrCut
+		} else if err != nil {
+			return frame, err
+		} else if frame, err = r.parse(r.frames.body); err != nil {
+			return Frame{}, r.frames.refuse(err)
+		}
 	}
-	frame, err := parse(r.body)
 	if err != nil {
-		return Frame{}, fmt.Errorf("the frame before byte %d: %w", r.offset, err)
+		return Frame{}, r.frames.refuse(err)
 	}
 	return frame, nil
 }
 
-func (r *Reader) load() error {
-	var header [frameHeader]byte
-	if _, err := io.ReadFull(r.r, header[:]); errors.Is(err, io.ErrUnexpectedEOF) {
-		return ErrCut
-	} else if err != nil {
-		return err
-	}
-	size := int(binary.BigEndian.Uint32(header[:]))
-	if size == 0 || size > maxFrame {
-		return fmt.Errorf("the recording is damaged at byte %d: a frame of %d bytes", r.offset, size)
-	}
-	r.body = slices.Grow(r.body[:0], size)[:size]
-	if _, err := io.ReadFull(r.r, r.body); errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, io.EOF) {
-		return ErrCut
-	} else if err != nil {
-		return err
-	}
-	if checksum(r.body) != binary.BigEndian.Uint32(header[4:]) {
-		return fmt.Errorf("the recording is damaged at byte %d: a frame's checksum is wrong", r.offset)
-	}
-	r.offset += int64(frameHeader + size)
-	return nil
-}
-
-// Append opens a recording or a file of exhibits for another life, after dropping
-// a last frame that was cut off. A file damaged elsewhere is left as it is.
-func Append(path string) (*os.File, error) {
-	f, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|os.O_APPEND, 0o644)
-	if err != nil {
-		return nil, err
-	}
-	r := NewReader(f)
-	for err == nil {
-		err = r.load()
-	}
-	if errors.Is(err, ErrCut) {
-		if err := f.Truncate(r.offset); err != nil {
-			return nil, errors.Join(err, f.Close())
-		}
-	}
-	return f, nil
-}
-
-// fields reads the values of a frame. After an error it yields zeros.
-type fields struct {
-	rest []byte
-	bad  bool
-}
-
-func (f *fields) int() int64 {
-	v, n := binary.Varint(f.rest)
-	if n <= 0 {
-		f.rest, f.bad = nil, true
-		return 0
-	}
-	f.rest = f.rest[n:]
-	return v
-}
-
-func (f *fields) count() int {
-	n := f.int()
-	if n < 0 || n > int64(len(f.rest)) {
-		f.rest, f.bad = nil, true
-		return 0
-	}
-	return int(n)
-}
-
-func (f *fields) bytes() []byte {
-	n := f.count()
-	b := f.rest[:n]
-	f.rest = f.rest[n:]
-	return b
-}
-
-func parse(body []byte) (frame Frame, err error) {
+func (r *Reader) parse(body []byte) (frame Frame, err error) {
 	f := fields{rest: body[1:]}
-	switch body[0] {
-	case lifeFrame:
-		v := f.int()
-		if v < 1 || v > Version {
-			return frame, fmt.Errorf("it has format version %d, and this build reads version %d; use a newer cliquenet", v, Version)
+	switch kind := body[0]; {
+	case kind == lifeFrame:
+		frame.Life, err = r.life(&f)
+	case kind == imageFrame && r.opening != nil:
+		r.opening.Image, err = r.unpacker.unpack(r.opening.Image, f.rest)
+	case kind == imageEndFrame && r.opening != nil && r.opening.Image != nil:
+		frame.Life, r.opening = r.opening, nil
+	case kind == entriesFrame && r.opening == nil:
+		r.unpacked, err = r.unpacker.unpack(r.unpacked[:0], f.rest)
+		r.entries = fields{rest: r.unpacked}
+	case kind == stepFrame:
+		frame.Step = &consensus.Input{Now: time.Duration(f.int()), From: int(f.int()), Waited: time.Duration(f.int())}
+		if frame.Step.Instruction = append([]byte(nil), f.bytes()...); len(f.rest) > 0 {
+			frame.Step.Message, err = chain.DecodeMessage(f.rest, nil)
 		}
-		life := &Life{Records: int(f.int())}
-		life.Boot = consensus.Boot{Now: time.Duration(f.int()), Margin: time.Duration(f.int()), Wipes: int(f.int()), Reported: int(f.int())}
-		for range f.count() {
-			life.Boot.Signed = append(life.Boot.Signed, uint32(f.int()))
-		}
-		if v > 1 {
-			life.Boot.Rules = int(f.int())
-		}
-		frame.Life = life
-	case stepFrame:
-		in := &consensus.Input{Now: time.Duration(f.int()), From: int(f.int()), Waited: time.Duration(f.int())}
-		if instruction := f.bytes(); len(instruction) > 0 {
-			in.Instruction = slices.Clone(instruction)
-		}
-		if len(f.rest) > 0 {
-			in.Message, err = chain.DecodeMessage(f.rest, nil)
-		}
-		frame.Step = in
-	case readyFrame:
+	case kind == readyFrame:
 		frame.Ready = &Ready{AtMS: f.int()}
 		for range f.count() {
 			frame.Ready.Decisions = append(frame.Ready.Decisions, Decision{string(f.bytes()), chain.Slot(f.int()), uint32(f.int()), f.int()})
 		}
 	default:
-		f.bad = true
+		f.fail()
 	}
 	if f.bad {
-		err = errors.New("it is malformed")
+		err = errMalformed
 	}
 	return frame, err
+}
+
+// life returns nil if an image is to follow. A process that died within one decided nothing after it.
+func (r *Reader) life(f *fields) (*Life, error) {
+	version := f.int()
+	if err := checkVersion(version, Version); err != nil {
+		return nil, err
+	}
+	r.unpacker, r.last, r.opening = unpacker{}, trail{}, nil
+	life := &Life{Records: int(f.int())}
+	life.Boot = consensus.Boot{Now: time.Duration(f.int()), Margin: time.Duration(f.int()), Wipes: int(f.int()), Reported: int(f.int()), Signed: f.signed()}
+	if version == 1 {
+		return life, nil
+	}
+	life.Boot.Rules = int(f.int())
+	how := f.int()
+	if life.AtMS, life.Ongoing = f.int(), how == ongoing; how == fromJournal {
+		return life, nil
+	}
+	life.Finals, life.Records, r.opening = life.Records, 0, life
+	return nil, nil
+}
+
+func (r *Reader) entry(f *fields) (frame Frame, err error) {
+	if head := f.int(); head <= inputEntry {
+		frame.Step, err = r.input(f, inputEntry-head)
+	} else {
+		frame.Ready = r.ready(f, head)
+	}
+	if f.bad {
+		err = errMalformed
+	}
+	return frame, err
+}
+
+func (r *Reader) input(f *fields, flags int64) (in *consensus.Input, err error) {
+	in = &consensus.Input{Now: time.Duration(r.last.now.by(f.int())), From: int(f.int())}
+	if flags&hasWaited != 0 {
+		in.Waited = time.Duration(f.int())
+	}
+	if flags&hasInstruction != 0 {
+		in.Instruction = slices.Clone(f.bytes())
+	}
+	if flags&hasMessage != 0 {
+		in.Message, err = chain.DecodeMessage(f.bytes(), nil)
+	}
+	return in, err
+}
+
+func (r *Reader) ready(f *fields, count int64) *Ready {
+	ready := &Ready{AtMS: r.last.atMS.by(f.int())}
+	for ; count > 0 && !f.bad; count-- {
+		var d Decision
+		switch kind := f.int(); {
+		case kind < 0:
+			d.Kind = string(f.bytes())
+			r.last.kinds = append(r.last.kinds, d.Kind)
+		case kind < int64(len(r.last.kinds)):
+			d.Kind = r.last.kinds[kind]
+		default:
+			f.fail()
+		}
+		if slot := f.int(); slot != 0 {
+			d.Slot = chain.Slot(r.last.slot.by(slot >> 1))
+		}
+		d.Mark, d.Count = uint32(f.int()), f.int()
+		ready.Decisions = append(ready.Decisions, d)
+	}
+	return ready
 }

@@ -7,6 +7,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -25,7 +26,7 @@ func sample(t testing.TB) ([]byte, []Frame) {
 	if err := errors.Join(w.Ready(11, &consensus.Output{Events: []evidence.Event{{Kind: evidence.Stale, Slot: 257, ID: chain.ID{0, 0, 0, 12}}}}), w.Flush()); err != nil {
 		t.Fatal(err)
 	}
-	return tape.Bytes(), []Frame{{Life: &Life{10, boot}}, {Step: &tick}, {Step: &message}, {Ready: &Ready{11, []Decision{{"stale", 257, 12, 0}}}}}
+	return tape.Bytes(), []Frame{{Life: &Life{Records: 10, Boot: boot}}, {Step: &tick}, {Step: &message}, {Ready: &Ready{11, []Decision{{"stale", 257, 12, 0}}}}}
 }
 
 func readAll(data []byte) (frames []Frame, err error) {
@@ -77,14 +78,16 @@ func TestDamageIsNoticed(t *testing.T) {
 
 func FuzzFrame(f *testing.F) {
 	data, _ := sample(f)
-	for r := NewReader(bytes.NewReader(data)); r.load() == nil; {
+	for r := newFrameReader(bytes.NewReader(data)); r.load() == nil; {
 		f.Add(bytes.Clone(r.body))
 	}
 	f.Fuzz(func(t *testing.T, body []byte) {
 		if len(body) == 0 {
 			return
 		}
-		if frame, err := parse(body); err == nil && frame == (Frame{}) {
+		var w frameWriter
+		w.opening(body[0], body[1:])
+		if frames, _ := readAll(w.out); slices.Contains(frames, Frame{}) {
 			t.Errorf("%x gave neither a frame nor an error", body)
 		}
 	})

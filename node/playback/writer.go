@@ -2,60 +2,68 @@
 // its decisions, so that a run can be replayed and checked.
 //
 // A recording is a series of frames: a length of four bytes, a CRC-32C of four,
-// and a body whose first byte is its type. Each life of the node opens with a
-// frame that carries the format version. A node's exhibits are framed alike.
+// and a body whose first byte is its type. Each life of the node, and each
+// segment, opens with a frame that carries the format version, and can be read
+// from there. The other frames are packed. A node's exhibits are framed alike.
 //
 // It is part of cliquenet's implementation and is not for import.
 package playback
 
 import (
-	"encoding/binary"
-	"hash/crc32"
 	"io"
+	"slices"
 
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
 
-// Version is the format version. In version 1 a life does not name its rules.
+// Version is the format version. In version 1 each input and output is a frame
+// of its own, nothing is packed, and a life has neither rules nor an image.
 const Version = 2
 
 const (
-	lifeFrame = iota + 1
-	stepFrame
-	readyFrame
-
-	frameHeader = 8
-	flushSize   = 64 << 10
+	lifeFrame  = iota + 1
+	stepFrame  // of version 1
+	readyFrame // of version 1
+	entriesFrame
+	imageFrame
+	imageEndFrame
 )
 
-func checksum(body []byte) uint32 { return crc32.Checksum(body, crc32.MakeTable(crc32.Castagnoli)) }
+// How a machine comes to be, after a life frame.
+const (
+	fromJournal = iota
+	fromImage
+	ongoing
+)
+
+// An entry opens with the count of an output's decisions, or with this less an input's flags.
+const (
+	inputEntry = -1
+
+	hasMessage     = 1
+	hasWaited      = 2
+	hasInstruction = 4
+)
+
+// trail is what entries are stored relative to.
+type trail struct {
+	now, atMS, slot counter
+	kinds           []string // of decisions, in order of first use
+}
 
 // A Writer appends to a recording. A nil Writer records nothing.
 type Writer struct {
-	w         io.Writer
-	buf       []byte
+	frames    frameWriter
+	last      trail
+	boot      consensus.Boot
+	message   []byte
 	decisions []Decision
 }
 
-// NewWriter returns a writer that appends to w.
-func NewWriter(w io.Writer) *Writer { return &Writer{w: w} }
+// NewWriter returns a writer that appends to w, starting with Life or Resume.
+func NewWriter(w io.Writer) *Writer { return &Writer{frames: frameWriter{w: w}} }
 
-func (w *Writer) frame(kind byte, fill func(b []byte) []byte) {
-	start := len(w.buf)
-	w.buf = fill(append(append(w.buf, make([]byte, frameHeader)...), kind))
-	body := w.buf[start+frameHeader:]
-	binary.BigEndian.PutUint32(w.buf[start:], uint32(len(body)))
-	binary.BigEndian.PutUint32(w.buf[start+4:], checksum(body))
-}
-
-func appendInts(b []byte, values ...int64) []byte {
-	for _, v := range values {
-		b = binary.AppendVarint(b, v)
-	}
-	return b
-}
-
-func appendSigned(b []byte, signed consensus.SigningRecord) []byte {
+func appendSigned(b []byte, signed []uint32) []byte {
 	b = appendInts(b, int64(len(signed)))
 	for _, period := range signed {
 		b = appendInts(b, int64(period))
@@ -67,23 +75,62 @@ func appendSigned(b []byte, signed consensus.SigningRecord) []byte {
 // The records themselves are left out: replaying the earlier lives makes them.
 func (w *Writer) Life(records int, boot consensus.Boot) {
 	if w != nil {
-		w.frame(lifeFrame, func(b []byte) []byte {
-			b = appendInts(b, Version, int64(records), int64(boot.Now), int64(boot.Margin), int64(boot.Wipes), int64(boot.Reported))
-			return appendInts(appendSigned(b, boot.Signed), int64(boot.Rules))
-		})
+		w.open(records, boot, fromJournal, 0)
 	}
+}
+
+// Resume is Life for a machine that the earlier lives do not explain, since they
+// may be dropped or it began from a snapshot. It records the machine as Start left it,
+// and how many lines its database has in final.jsonl.
+func (w *Writer) Resume(atMS int64, finals int, boot consensus.Boot, m *consensus.Machine) error {
+	if w == nil {
+		return nil
+	}
+	w.open(finals, boot, fromImage, atMS)
+	return writeImage(&w.frames, m)
+}
+
+// Continue opens a segment, which replays without those before it. The machine
+// must have taken no step since its last output, and that must have been flushed.
+func (w *Writer) Continue(atMS int64, finals int, m *consensus.Machine) error {
+	if w == nil {
+		return nil
+	}
+	w.open(finals, w.boot, ongoing, atMS)
+	return writeImage(&w.frames, m)
+}
+
+func (w *Writer) open(count int, boot consensus.Boot, how, atMS int64) {
+	w.boot, w.last = boot, trail{}
+	b := appendInts(nil, Version, int64(count), int64(boot.Now), int64(boot.Margin), int64(boot.Wipes), int64(boot.Reported))
+	w.frames.opening(lifeFrame, appendInts(appendSigned(b, boot.Signed), int64(boot.Rules), how, atMS))
+}
+
+func (w *Writer) entry() *frameWriter {
+	if w.frames.full() {
+		w.frames.end()
+	}
+	w.frames.begin(entriesFrame)
+	return &w.frames
 }
 
 // Step records an input.
 func (w *Writer) Step(in consensus.Input) {
-	if w != nil {
-		w.frame(stepFrame, func(b []byte) []byte {
-			b = append(appendInts(b, int64(in.Now), int64(in.From), int64(in.Waited), int64(len(in.Instruction))), in.Instruction...)
-			if in.Message != nil {
-				b = in.Message.Append(b)
-			}
-			return b
-		})
+	if w == nil {
+		return
+	}
+	f := w.entry()
+	flags := hasMessage*flag(in.Message != nil) + hasWaited*flag(in.Waited != 0) + hasInstruction*flag(len(in.Instruction) > 0)
+	f.ints(inputEntry-flags, w.last.now.to(int64(in.Now)), int64(in.From))
+	if in.Waited != 0 {
+		f.ints(int64(in.Waited))
+	}
+	if len(in.Instruction) > 0 {
+		f.text(string(in.Instruction))
+	}
+	if in.Message != nil {
+		w.message = in.Message.Append(w.message[:0])
+		f.encoding(w.message, func() { f.message(in.Message) })
 	}
 }
 
@@ -93,26 +140,31 @@ func (w *Writer) Ready(atMS int64, out *consensus.Output) error {
 	if w == nil {
 		return nil
 	}
+	f := w.entry()
 	w.decisions = AppendDecisions(w.decisions[:0], out)
-	w.frame(readyFrame, func(b []byte) []byte {
-		b = appendInts(b, atMS, int64(len(w.decisions)))
-		for _, d := range w.decisions {
-			b = appendInts(append(appendInts(b, int64(len(d.Kind))), d.Kind...), int64(d.Slot), int64(d.Mark), d.Count)
+	f.ints(int64(len(w.decisions)), w.last.atMS.to(atMS))
+	for _, d := range w.decisions {
+		kind := slices.Index(w.last.kinds, d.Kind)
+		if f.ints(int64(kind)); kind < 0 {
+			w.last.kinds = append(w.last.kinds, d.Kind)
+			f.text(d.Kind)
 		}
-		return b
-	})
-	if out.Signed == nil && len(out.Records) == 0 && len(w.buf) < flushSize {
+		slot := int64(0)
+		if d.Slot != 0 {
+			slot = 2*w.last.slot.to(int64(d.Slot)) + 1
+		}
+		f.ints(slot, int64(int32(d.Mark)), d.Count)
+	}
+	if out.Signed == nil && len(out.Records) == 0 && f.start == 0 {
 		return nil
 	}
-	return w.Flush()
+	return f.flush()
 }
 
 // Flush writes what is buffered.
 func (w *Writer) Flush() error {
-	if w == nil || len(w.buf) == 0 {
+	if w == nil {
 		return nil
 	}
-	_, err := w.w.Write(w.buf)
-	w.buf = w.buf[:0]
-	return err
+	return w.frames.flush()
 }

@@ -2,6 +2,7 @@ package replay
 
 import (
 	"bytes"
+	"io"
 	"testing"
 	"time"
 
@@ -57,7 +58,7 @@ func TestAPoolThatNeverEvictedStillReplays(t *testing.T) {
 	if err := evicting.play(t.Context(), bytes.NewReader(tape.Bytes())); err != nil || evicting.result.Difference == nil {
 		t.Fatalf("the recording does not tell the pools apart: %v", err)
 	}
-	p, err := playFile(t.Context(), bytes.NewReader(tape.Bytes()), cfg, 0)
+	p, err := playFiles(t.Context(), []io.ReadSeeker{bytes.NewReader(tape.Bytes())}, cfg, 0)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -8,11 +8,13 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
+	"io"
+	"io/fs"
 	"path/filepath"
 	"reflect"
 	"runtime"
 	"slices"
+	"time"
 
 	"golang.org/x/sync/errgroup"
 
@@ -23,6 +25,7 @@ import (
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/segment"
 )
 
 // Options narrow a replay down.
@@ -48,6 +51,9 @@ type NodeResult struct {
 	FinalBlocks int         `json:"final_blocks"`
 	Cut         bool        `json:"cut"` // the recording is cut off, and was replayed up to there
 	Difference  *Difference `json:"difference,omitzero"`
+	// FromMS is where the comparison began, if what came before is gone: for a
+	// real run, at the oldest snapshot that is kept.
+	FromMS int64 `json:"from_ms,omitzero"`
 }
 
 // A Difference is a node's first decision that is not as recorded.
@@ -90,6 +96,10 @@ func Run(ctx context.Context, dir string, options Options) (*Result, error) {
 	result.OK = !slices.ContainsFunc(result.Nodes, func(n NodeResult) bool { return n.Difference != nil })
 	switch {
 	case err != nil || !result.OK:
+	case options.Slot != 0 && result.State == nil && r.Run.Mode == record.Real && r.Plan.Params.Start(options.Slot).Milliseconds() <= result.Nodes[0].FromMS:
+		from := time.Duration(result.Nodes[0].FromMS) * time.Millisecond
+		err = fmt.Errorf("slot %s is gone: under retain, the oldest snapshot that %s has kept is from %s; choose a slot from %s on",
+			options.Slot, options.Node, from, r.Plan.Params.Next(r.Plan.Params.SlotAtTime(from)))
 	case options.Slot != 0 && result.State == nil:
 		err = fmt.Errorf("%s was not running in slot %s, or its recording ends before; choose another slot", options.Node, options.Slot)
 	case options.Node == "" && !slices.ContainsFunc(result.Nodes, func(n NodeResult) bool { return n.Decisions > 0 }):
@@ -121,60 +131,106 @@ func replayAll(ctx context.Context, r *record.Record, nodes []int, stop chain.Sl
 	group.SetLimit(runtime.GOMAXPROCS(0))
 	for i, n := range nodes {
 		group.Go(func() error {
-			recorded := &r.Run.Nodes[n]
-			result.Nodes[i].Name = recorded.Name
-			dir, files := record.NodeDir(r.Run.Dir, recorded.Name), r.Run.Reader(n)
-			file, err := os.Open(filepath.Join(dir, node.RecordingFile))
-			if err != nil {
-				if first, unread := files.Event(); first == nil && os.IsNotExist(err) {
-					return unread // it never started
+			p, err := replayNode(ctx, r.Run, n, stop)
+			if p != nil {
+				if result.Nodes[i] = *p.result; stop != 0 && p.result.Difference == nil {
+					result.State = p.view.end(r.Run.Nodes[n].Name)
 				}
-				return fmt.Errorf("%w; was the run made with --no-recording?", err)
 			}
-			defer file.Close()
-			cfg, err := validator.LoadConfig(filepath.Join(dir, node.ConfigFile))
-			if err != nil {
-				return err
-			}
-			p, err := playFile(ctx, file, cfg, stop)
-			if err != nil {
-				return fmt.Errorf("%s: %w", file.Name(), err)
-			}
-			if stop != 0 {
-				result.State = p.state
-			} else if p.result.Difference == nil {
-				err = p.compareFinals(files)
-			}
-			p.result.Name = recorded.Name
-			result.Nodes[i] = *p.result
+			result.Nodes[i].Name = r.Run.Nodes[n].Name
 			return err
 		})
 	}
 	return group.Wait()
 }
 
+// replayNode returns no player for a node that never started.
+func replayNode(ctx context.Context, run *record.Run, n int, stop chain.Slot) (*player, error) {
+	dir, files := record.NodeDir(run.Dir, run.Nodes[n].Name), run.Reader(n)
+	segments, oldest, err := openRecording(dir)
+	for _, file := range segments {
+		defer file.(io.Closer).Close()
+	}
+	if errors.Is(err, fs.ErrNotExist) {
+		if first, unread := files.Event(); first == nil {
+			return nil, unread
+		}
+		err = fmt.Errorf("%w; was the run made with --no-recording?", err)
+	}
+	if err != nil {
+		return nil, err
+	}
+	cfg, err := validator.LoadConfig(filepath.Join(dir, node.ConfigFile))
+	if err != nil {
+		return nil, err
+	}
+	p, err := playFiles(ctx, segments, cfg, stop)
+	if err != nil {
+		return nil, err
+	}
+	if oldest.Number > 0 {
+		p.result.FromMS = max(p.fromMS, oldest.AtMS)
+	}
+	if stop == 0 && p.result.Difference == nil {
+		err = p.compareFinals(files)
+	}
+	return p, err
+}
+
+// openRecording opens every segment that is kept before any is read, since a
+// running devnet goes on dropping them.
+func openRecording(dir string) (files []io.ReadSeeker, oldest segment.Mark, err error) {
+	for number := 0; ; {
+		file, next, err := segment.Open(dir, node.RecordingFile, number)
+		if gone, ok := errors.AsType[*segment.GoneError](err); ok {
+			for _, earlier := range files {
+				_ = earlier.(io.Closer).Close() // it was only read
+			}
+			files, oldest, number = nil, gone.Oldest, gone.Oldest.Number
+			continue
+		}
+		if err == nil {
+			files = append(files, file)
+		} else if errors.Is(err, fs.ErrNotExist) && (next != nil || files != nil) {
+			err = nil // no process ran in this one
+		}
+		if err != nil || next == nil {
+			return files, oldest, err
+		}
+		number = next.Number
+	}
+}
+
 // compareFinals holds the replayed finality against each database's final.jsonl.
 func (p *player) compareFinals(files *record.Reader) error {
 	written, err := files.Final()
-	for db := 0; err == nil && db <= files.Wipes; db++ {
+	for db := files.Gone().Wipes; err == nil && db <= files.Wipes; db++ {
 		var replayed database
 		if db < len(p.databases) {
 			replayed = p.databases[db]
 		}
 		n := 0
-		for ; written != nil && files.Wipes == db; written, err = files.Final() {
-			if n == len(replayed.finals) {
+		for ; ; written, err = files.Final() {
+			if gone := files.Gone(); gone.Wipes == db {
+				n = max(n, gone.Finals)
+			}
+			if written == nil || files.Wipes != db {
+				break
+			}
+			if n >= replayed.size() {
 				p.result.Cut = true
 				continue
 			}
-			if p.result.Difference = differ(written, &replayed.finals[n], describeFinal); p.result.Difference != nil {
+			if n++; n <= replayed.before {
+				continue
+			}
+			if p.result.Difference = differ(written, &replayed.finals[n-1-replayed.before], describeFinal); p.result.Difference != nil {
 				return nil
 			}
-			n++
 		}
 		// The rest need not be there: a process may have died between its last decision and the disk.
-		if n < replayed.written {
-			p.result.Difference = differ(nil, &replayed.finals[n], describeFinal)
+		if first := max(n, replayed.before); first < replayed.written && files.Gone().Wipes <= db {
+			p.result.Difference = differ(nil, &replayed.finals[first-replayed.before], describeFinal)
 			break
 		}
 		p.result.FinalBlocks = n

@@ -77,7 +77,7 @@ func TestFinalityIsHeldAgainstEachDatabase(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		p := &player{result: new(NodeResult), databases: []database{{f[:2], 1}, {f[:2], 1}}}
+		p := &player{result: new(NodeResult), databases: []database{{f[:2], 1, 0}, {f[:2], 1, 0}}}
 		if err := errors.Join(stored.Stream(w), w.Close(stored), p.compareFinals(stored.Reader(0))); err != nil {
 			t.Fatal(err)
 		}

@@ -1,25 +1,22 @@
 package replay
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
-	"io"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/stage/sim"
-	"github.com/cliquenet/cliquenet/devnet/stage/validator"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/consensus"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // resimulate replays a simulation. That needs no recording, since the scenario
 // is all of its input; the nodes' events stand for their decisions.
 func resimulate(ctx context.Context, r *record.Record, nodes []int, stop chain.Slot, result *Result) error {
-	var tape bytes.Buffer
 	r.Plan = r.Unplayed()
 	r.Plan.Rules = max(r.Run.Rules, 1)
 	if r.Run.Interrupted {
@@ -27,19 +24,27 @@ func resimulate(ctx context.Context, r *record.Record, nodes []int, stop chain.S
 	}
 	comparisons, readers := make([]*comparison, len(r.Run.Nodes)), r.Run.Readers()
 	for _, n := range nodes {
-		comparisons[n] = &comparison{files: readers[n], finals: map[int]int{}}
+		oldest, err := r.Run.Oldest(n)
+		if err != nil {
+			return err
+		}
+		comparisons[n] = &comparison{files: readers[n], fromMS: oldest.AtMS, finals: map[int]int{}}
 	}
 	compare := record.Each(record.Finals|record.Events, func(e *record.Entry) {
 		if c := comparisons[e.Node]; c != nil {
 			c.feed(e)
 		}
 	})
-	again, err := sim.Run(ctx, r.Plan, sim.Options{Triggers: verdict.Trigger, Folds: []record.Fold{compare}, Recording: func(node int) io.Writer {
-		if stop != 0 && node == nodes[0] {
-			return &tape
+	options, view := sim.Options{Triggers: verdict.Trigger, Folds: []record.Fold{compare}}, viewer{params: &r.Plan.Params, slot: stop}
+	if stop != 0 {
+		options.Watch = func(node int, m *consensus.Machine, now, clock time.Duration) {
+			if node == nodes[0] && !view.over {
+				view.input(m, clock)
+				view.atMS = now.Milliseconds()
+			}
 		}
-		return nil
-	}})
+	}
+	again, err := sim.Run(ctx, r.Plan, options)
 	if err != nil || ctx.Err() != nil {
 		return cmp.Or(err, ctx.Err())
 	}
@@ -54,21 +59,17 @@ func resimulate(ctx context.Context, r *record.Record, nodes []int, stop chain.S
 		}
 		result.Nodes[i] = NodeResult{
 			Name: is.Name, Lives: is.Restarts + 1, Decisions: c.decisions, FinalBlocks: c.finals[is.Wipes], Difference: cmp.Or(c.inEvents, c.inFinals),
+			FromMS: c.fromMS,
 		}
 	}
-	if stop == 0 {
-		return nil
-	}
-	p := &player{config: validator.Configs(r.Plan, r.Plan.Genesis())[nodes[0]], standIn: true, stop: stop, result: new(NodeResult)}
-	p.neverEvict = map[int]bool{everyLife: r.Plan.Rules == 1}
-	err = p.play(ctx, &tape)
-	result.State = p.state
-	return err
+	result.State = view.end(r.Run.Nodes[nodes[0]].Name)
+	return nil
 }
 
 // A comparison reads a node's files in step with the new simulation.
 type comparison struct {
 	files              *record.Reader
+	fromMS             int64 // what came before is gone from them
 	decisions          int
 	finals             map[int]int // by database
 	inEvents, inFinals *Difference
@@ -76,13 +77,20 @@ type comparison struct {
 }
 
 func (c *comparison) feed(e *record.Entry) {
-	if c.decisions++; e.Event != nil {
-		c.event(e.Event)
-	} else {
+	if e.Final != nil {
 		c.finals[e.Database]++
+	}
+	switch {
+	case e.Event != nil && c.kept(e.Event.AtMS):
+		c.decisions++
+		c.event(e.Event)
+	case e.Final != nil && c.kept(e.Final.AtMS):
+		c.decisions++
 		c.final(e.Final)
 	}
 }
+
+func (c *comparison) kept(atMS int64) bool { return c.fromMS == 0 || atMS >= c.fromMS }
 
 func (c *comparison) event(replayed *evidence.Event) {
 	recorded, err := c.files.Event()

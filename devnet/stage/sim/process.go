@@ -16,7 +16,6 @@ import (
 	"github.com/cliquenet/cliquenet/node"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
-	"github.com/cliquenet/cliquenet/node/playback"
 )
 
 // maxInbox is how many messages wait for a node that is paused or on its disk.
@@ -31,7 +30,6 @@ type process struct {
 	index     int
 	config    *validator.Config
 	evidence  *record.Node
-	recorder  *playback.Writer
 	witness   *witness
 	condition faults.Condition
 	suspect   bool        // it may send forgeries
@@ -70,11 +68,6 @@ func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
 	for _, to := range cfg.Wiring.Neighbours {
 		p.pipes = append(p.pipes, link.NewPipe(s.plan.Seed, i, to))
 	}
-	if s.options.Recording != nil {
-		if w := s.options.Recording(i); w != nil {
-			p.recorder = playback.NewWriter(w)
-		}
-	}
 	return p
 }
 
@@ -95,7 +88,6 @@ func (p *process) boot(margin time.Duration) error {
 	if err := m.Start(boot); err != nil {
 		return err
 	}
-	p.recorder.Life(len(p.journal), boot)
 	p.machine, p.alarmAt = m, consensus.Never
 	p.step(consensus.Input{Instruction: byzantine.Instruction(p.condition.Orders)})
 	return nil
@@ -133,15 +125,13 @@ func (p *process) step(inputs ...consensus.Input) {
 	defer p.survive()
 	for _, in := range inputs {
 		in.Now = p.clock()
-		p.recorder.Step(in)
+		if watch := p.sim.options.Watch; watch != nil {
+			watch(p.index, p.machine, p.sim.now, in.Now)
+		}
 		p.machine.Step(in)
 	}
 	atMS := p.sim.now.Milliseconds()
 	out := p.machine.Ready(atMS)
-	if err := p.recorder.Ready(atMS, &out); err != nil {
-		p.fail(err)
-		return
-	}
 	for i := range out.Exhibits {
 		p.witness.feed(record.Entry{Exhibit: &out.Exhibits[i]})
 	}

@@ -8,7 +8,6 @@ package sim
 import (
 	"context"
 	"errors"
-	"io"
 	"slices"
 	"sync"
 	"time"
@@ -35,8 +34,8 @@ type Options struct {
 	// RealSignatures signs with Ed25519 in place of the stand-in, and verifies
 	// every message and not only those of Byzantine nodes.
 	RealSignatures bool
-	// Recording, if not nil, returns where a node's recording goes, or nil.
-	Recording func(node int) io.Writer
+	// Watch, if not nil, sees a node's machine before each input, with the true time and the node's own.
+	Watch func(node int, m *consensus.Machine, now, clock time.Duration)
 	// Progress, if not nil, is called now and then with the virtual time.
 	Progress func(now time.Duration)
 }
@@ -100,12 +99,11 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 	s.run.EndMS = s.now.Milliseconds()
 	for _, n := range s.nodes {
 		n.witness.close()
-		err = errors.Join(err, n.recorder.Flush())
 	}
 	for i := range s.run.Tape {
 		s.run.Tape[i].Reach(s.run.Nodes[i].Wipes)
 	}
-	return s.run, err
+	return s.run, nil
 }
 
 // loop reports whether it reached the end of the plan.
