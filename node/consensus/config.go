@@ -17,6 +17,7 @@ type Chain struct {
 	names   map[chain.PublicKey]string
 	ledger  *ledger.Ledger
 	shared  bool
+	ballots [ballotRing]*ballot // in slot order; empty unless shared
 }
 
 // NewChain prepares a valid genesis for use.

@@ -68,7 +68,7 @@ type slotState struct {
 	held       int   // blocks
 	announced  int   // heads followed up
 	announcers []int // the neighbours that have had their announcement
-	tallies    []*tally
+	tallies    []tally
 }
 
 func (m *Machine) entry(ref chain.Ref) *entry {

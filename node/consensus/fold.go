@@ -28,7 +28,7 @@ func (m *Machine) fold(c *chain.Certificate, t *tally) {
 	}
 	if e := m.find(c.Block); e != nil && c.Slot == e.Slot && len(e.certificates) > 0 && e.certificates[0] == c {
 		e.folded = &folded{tally: *t, blank: chain.Certificate{Slot: c.Slot, Block: c.Block}, size: c.Size()}
-		e.folded.votes, e.certificates[0] = slices.Clone(t.votes), &e.folded.blank
+		e.folded.counted.high, e.certificates[0] = slices.Clone(t.counted.high), &e.folded.blank
 	}
 }
 

@@ -4,22 +4,14 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/draw"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
-// A tally is the first-in endorsements of one block in one slot.
-type tally struct {
-	block     chain.Ref
-	committee *draw.Committee
-	votes     []*chain.Endorsement // in step with the committee's members
-	seats     int
-}
-
 // firstIn returns the endorsement of a signer that the slot has kept, if any.
 func (s *slotState) firstIn(signer *chain.PublicKey) *chain.Endorsement {
-	for _, t := range s.tallies {
-		if i := t.committee.Find(signer); i >= 0 && t.votes[i] != nil {
+	for k := range s.tallies {
+		t := &s.tallies[k]
+		if i := t.committee.Find(signer); i >= 0 && t.counted.has(i) {
 			return t.votes[i]
 		}
 	}
@@ -38,48 +30,28 @@ func (m *Machine) onEndorsement(e *chain.Endorsement, from int) {
 		return
 	}
 	var t *tally
-	if i := slices.IndexFunc(s.tallies, func(t *tally) bool { return t.block == e.Block }); i >= 0 {
-		t = s.tallies[i]
+	if i := slices.IndexFunc(s.tallies, func(t tally) bool { return t.block == e.Block }); i >= 0 {
+		t = &s.tallies[i]
 	} else {
 		table, _ := m.voteTable(e.Slot, e.Block, nil)
-		committee := table.Draw(e.Slot)
-		t = &tally{block: e.Block, committee: committee, votes: make([]*chain.Endorsement, len(committee.Members))}
+		t = &tally{ballot: m.cfg.Chain.ballot(e.Slot, e.Block, table.Draw(e.Slot))}
 	}
 	member := t.committee.Find(&e.Signer)
 	if member < 0 {
 		return
 	}
 	if t.seats == 0 {
-		s.tallies = append(s.tallies, t)
+		s.tallies = append(s.tallies, *t)
+		t = &s.tallies[len(s.tallies)-1]
 	}
 	reached := t.seats > 0 && m.enough(t.seats)
-	t.votes[member] = e
-	t.seats += t.committee.Members[member].Seats
+	t.count(member, e)
 	m.relayEndorsement(e, from)
 	if !reached && m.enough(t.seats) && !m.knows(e.Slot, e.Block) {
 		c := t.certificate(e.Slot)
 		m.onCertificate(c, derived, nil)
 		m.fold(c, t)
 	}
-}
-
-func (t *tally) certificate(slot chain.Slot) *chain.Certificate {
-	count := 0
-	for _, e := range t.votes {
-		if e != nil {
-			count++
-		}
-	}
-	c := &chain.Certificate{Slot: slot, Block: t.block, Votes: make([]chain.Vote, count)}
-	next := 0
-	for i, e := range t.votes {
-		if e != nil {
-			v := &c.Votes[next]
-			v.Signer, v.Seats, v.Signature = e.Signer, uint16(t.committee.Members[i].Seats), e.Signature
-			next++
-		}
-	}
-	return c
 }
 
 // knows reports whether a certificate of this identity is held.

@@ -69,7 +69,9 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 	if slices.ContainsFunc(p.Expect, func(e scenario.Expectation) bool { return e.Kind == scenario.Exec }) {
 		return nil, ErrExec
 	}
-	ballast()
+	if ballast(); len(p.Nodes) > smallDevnet {
+		preferHugePages()
+	}
 	genesis := p.Genesis()
 	s := &simulation{
 		plan: p, options: options, chain: consensus.NewChain(genesis),
