@@ -64,7 +64,7 @@ func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 		measure func() error
 	}{
 		{"first-final", b.firstFinal}, {"idle", b.idle}, {"ready", b.ready}, {"scale", b.scale}, {"throughput", b.throughput},
-		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"growth", b.growth}, {"memory", b.memoryOverTime},
+		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"search", b.search}, {"growth", b.growth}, {"memory", b.memoryOverTime},
 		{"flood", b.flood}, {"recording", b.recording},
 		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink}, {"first-block", b.firstBlock},
 	} {
