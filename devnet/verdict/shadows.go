@@ -28,7 +28,7 @@ func (j *judge) beginShadows() {
 	j.shadows = make([]*shadow.Node, min(len(j.plan.Nodes), evidence.Followed))
 	for n := range j.shadows {
 		if j.plan.Honest(n) {
-			j.shadows[n] = shared.Node(keys[j.plan.Nodes[n].Key], len(j.plan.Network.Neighbours[n]))
+			j.shadows[n] = shared.Node(n, keys[j.plan.Nodes[n].Key], j.plan.Network.Neighbours[n])
 		}
 	}
 	j.exhibits = append(j.exhibits, func(n int, x *evidence.Exhibit) {

@@ -68,7 +68,7 @@ func TestEachStepIsHeldAgainstTheRules(t *testing.T) {
 		{evidence.StepRested, func(s *step) { s.Wait += time.Second }, "conduct", "went to sleep"},
 		{evidence.StepSent, withhold(func(m *chain.Message) { m.Blocks = nil }), "conduct", "did not pass on block"},
 		{evidence.StepSent, withhold(func(m *chain.Message) { m.Operations = nil }), "conduct", "did not pass on operation"},
-		{evidence.StepSent, withhold(func(m *chain.Message) { m.Heads = nil }), "conduct", "has not sent its heads"},
+		{evidence.StepSent, withhold(func(m *chain.Message) { m.Heads = nil }), "conduct", "did not send its heads"},
 	} {
 		x.run.Tape[0].Exhibits = sound
 		x.tamper(0, func(e *evidence.Exhibit) bool {

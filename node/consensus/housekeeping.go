@@ -14,6 +14,7 @@ func (m *Machine) keepHouse() {
 	m.tendPool()
 	m.shareHeads()
 	m.stats.rejections = 0
+	m.showHoldings()
 }
 
 // prune forgets the blocks and slots that can no longer matter.

@@ -119,7 +119,9 @@ func (m *Machine) Step(in Input) {
 	// A message that is in hand when a deadline passes has met it.
 	if in.Message != nil && (in.From == Self || m.peers[in.From] != nil) {
 		m.step(evidence.Step{Kind: evidence.StepHeard, Message: in.Message, Count: in.From})
+		records := m.journal
 		m.receive(in.Message, in.From)
+		m.showDealt(in.Message, records)
 	}
 	m.passTime()
 	m.conclude()

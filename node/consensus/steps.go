@@ -2,7 +2,9 @@ package consensus
 
 import (
 	"crypto/subtle"
+	"slices"
 
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
@@ -25,6 +27,7 @@ func (s state) standing() int {
 // showStart shows what a life begins with. The entries are in slot order.
 func (m *Machine) showStart(boot Boot, entries []*entry) {
 	m.step(evidence.Step{Kind: evidence.StepStarted, Count: 1, Rules: boot.Rules, Signed: boot.Signed, Wait: boot.Margin, Sum: m.ledger.Digest})
+	m.step(evidence.Step{Kind: evidence.StepWired, Wait: m.cfg.RelayDelay, To: m.cfg.Overlapping})
 	for _, e := range entries {
 		if e.block != nil {
 			m.step(evidence.Step{Kind: evidence.StepRestored, Body: e.block, Count: e.state.standing()})
@@ -49,6 +52,33 @@ func (m *Machine) showDecision() {
 		}
 	}
 	m.step(s)
+}
+
+// showDealt ends the steps of a message, before which the journal had some records.
+func (m *Machine) showDealt(msg *chain.Message, records uint32) {
+	if len(msg.Heads)+len(msg.Requests)+len(msg.Answers) > 0 || msg.Range != 0 || msg.More != 0 {
+		m.step(evidence.Step{Kind: evidence.StepDealt, Count: int(m.journal - records)})
+	}
+}
+
+func (m *Machine) showHoldings() {
+	if !m.followed() {
+		return
+	}
+	h := &evidence.Holdings{Finals: make([]chain.Slot, 0, len(m.all)), Idle: m.current, Proofs: len(m.proofs.list), Operations: len(m.pool.ids)}
+	for _, e := range m.all {
+		if e.state == final {
+			h.Finals = append(h.Finals, e.Slot)
+		} else if e.vertex == nil && !e.want.pending {
+			h.Idle = min(h.Idle, max(e.Slot, e.since))
+		}
+	}
+	for slot, s := range m.slots {
+		if slot+window <= m.current && (s.tallies != nil || !slices.ContainsFunc(m.all, func(e *entry) bool { return e.Slot == slot && e.block != nil })) {
+			h.Idle = min(h.Idle, slot)
+		}
+	}
+	m.step(evidence.Step{Kind: evidence.StepTidied, Holds: h})
 }
 
 // showRest ends the steps of an output.

@@ -51,11 +51,19 @@ const (
 	// Wait. It stores Count records, and Signed unless that is nil.
 	StepRested
 	// StepHeard: Message came from the neighbour in Count, or from a client if
-	// that is negative. It is never stored.
+	// that is negative. This kind and those after it are never stored.
 	StepHeard
 	// StepSent: Message goes to the neighbours in To, with Count blocks from the
-	// database. It is never stored.
+	// database.
 	StepSent
+	// StepWired follows StepStarted: the node's config lets votes wait for Wait, and
+	// calls the neighbours in To overlapping.
+	StepWired
+	// StepDealt: the node is through with a message that asks, answers or brings
+	// heads. It made Count records of it.
+	StepDealt
+	// StepTidied: the node has done its chores of the period, and Holds is what is left.
+	StepTidied
 )
 
 // The standings of a block that is restored or dropped.
@@ -82,4 +90,14 @@ type Step struct {
 	Body    *chain.Block
 	Message *chain.Message
 	To      []int
+	Holds   *Holdings
+}
+
+// Holdings is what a node has in memory.
+type Holdings struct {
+	Finals []chain.Slot // of its final blocks
+	// Idle is the earliest slot of its votes, of a slot that it remembers and has no
+	// block of, or in which it last had use for a block that is outside its graph.
+	Idle               chain.Slot
+	Proofs, Operations int
 }

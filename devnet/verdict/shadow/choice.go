@@ -28,7 +28,7 @@ type choice struct {
 }
 
 func (n *Node) hold(body *chain.Block) *block {
-	b := &block{Ref: body.Ref(), body: body, certified: !n.params.Defence}
+	b := &block{Ref: body.Ref(), body: body, since: n.current, certified: !n.params.Defence}
 	n.blocks[b.Ref], n.changed = b, true
 	return b
 }

@@ -14,6 +14,7 @@ type duties struct {
 	open   []chain.Slot // whose endorsement it has yet to choose
 	signed []uint32     // the last period in each thread, for blocks and then for endorsements
 	turn   turn
+	untidy bool // it has come to the slot for its chores, and not done them
 
 	// Since it last rested.
 	hasSigned, hasEndorsed, mustStore bool
@@ -188,7 +189,7 @@ func (n *Node) endorsed(slot chain.Slot, ref chain.Ref) {
 	case ref != n.turn.blocks[0]:
 		n.breach(Conduct, "endorsed block %s in slot %s, and not %s", ref, slot, n.turn.blocks[0])
 	default:
-		n.hasEndorsed = true
+		n.hasEndorsed, n.urgent = true, true
 		n.heardEndorsement(slot, ref, &n.key, self)
 	}
 }

@@ -6,7 +6,11 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/verdict/books"
 	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
+
+// keptDigests is by how many blocks a node may be behind the first, at least, and still be followed.
+const keptDigests = 1 << 12
 
 // A transition is a block on a ledger state.
 type transition struct{ digest, block chain.ID }
@@ -37,7 +41,7 @@ func (n *Node) resume() {
 	for len(n.queue) > 0 && n.queue[0].Slot < n.unsettled() {
 		n.unwatched, n.queue = n.unwatched || n.queue[0].Slot > n.watched, n.queue[1:]
 	}
-	if len(n.queue) == before && n.digest != n.genesis.Digest {
+	if n.archivedFrom = n.unsettled(); len(n.queue) == before && n.digest != n.genesis.Digest {
 		n.breach(Execution, "began with the digest %s, where the genesis gives %s", n.digest.Short(), n.genesis.Digest.Short())
 	}
 }
@@ -61,19 +65,28 @@ func (n *Node) executed(ref chain.Ref, digest chain.ID) {
 // after returns the digest after a block, which is executed once for all nodes.
 // A node that leaves the others' chain at a state that they are past is not followed there.
 func (c *Chain) after(digest chain.ID, b *chain.Block) (next chain.ID, known bool) {
-	if next, known = c.digests[transition{digest, b.ID}]; known {
-		return next, true
+	for _, digests := range c.digests {
+		if next, known = digests[transition{digest, b.ID}]; known {
+			return next, true
+		}
 	}
-	i := slices.IndexFunc(c.ledgers, func(l *books.Ledger) bool { return l.Digest == digest })
-	if i < 0 && digest == c.genesis.Digest {
-		i, c.ledgers = len(c.ledgers), append(c.ledgers, c.genesis.Clone())
-	}
-	if i < 0 {
+	var l *books.Ledger
+	switch i := slices.IndexFunc(c.ledgers, func(l *books.Ledger) bool { return l.Digest == digest }); {
+	case i >= 0:
+		l = c.ledgers[i]
+		c.ledgers = slices.Delete(c.ledgers, i, i+1)
+	case digest == c.genesis.Digest:
+		l = c.genesis.Clone()
+	default:
 		return next, false
 	}
-	c.ledgers[i].Execute(b)
-	c.digests[transition{digest, b.ID}] = c.ledgers[i].Digest
-	return c.ledgers[i].Digest, true
+	// The one that has been out of use for the longest makes room.
+	c.ledgers = slices.Insert(c.ledgers[:min(len(c.ledgers), evidence.Followed)], 0, l)
+	if l.Execute(b); len(c.digests[0]) == keptDigests {
+		c.digests = [2]map[transition]chain.ID{{}, c.digests[0]}
+	}
+	c.digests[0][transition{digest, b.ID}] = l.Digest
+	return l.Digest, true
 }
 
 func (n *Node) allExecuted() {

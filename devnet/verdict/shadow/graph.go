@@ -19,6 +19,7 @@ type block struct {
 	chain.Ref
 	body         *chain.Block  // nil for a genesis block
 	certificates []certificate // in slot order
+	since        chain.Slot    // when it was admitted or restored
 	certified    bool
 	lapsed       bool
 	final        bool

@@ -39,10 +39,9 @@ type hearing struct {
 	proofs   []chain.Offence // that it holds
 	punished map[chain.Offence]bool
 	pool     map[chain.ID]*chain.Operation // some of those that it holds
-	unpooled map[chain.ID]bool             // others that it heard, and may hold
 	done     map[chain.ID]uint32           // operations executed in this life, with their expiry
 	received int                           // operations, by size, until they may have filled its pool
-	tidied   chain.Slot
+	swept    chain.Slot
 }
 
 type slotNotes struct {
@@ -54,6 +53,9 @@ type slotNotes struct {
 	first     *chain.Block // the one that it admitted without
 	certified []chain.Ref  // the blocks of this slot's certificates
 	tallies   []tally
+	relays    []relay
+	passedOn  bool // a block
+	heads     int  // that it may have followed up
 	// Whether it may have checked a block or a vote against another draw.
 	blocksUnsure, votesUnsure bool
 }
@@ -67,7 +69,7 @@ type tally struct {
 
 func (n *Node) newHearing() hearing {
 	return hearing{
-		slots: map[chain.Slot]*slotNotes{}, earlier: n.latest, unpooled: map[chain.ID]bool{},
+		slots: map[chain.Slot]*slotNotes{}, earlier: n.latest,
 		punished: map[chain.Offence]bool{}, pool: map[chain.ID]*chain.Operation{}, done: map[chain.ID]uint32{},
 	}
 }
@@ -122,6 +124,10 @@ func (n *Node) ballotDraw(slot chain.Slot, ref chain.Ref) *draw.Committee {
 }
 
 func (n *Node) heard(msg *chain.Message, from int) {
+	n.inHand, n.sender = msg, n.neighbour(from)
+	if len(msg.Endorsements) > 0 {
+		n.gathers()
+	}
 	for _, c := range msg.Certificates {
 		n.heardCertificate(c)
 	}
@@ -135,7 +141,7 @@ func (n *Node) heard(msg *chain.Message, from int) {
 		n.heardProof(p)
 	}
 	for _, o := range msg.Operations {
-		n.heardOperation(o, from < 0)
+		n.heardOperation(o)
 	}
 	if from < 0 {
 		return
@@ -146,11 +152,21 @@ func (n *Node) heard(msg *chain.Message, from int) {
 		}
 		n.heardBlock(a.Block, answered)
 	}
-	n.asked(msg)
+	for _, ref := range msg.Announced {
+		n.announced = true
+		n.named(ref, anyone)
+	}
+	n.beginDealing()
 }
 
 func (n *Node) heardBlock(b *chain.Block, from source) {
+	n.cameIn(b)
 	s := n.notes(b.Slot)
+	// What comes late, and only as an answer, is news to nobody else.
+	news := from != answered || b.Slot+2*chain.OnePeriod > n.current
+	if s != nil && news {
+		n.mayRelay(s, b.ID, from)
+	}
 	if s == nil || !n.timely(b.Slot) || slices.Contains(s.blocks, b.ID) || len(s.blocks) > maxRivals {
 		return
 	}
@@ -172,7 +188,7 @@ func (n *Node) heardBlock(b *chain.Block, from source) {
 		return
 	}
 	n.waiting, n.recheck = append(n.waiting, b), true
-	if from != answered && b.Slot <= n.current {
+	if news && b.Slot <= n.current {
 		n.owe(item{kind: aBlock, block: b.Ref()}, from == self, 0)
 	}
 }
@@ -205,7 +221,10 @@ func (n *Node) heardCertificate(c *chain.Certificate) {
 
 func (n *Node) heardEndorsement(slot chain.Slot, ref chain.Ref, signer *chain.PublicKey, from source) {
 	s := n.notes(slot)
-	if s == nil || s.votesUnsure || !n.wellPlaced(slot, ref) {
+	if s == nil || !n.wellPlaced(slot, ref) {
+		return
+	}
+	if n.mayRelay(s, chain.ID(*signer), from); s.votesUnsure {
 		return
 	}
 	var own *tally
@@ -240,7 +259,7 @@ func (n *Node) heardEndorsement(slot chain.Slot, ref chain.Ref, signer *chain.Pu
 	if from == self {
 		n.owe(item{aVote, slot, ref, *signer}, true, 0)
 	} else if !slices.Contains(s.certified, ref) && !n.knows(slot, ref) {
-		n.owe(item{aVote, slot, ref, *signer}, false, n.params.Period/20)
+		n.owe(item{aVote, slot, ref, *signer}, false, n.delay)
 	}
 }
 
@@ -253,22 +272,20 @@ func (n *Node) heardProof(p *chain.Proof) {
 	}
 }
 
-func (n *Node) heardOperation(o *chain.Operation, own bool) {
+func (n *Node) heardOperation(o *chain.Operation) {
+	offer := n.offered(o)
 	if _, spent := n.spent.operations[o.ID]; spent || n.pool[o.ID] != nil || n.received > crowdedPool {
 		return
 	}
 	n.received += 1 + len(o.Encode())/2048
 	if balance, _ := n.least(o.Sender); o.Check() == nil && n.live(o, n.current.Period()) && uint64(o.Expiry) >= n.highest.Period() && balance >= max(o.Fee, 1) {
-		n.pool[o.ID] = o
-		// One at a time is enough to show that a client's operations leave the node.
-		if own && !n.unpooled[o.ID] && !slices.ContainsFunc(n.debts, func(d debt) bool { return d.kind == anOperation }) {
-			n.owe(item{kind: anOperation, block: chain.Ref{ID: o.ID}}, true, n.params.Period/20)
+		if n.pool[o.ID] = o; offer != nil {
+			n.oweOperation(offer)
 		}
-	} else {
-		n.unpooled[o.ID] = true
 	}
 	if n.received > crowdedPool {
 		clear(n.pool)
+		n.excused = true
 	}
 }
 
@@ -297,13 +314,16 @@ func (n *Node) firstIn(s *slotNotes, b *chain.Block) {
 }
 
 func (n *Node) noteCertificate(slot chain.Slot, ref chain.Ref) {
-	n.recheck = true
+	if n.recheck = true; n.working {
+		n.mayPassOn(item{kind: aCertificate, slot: slot, block: ref})
+		n.vouchedFor(slot, ref)
+	}
 	if s := n.notes(ref.Slot); s != nil && !slices.Contains(s.vouched, ref.ID) {
 		s.vouched = append(s.vouched, ref.ID)
 	}
 	if s := n.notes(slot); s != nil && !slices.Contains(s.certified, ref) {
 		if s.certified = append(s.certified, ref); n.working && n.timely(slot) && !n.setBack {
-			n.owe(item{kind: aCertificate, slot: slot, block: ref}, false, n.params.Period/20)
+			n.owe(item{kind: aCertificate, slot: slot, block: ref}, false, n.delay)
 			n.lacks(ref)
 		}
 	}
@@ -311,7 +331,12 @@ func (n *Node) noteCertificate(slot chain.Slot, ref chain.Ref) {
 
 func (n *Node) noteDropped(ref chain.Ref, standing int) {
 	n.cancel(request, ref)
+	n.letGo(ref, standing)
 	if s := n.notes(ref.Slot); s != nil {
+		n.notTooSoon(s, ref)
+		if r := s.relay(ref.ID); r != nil {
+			r.done = false
+		}
 		s.dead = append(s.dead, ref.ID)
 	}
 	if i := slices.IndexFunc(n.waiting, func(b *chain.Block) bool { return b.ID == ref.ID }); i >= 0 {
@@ -328,16 +353,19 @@ func (n *Node) admissible(b *chain.Block) bool {
 }
 
 func (n *Node) proved(o chain.Offence) {
+	n.mayPassOn(item{kind: aProof, slot: o.Slot, signer: o.Signer})
 	if !slices.Contains(n.proofs, o) {
 		n.proofs = append(n.proofs, o)
-		n.owe(item{kind: aProof, slot: o.Slot, signer: o.Signer}, false, n.params.Period/20)
+		n.owe(item{kind: aProof, slot: o.Slot, signer: o.Signer}, false, n.delay)
 	}
 }
 
 func (n *Node) noteExecuted(b *chain.Block) {
 	n.spent.add(b)
+	n.archive(b.Slot)
 	for _, o := range b.Operations {
 		delete(n.pool, o.ID)
+		delete(n.offers, o.ID)
 		n.done[o.ID] = o.Expiry
 	}
 	for _, p := range b.Denunciations {
@@ -348,19 +376,18 @@ func (n *Node) noteExecuted(b *chain.Block) {
 // noteSlot forgets, now and then, what is too old to matter.
 func (n *Node) noteSlot(slot chain.Slot) {
 	n.recheck = true
-	if n.quiet++; n.Traffic && n.neighbours > 0 && n.quiet > 4*n.params.Threads {
-		n.breach(Conduct, "has not sent its heads for four periods, by slot %s", slot)
-	}
-	if slot < n.tidied+window {
+	n.allTidied()
+	if n.untidy = slot.Thread() == n.index%n.params.Threads; slot < n.swept+window {
 		return
 	}
-	n.tidied = slot
+	n.swept = slot
 	period := n.highest.Period()
 	maps.DeleteFunc(n.slots, func(s chain.Slot, _ *slotNotes) bool { return s+window <= n.highest })
 	maps.DeleteFunc(n.pool, func(_ chain.ID, o *chain.Operation) bool { return uint64(o.Expiry) < period })
 	maps.DeleteFunc(n.done, func(_ chain.ID, expiry uint32) bool { return uint64(expiry) < period })
 	maps.DeleteFunc(n.punished, func(o chain.Offence, _ bool) bool { return !n.provable(o, n.highest) })
 	n.proofs = slices.DeleteFunc(n.proofs, func(o chain.Offence) bool { return !n.provable(o, max(o.Slot, n.highest)) })
+	maps.DeleteFunc(n.wants, func(ref chain.Ref, _ *want) bool { return n.passed(ref) })
 	// What the ledger has gone past, no later life can include, whatever its clock says.
 	n.spent.forget(n.unsettled().Period()-1, uint64(n.params.ProofLifetime))
 }

@@ -8,13 +8,8 @@ import (
 	"github.com/cliquenet/cliquenet/node/chain"
 )
 
-const (
-	// In a mesh a node relays to eight neighbours, one of which may be the sender.
-	fanout = 7
-	// A node answers at least this much in a second, with a block as at least minAnswer.
-	answerBudget = 8 << 20
-	minAnswer    = 4 << 10
-)
+// In a mesh a node relays to eight neighbours, one of which may be the sender.
+const fanout = 8
 
 type kind uint8
 
@@ -23,10 +18,8 @@ const (
 	aVote
 	aCertificate
 	aProof
-	anOperation
+	ownHeads
 	request
-	answer
-	page
 	catchUp
 )
 
@@ -38,7 +31,7 @@ type item struct {
 	signer chain.PublicKey
 }
 
-func (i *item) String() string {
+func (i item) String() string {
 	switch i.kind {
 	case aBlock:
 		return fmt.Sprint("pass on block ", i.block)
@@ -48,20 +41,16 @@ func (i *item) String() string {
 		return fmt.Sprint("pass on the certificate of slot ", i.slot)
 	case aProof:
 		return fmt.Sprint("pass on a proof for slot ", i.slot)
-	case anOperation:
-		return "pass on operation " + i.block.ID.Short()
+	case ownHeads:
+		return "send its heads"
 	case request:
 		return fmt.Sprint("ask for block ", i.block)
-	case answer:
-		return fmt.Sprint("answer the request for block ", i.block)
-	case catchUp:
-		return "ask for the blocks that it may have missed"
 	}
-	return fmt.Sprint("answer the request for the blocks from slot ", i.slot)
+	return "ask for the blocks that it may have missed"
 }
 
 // in reports whether a message settles the item.
-func (i *item) in(msg *chain.Message, stored int) bool {
+func (i *item) in(msg *chain.Message) bool {
 	certificate := func(c *chain.Certificate) bool { return c.Slot == i.slot && c.Block == i.block }
 	switch i.kind {
 	case aBlock:
@@ -73,16 +62,12 @@ func (i *item) in(msg *chain.Message, stored int) bool {
 		return slices.ContainsFunc(msg.Certificates, certificate)
 	case aProof:
 		return slices.ContainsFunc(msg.Proofs, func(p *chain.Proof) bool { return p.Slot == i.slot && p.Signer == i.signer })
-	case anOperation:
-		return slices.ContainsFunc(msg.Operations, func(o *chain.Operation) bool { return o.ID == i.block.ID })
+	case ownHeads:
+		return len(msg.Heads) > 0
 	case request:
 		return slices.Contains(msg.Requests, i.block)
-	case answer:
-		return slices.ContainsFunc(msg.Answers, func(a chain.Answer) bool { return a.Block.ID == i.block.ID })
-	case catchUp:
-		return msg.Range != 0
 	}
-	return len(msg.Answers)+stored > 0
+	return msg.Range != 0
 }
 
 type debt struct {
@@ -93,19 +78,26 @@ type debt struct {
 
 type sending struct {
 	debts  []debt
-	quiet  int // slots since it sent its heads
-	second time.Duration
-	served int // bytes in that second, at most
+	inHand *chain.Message // the last that it heard
+	sender int            // of that, as a place among its neighbours; -1 for a client
+}
+
+// neighbour returns a node's place among the neighbours, or -1.
+func (n *Node) neighbour(node int) int {
+	if i, found := slices.BinarySearch(n.neighbours, node); found {
+		return i
+	}
+	return -1
 }
 
 // owe notes that an item must be sent in some time: to all neighbours if it is the node's own.
 func (n *Node) owe(i item, own bool, within time.Duration) {
-	copies := min(n.neighbours-1, fanout)
+	copies := min(len(n.neighbours), fanout) - 1
 	switch {
 	case i.kind >= request:
-		copies = min(n.neighbours, 1)
+		copies = min(len(n.neighbours), 1)
 	case own:
-		copies = n.neighbours
+		copies = len(n.neighbours)
 	}
 	if n.Traffic && copies > 0 {
 		n.debts = append(n.debts, debt{i, copies, n.now + within})
@@ -121,48 +113,32 @@ func (n *Node) lacks(ref chain.Ref) {
 	if s := n.notes(ref.Slot); s != nil && ref.Slot > n.earlier && !n.setBack && n.params.Defence &&
 		!slices.Contains(s.blocks, ref.ID) && !slices.Contains(s.dead, ref.ID) && !slices.Contains(s.requested, ref.ID) {
 		s.requested = append(s.requested, ref.ID)
-		n.owe(item{kind: request, block: ref}, false, n.params.Period/4)
-	}
-}
-
-func (n *Node) asked(msg *chain.Message) {
-	if len(msg.Requests) == 0 && msg.Range == 0 {
-		return
-	}
-	if second := n.now.Truncate(time.Second); second != n.second {
-		n.second, n.served = second, 0
-	}
-	// What else the message brings may change what the node has.
-	plain := n.served < answerBudget && len(msg.Blocks)+len(msg.Answers) == 0
-	if len(msg.Requests) > 0 && plain && n.blocks[msg.Requests[0]] != nil && n.blocks[msg.Requests[0]].vertex != nil {
-		n.owe(item{kind: answer, block: msg.Requests[0]}, false, 0)
-	}
-	if msg.Range != 0 {
-		n.served += 16 * minAnswer
-		if plain && len(msg.Requests) == 0 && n.lastFinal(0).Slot >= max(msg.Range, chain.OnePeriod) {
-			n.owe(item{kind: page, slot: msg.Range}, false, 0)
-		}
+		n.owe(item{kind: request, block: ref}, false, min(n.params.Period/10, max(0, n.params.Period*11/10-n.age(ref.Slot))))
 	}
 }
 
 func (n *Node) sent(msg *chain.Message, to []int, stored int) {
 	for i := range n.debts {
-		if d := &n.debts[i]; d.in(msg, stored) {
+		if d := &n.debts[i]; d.in(msg) {
 			d.copies -= len(to)
 		}
 	}
 	n.debts = slices.DeleteFunc(n.debts, func(d debt) bool { return d.copies <= 0 })
-	if len(msg.Heads) > 0 {
-		n.quiet = 0
-	}
 	for _, ref := range msg.Requests {
 		if s := n.notes(ref.Slot); s != nil && !slices.Contains(s.requested, ref.ID) {
 			s.requested = append(s.requested, ref.ID)
 		}
+		n.requested(ref, n.neighbour(to[0]))
 	}
-	n.served += stored * n.params.BlockSize
-	for _, a := range msg.Answers {
-		n.served += max(a.Size(), minAnswer)
+	switch {
+	case msg.Range != 0:
+		n.sentRange(msg.Range, to[0])
+	case len(msg.Answers)+stored > 0:
+		n.replied(msg, to[0], stored)
+	case len(msg.Operations) > 0:
+		n.sentOperations(msg.Operations, to)
+	case len(msg.Requests) == 0:
+		n.sentBundle(msg, to)
 	}
 }
 
@@ -171,7 +147,8 @@ func (n *Node) allSent(wake time.Duration) {
 	n.debts = slices.DeleteFunc(n.debts, func(d debt) bool { return d.kind == request && n.passed(d.block) })
 	for i := range n.debts {
 		if d := &n.debts[i]; d.by <= n.now || d.by < wake {
-			n.breach(Conduct, "did not %s in time", &d.item)
+			n.breach(Conduct, "did not %s in time", d.item)
 		}
 	}
+	n.news = slices.DeleteFunc(n.news, func(d debt) bool { return d.by <= n.now })
 }

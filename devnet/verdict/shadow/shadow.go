@@ -47,13 +47,13 @@ type Chain struct {
 	honest  map[chain.PublicKey]bool
 	genesis *books.Ledger
 	roots   []chain.Ref
-	digests map[transition]chain.ID
-	ledgers []*books.Ledger // one, unless nodes execute different blocks
+	digests [2]map[transition]chain.ID // the latest, and as many before
+	ledgers []*books.Ledger            // one, unless nodes execute different blocks or are far apart
 }
 
 // New returns a Chain. The auditor must get each exhibit before a shadow does.
 func New(g *chain.Genesis, auditor *audit.Auditor, honest map[chain.PublicKey]bool) *Chain {
-	c := &Chain{params: &g.Params, auditor: auditor, honest: honest, genesis: books.New(g), digests: map[transition]chain.ID{}}
+	c := &Chain{params: &g.Params, auditor: auditor, honest: honest, genesis: books.New(g), digests: [2]map[transition]chain.ID{{}}}
 	for k := range g.Params.Threads {
 		c.roots = append(c.roots, chain.GenesisBlock(c.genesis.Digest, k))
 	}
@@ -69,8 +69,10 @@ type Node struct {
 	// Traffic is whether the record has the node's messages.
 	Traffic bool
 
+	index      int
 	key        chain.PublicKey
-	neighbours int
+	neighbours []int // ascending
+	largest    struct{ block, certificate int }
 	atMS       int64
 	shown      *chain.Block // the last exhibit
 	latest     chain.Slot   // of any block that it admitted
@@ -88,18 +90,27 @@ type life struct {
 	setBack          bool       // its clock has been
 	working          bool       // it is past restoring
 	broken           bool
+	edition          int
 	shrinks          bool // its blocks do, after empty slots
+	// excused is whether it has had cause to depart from the rules on what to
+	// send when, or has more in hand than is followed.
+	excused bool
 
 	view
 	duties
 	hearing
 	sending
+	relaying
+	offering
+	asking
+	syncing
+	serving
 	executing
 }
 
 // Node begins the shadow of a node that signs with a key.
-func (c *Chain) Node(key chain.PublicKey, neighbours int) *Node {
-	return &Node{Chain: c, key: key, neighbours: neighbours, spent: spent{map[chain.ID]uint32{}, map[chain.Offence]bool{}}}
+func (c *Chain) Node(index int, key chain.PublicKey, neighbours []int) *Node {
+	return &Node{Chain: c, index: index, key: key, neighbours: neighbours, spent: spent{map[chain.ID]uint32{}, map[chain.Offence]bool{}}}
 }
 
 // Feed takes the node's next exhibit.
@@ -108,15 +119,17 @@ func (n *Node) Feed(x *evidence.Exhibit) {
 	switch {
 	case x.Block != nil:
 		n.shown, n.latest = x.Block, max(n.latest, x.Block.Slot)
+		n.largest.block = max(n.largest.block, x.Block.Size())
 		return
 	case s.Kind == evidence.StepStarted && s.Rules > chain.Rules: // a later build, whose rules are not known here
 		n.life = nil
 		return
 	case s.Kind == evidence.StepStarted:
 		n.Lives, n.Traffic = n.Lives+1, s.Count > 0
-		n.life = &life{now: x.Now, current: n.params.SlotAtTime(x.Now)}
+		n.life = &life{now: x.Now, current: n.params.SlotAtTime(x.Now), edition: s.Rules, excused: !n.Traffic}
 		n.highest, n.shrinks = n.current, s.Rules >= 3 && n.params.Defence && n.params.Repairs.AnchoredWeight
 		n.view, n.duties, n.hearing, n.executing = n.newView(), n.newDuties(s), n.newHearing(), executing{digest: s.Sum}
+		n.offers, n.wants, n.peers = map[chain.ID]*offer{}, map[chain.Ref]*want{}, make([]peer, len(n.neighbours))
 		if n.current >= chain.OnePeriod {
 			n.owe(item{kind: catchUp}, false, 0)
 		}
@@ -136,6 +149,9 @@ func (n *Node) Feed(x *evidence.Exhibit) {
 
 func (n *Node) take(s *evidence.Step) {
 	switch s.Kind {
+	case evidence.StepWired:
+		n.wired(s.Wait, s.To)
+		return
 	case evidence.StepRestored, evidence.StepCounted:
 	case evidence.StepRested:
 		if !n.working {
@@ -156,6 +172,7 @@ func (n *Node) take(s *evidence.Step) {
 	case evidence.StepAdmitted:
 		n.admitted(s.Block)
 	case evidence.StepCounted:
+		n.largest.certificate = max(n.largest.certificate, s.Count)
 		n.noteCertificate(s.Slot, s.Block)
 		n.counted(s.Slot, s.Block, s.Count)
 	case evidence.StepLapsed:
@@ -185,18 +202,32 @@ func (n *Node) take(s *evidence.Step) {
 		n.heard(s.Message, s.Count)
 	case evidence.StepSent:
 		n.sent(s.Message, s.To, s.Count)
+	case evidence.StepDealt:
+		n.dealt(s.Count > 0)
+	case evidence.StepTidied:
+		n.tidied(s.Holds)
 	case evidence.StepRested:
 		n.upToDate(!n.setBack)
 		n.allExecuted()
 		n.allDone(s)
 		n.allTaken()
+		n.allTidied()
 		n.allSent(s.Wait)
+		n.allOffered(s.Wait)
+		n.allAsked(s.Wait)
 	}
 }
 
 func (n *Node) breach(t Topic, format string, args ...any) {
 	if !n.broken {
 		n.broken, n.Reports[t].Breaches = true, append(n.Reports[t].Breaches, Breach{n.atMS, fmt.Sprintf(format, args...)})
+	}
+}
+
+// fault is a breach of a rule from which a node can be excused.
+func (n *Node) fault(format string, args ...any) {
+	if !n.excused {
+		n.breach(Conduct, format, args...)
 	}
 }
 
