@@ -112,8 +112,13 @@ func (n *Node) commit(ctx context.Context) error {
 			return err
 		}
 	}
-	if len(out.Records) > 0 {
-		if done, err := n.persist(ctx, func() error { return n.store.Append(out.Records) }); !done {
+	if out.Snapshot != nil {
+		if err := out.Snapshot.Fill(n.store.Read); err != nil {
+			return err
+		}
+	}
+	if len(out.Records) > 0 || out.Snapshot != nil && out.Snapshot.Pruned() {
+		if done, err := n.persist(ctx, func() error { return n.store.Append(out.Records, out.Snapshot) }); !done {
 			return err
 		}
 	}
@@ -128,7 +133,9 @@ func (n *Node) commit(ctx context.Context) error {
 		}
 		n.network.Relay(out.Sends[i].To, msg)
 	}
-	n.announce(&out)
+	if n.announce(&out); out.Snapshot != nil {
+		return n.compact(out.Snapshot)
+	}
 	return nil
 }
 

@@ -18,7 +18,6 @@ import (
 	"github.com/cliquenet/cliquenet/node/api"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
-	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/internal/gossip"
 	"github.com/cliquenet/cliquenet/node/internal/intake"
 	"github.com/cliquenet/cliquenet/node/internal/store"
@@ -70,7 +69,7 @@ func Open(cfg *Config, dir string, sockets Sockets, seams Seams) (*Node, error) 
 	n := &Node{cfg: cfg, seams: seams, calls: make(chan func()), orders: make(chan []byte, 64), stopped: make(chan struct{})}
 	on := consensus.NewChain(cfg.Genesis)
 	domain := chain.Domain{Genesis: on.Hash}
-	machine := consensus.Config{Wiring: cfg.Wiring, Chain: on, Signer: chain.NewSigner(cfg.Secret, domain), Retain: cfg.Retain}
+	machine := consensus.Config{Wiring: cfg.Wiring, Chain: on, Signer: chain.NewSigner(cfg.Secret, domain), Retain: cfg.Retain, Snapshots: true}
 	if seams.Conduct != nil {
 		machine.Conduct = seams.Conduct(domain)
 	}
@@ -78,7 +77,7 @@ func Open(cfg *Config, dir string, sockets Sockets, seams Seams) (*Node, error) 
 
 	err := n.openStore(dir, on.Hash)
 	if err == nil {
-		if err = n.restore(); err != nil {
+		if err = n.restore(on); err != nil {
 			err = fmt.Errorf("%s: %w", filepath.Join(dir, DatabaseFile), err)
 		}
 	}
@@ -98,30 +97,6 @@ func (n *Node) openStore(dir string, genesis chain.ID) (err error) {
 	}
 	n.closers = append(n.closers, n.store.Close)
 	return n.openFiles(dir)
-}
-
-// restore loads the journal, and adds to final.jsonl what a crash kept out of it.
-func (n *Node) restore() error {
-	restored := 0
-	for number := uint32(1); number <= n.store.Len(); number++ {
-		record, err := n.store.Read(number)
-		if err != nil {
-			return err
-		}
-		final, err := n.machine.Restore(record)
-		if err != nil {
-			return fmt.Errorf("%w (%w)", store.ErrCorrupt, err)
-		}
-		if final == nil {
-			continue
-		}
-		if restored++; restored > n.finals.found {
-			if err := appendLines(n.finals, []evidence.Final{*final}); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }
 
 func (n *Node) listen(sockets Sockets, domain chain.Domain) (err error) {

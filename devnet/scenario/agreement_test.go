@@ -36,7 +36,7 @@ var onlyTheLoaderKnows = regexp.MustCompile(strings.Join([]string{
 	// Scripts.
 	"no fault is named|is named .* too|waits for this|after counts from|cannot happen again|happens again|would overlap|at least 1ms|repeats stop|both (for|times) and until",
 	"not after the fault's start|within ends the window|holds from the start|happen over|would begin at|validators have no leader|no node's stake fits|cannot pick|pick: .* (out of range|not a share)",
-	`(\.(at|from|to|until)): .* is not a time|names one occurrence|has no end|no wallet to send|a tx does one thing|has no value; write KEY|a data key has|account's name has|account name .* has a control|looks like a key`,
+	`(\.(at|from|to|until)): .* is (not a time|ambiguous)|names one occurrence|has no end|no wallet to send|a tx does one thing|has no value; write KEY|a data key has|account's name has|account name .* has a control|looks like a key`,
 	// Profiles, and the names in them.
 	"unknown profile|cannot read the profile|is not a (URL|method|path)|is not an address and a port|within the node's directory|(variable|header)'s name|ports.* cannot be a name",
 	// Programs and regular expressions.

@@ -29,8 +29,10 @@ type checkpoints struct {
 	history           chain.ID
 	last              [][]*chain.Block // by thread: the last few
 
-	oldest  chain.Slot // the archive has nothing before this
-	skipped int        // final blocks that a jump passed over
+	oldest  chain.Slot  // the archive has nothing before this
+	skipped int         // final blocks that a jump passed over
+	adopted uint32      // the last record before a jump
+	jumped  []chain.Ref // the lines of a jump that no snapshot has yet
 	loose   []looseRecord
 	saved   uint64 // the count at the checkpoint of the last snapshot
 	due     bool   // the next output has a snapshot
@@ -65,21 +67,26 @@ func (m *Machine) approach(b *chain.Block) {
 	k.remember(b)
 }
 
+// remember keeps one block more than KeptFinals, since Rewind can reach as many.
 func (k *checkpoints) remember(b *chain.Block) {
 	last := &k.last[b.Slot.Thread()]
-	*last = append(slices.Delete(*last, 0, max(0, len(*last)+1-clique.KeptFinals)), b)
+	*last = append(slices.Delete(*last, 0, max(0, len(*last)-clique.KeptFinals)), b)
 }
 
 func (m *Machine) takeCheckpoint(slot chain.Slot) {
 	k := &m.checkpoints
-	blocks := slices.Concat(k.last...)
-	for _, e := range m.executed {
-		blocks = append(blocks, e.block)
+	state := m.ledger.State()
+	var blocks []*chain.Block
+	for _, last := range k.last {
+		if len(last) > clique.KeptFinals && last[0].Slot <= state.Last.Slot {
+			last = last[1:]
+		}
+		blocks = append(blocks, last...)
 	}
 	slices.SortFunc(blocks, func(a, b *chain.Block) int { return int(a.Slot) - int(b.Slot) })
 	k.hash, k.latest = chain.ID{}, &chain.Checkpoint{
 		Genesis: m.cfg.Chain.Hash, Slot: slot, Count: k.count, Operations: k.operations, History: k.history,
-		Ledger: m.ledger.State(), Blocks: slices.Compact(blocks),
+		Ledger: state, Blocks: blocks,
 	}
 	k.tidy()
 	m.trim()
@@ -120,7 +127,7 @@ func (m *Machine) adopt(c *chain.Checkpoint) error {
 	clear(m.queued)
 	clear(m.forks)
 	m.checkpoints = checkpoints{
-		latest: c, count: c.Count, operations: c.Operations, history: c.History, saved: c.Count,
+		latest: c, count: c.Count, operations: c.Operations, history: c.History, saved: c.Count, adopted: m.journal,
 		last: make([][]*chain.Block, m.params.Threads),
 	}
 	for k, root := range m.cfg.Chain.Roots {

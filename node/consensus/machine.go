@@ -228,7 +228,7 @@ func (m *Machine) Ready(atMS int64) Output {
 		out.Records, m.pending = handOver(m.pending)
 	}
 	if m.checkpoints.due {
-		out.Snapshot = m.snapshot(out.Records)
+		out.Snapshot = m.snapshot(out.Records, atMS)
 	}
 	for i := range out.Records {
 		if f := out.Records[i].Final; f != nil {

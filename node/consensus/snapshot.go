@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // SnapshotVersion is the format version of an encoded Snapshot.
@@ -24,11 +25,36 @@ type Snapshot struct {
 	History chain.ID
 	// Tail is the records that the checkpoint does not settle.
 	Tail []Numbered
+	// Jump is the machine's jump to Checkpoint, if that is how it came by it.
+	Jump Jump
 
 	skipped int
 	oldest  chain.Slot
 	archive []archived
 }
+
+// A Jump gives final.jsonl lines that have no records.
+type Jump struct {
+	After  uint32 // the last record before it
+	AtMS   int64
+	Blocks []chain.Slot // of the checkpoint's blocks, those that have a line
+}
+
+// JumpLines returns the lines of the snapshot's jump.
+func (s *Snapshot) JumpLines(on *Chain) (lines []evidence.Final) {
+	for _, slot := range s.Jump.Blocks {
+		if i := slices.IndexFunc(s.Checkpoint.Blocks, func(b *chain.Block) bool { return b.Slot == slot }); i >= 0 {
+			lines = append(lines, evidence.Final{Block: on.Describe(s.Checkpoint.Blocks[i]), AtMS: s.Jump.AtMS, Jumped: true})
+		}
+	}
+	return lines
+}
+
+// ErrPruned is why a record before a snapshot's First cannot be read.
+var ErrPruned = errors.New("it is pruned")
+
+// Pruned reports whether the snapshot has what its journal lacks, or soon will.
+func (s *Snapshot) Pruned() bool { return s.oldest != 0 }
 
 // Numbered is a record with its place in the journal.
 type Numbered struct {
@@ -70,7 +96,7 @@ func (k *checkpoints) tidy() {
 }
 
 // snapshot returns the snapshot of the whole journal, whose last records are given.
-func (m *Machine) snapshot(last []Record) *Snapshot {
+func (m *Machine) snapshot(last []Record, atMS int64) *Snapshot {
 	k := &m.checkpoints
 	k.tidy()
 	k.due, k.saved = false, k.latest.Count
@@ -78,6 +104,11 @@ func (m *Machine) snapshot(last []Record) *Snapshot {
 		Checkpoint: k.latest, Records: m.journal, First: m.journal + 1, Finals: m.lines(), History: m.history,
 		skipped: k.skipped, oldest: k.oldest, archive: slices.Clip(m.archive), Tail: make([]Numbered, len(k.loose)),
 	}
+	s.Jump = Jump{After: k.adopted, AtMS: atMS}
+	for _, ref := range k.jumped {
+		s.Jump.Blocks = append(s.Jump.Blocks, ref.Slot)
+	}
+	k.jumped = nil
 	for i, r := range k.loose {
 		s.Tail[i].Number, s.First = r.number, min(s.First, r.number)
 		if back := int(m.journal - r.number); back < len(last) {
@@ -140,6 +171,10 @@ func (s *Snapshot) Encode() []byte {
 		put(int(a.slot)-int(before.slot), int(a.block)-int(before.block), int(a.certificate)-int(before.certificate), int(a.size))
 		before = a
 	}
+	put(int(s.Jump.After), int(s.Jump.AtMS), len(s.Jump.Blocks))
+	for _, slot := range s.Jump.Blocks {
+		put(int(slot))
+	}
 	put(len(s.Tail))
 	for _, r := range s.Tail {
 		put(int(r.Number))
@@ -181,6 +216,10 @@ func DecodeSnapshot(data []byte) (s *Snapshot, err error) {
 	for i := range s.archive {
 		a = archived{a.slot + chain.Slot(get()), a.block + uint32(get()), a.certificate + uint32(get()), uint32(get())}
 		s.archive[i] = a
+	}
+	s.Jump.After, s.Jump.AtMS = uint32(get()), int64(get())
+	for range count(1) {
+		s.Jump.Blocks = append(s.Jump.Blocks, chain.Slot(get()))
 	}
 	for range count(3) {
 		r, size := Numbered{Number: uint32(get())}, count(1)

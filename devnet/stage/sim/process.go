@@ -38,10 +38,12 @@ type process struct {
 	random    *rand.PCG   // for its disk
 
 	// What has been synced, and so survives a crash.
-	journal []consensus.Record
-	signed  consensus.SigningRecord
-	lives   int
-	finals  int // in its present database
+	journal  []consensus.Record
+	dropped  uint32 // records before the journal's first
+	snapshot *consensus.Snapshot
+	signed   consensus.SigningRecord
+	lives    int
+	finals   int // in its present database
 
 	machine *consensus.Machine // nil while it is down
 	paused  bool
@@ -74,12 +76,19 @@ func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
 func (p *process) boot(margin time.Duration) error {
 	defer p.survive()
 	cfg := p.config.Machine(p.sim.chain, !p.sim.options.RealSignatures)
-	cfg.Describe = p.sim.describe
+	cfg.Describe, cfg.Snapshots = p.sim.describe, p.restarts && p.sim.plan.Rules >= 3
 	m := consensus.New(cfg)
 	if p.sim.plan.Rules == 1 {
 		m.NeverEvict()
 	}
-	for _, r := range p.journal {
+	done := uint32(0)
+	if p.snapshot != nil {
+		if err := m.Resume(p.snapshot); err != nil {
+			return err
+		}
+		done = p.snapshot.Records
+	}
+	for _, r := range p.journal[done-p.dropped:] {
 		if _, err := m.Restore(r); err != nil {
 			return err
 		}
@@ -165,6 +174,23 @@ func (p *process) store(records []consensus.Record) {
 	}
 }
 
+func (p *process) read(number uint32) (consensus.Record, error) {
+	if number <= p.dropped {
+		return consensus.Record{}, consensus.ErrPruned
+	}
+	return p.journal[number-p.dropped-1], nil
+}
+
+// compact keeps a snapshot, and drops the records that it leaves no use for.
+func (p *process) compact(snapshot *consensus.Snapshot) error {
+	if err := snapshot.Fill(p.read); err != nil {
+		return err
+	}
+	gone := max(snapshot.First-1, p.dropped) - p.dropped
+	p.snapshot, p.journal, p.dropped = snapshot, slices.Delete(p.journal, 0, int(gone)), p.dropped+gone
+	return nil
+}
+
 func (p *process) beginWrite(after time.Duration) {
 	p.written = p.sim.now + after + p.condition.DiskDelay
 	p.setAlarm(p.written)
@@ -216,6 +242,12 @@ func (p *process) release(out *consensus.Output) {
 	p.witness.tell(p.evidence.Wipes, out.Finals, out.Events)
 	for i := range out.Sends {
 		if err := p.transmit(&out.Sends[i]); err != nil {
+			p.fail(err)
+			return
+		}
+	}
+	if out.Snapshot != nil {
+		if err := p.compact(out.Snapshot); err != nil {
 			p.fail(err)
 			return
 		}

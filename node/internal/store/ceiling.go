@@ -47,7 +47,7 @@ type ceiling struct {
 
 // open returns what the signing record must be at least, and whether the machine
 // has gone down since it was written. The file of a deleted database is emptied.
-func (c *ceiling) open(database, boot string, isNew bool) (least consensus.SigningRecord, interrupted bool, err error) {
+func (c *ceiling) open(database string, isNew bool) (least consensus.SigningRecord, interrupted bool, err error) {
 	flags := os.O_RDWR | os.O_CREATE
 	if isNew {
 		flags |= os.O_TRUNC
@@ -55,7 +55,6 @@ func (c *ceiling) open(database, boot string, isNew bool) (least consensus.Signi
 	if c.file, err = os.OpenFile(database+ceilingSuffix, flags, 0o600); err != nil {
 		return nil, false, err
 	}
-	c.boot = sha256.Sum256([]byte(boot))
 	all, err := io.ReadAll(io.LimitReader(c.file, maxSettingSize))
 	if err != nil {
 		return nil, false, err

@@ -33,7 +33,7 @@ func TestASIGKILLIsNotDamage(t *testing.T) {
 		must(t, err)
 		for {
 			period := s.Len()/9 + 1
-			must(t, errors.Join(s.SetSigned([]uint32{period}), s.Append(batch)))
+			must(t, errors.Join(s.SetSigned([]uint32{period}), s.Append(batch, nil)))
 			fmt.Println(period)
 		}
 	}
@@ -100,7 +100,7 @@ func TestAPowerCutNeverLowersTheSigningRecord(t *testing.T) {
 		ceilings[s.ceiling.synced], err = os.ReadFile(path + ceilingSuffix)
 		must(t, err)
 		snapshot()
-		must(t, s.Append(batch))
+		must(t, s.Append(batch, nil))
 		snapshot()
 
 		for mixed := range 4 {

@@ -40,7 +40,7 @@ func newSpecimen(t *testing.T) *specimen {
 	large := chain.NewCertificate(chain.OnePeriod, chain.Ref{}, votes)
 	all := append(records()[:45], consensus.Record{Certificate: large})
 	for batch := range slices.Chunk(all, 10) {
-		must(t, errors.Join(s.Append(batch), s.SetSigned([]uint32{s.Len(), 4})))
+		must(t, errors.Join(s.Append(batch, nil), s.SetSigned([]uint32{s.Len(), 4})))
 	}
 	// Without the copy in the ceiling's file, the database has to speak for itself.
 	must(t, errors.Join(s.Close(), os.Remove(sp.path+ceilingSuffix)))
@@ -81,7 +81,7 @@ func (sp *specimen) refuses(damage string, data []byte) bool {
 	if err != nil || !slices.Equal(signed, []uint32{46, 4}) || !slices.EqualFunc(all, sp.records, bytes.Equal) {
 		sp.Fatalf("%s: unnoticed, with the signing record %v and %d records (%v)", damage, signed, len(all), err)
 	}
-	must(sp, s.Append([]consensus.Record{{Final: &consensus.Finality{}}}))
+	must(sp, s.Append([]consensus.Record{{Final: &consensus.Finality{}}}, nil))
 	if _, err := s.inspect(); err != nil {
 		sp.Fatalf("%s: after a write: %v", damage, err)
 	}
@@ -265,7 +265,7 @@ func BenchmarkOpenAndRead(b *testing.B) {
 	s, err := Open(path, genesis)
 	must(b, err)
 	for batch := records(); s.Len() < 100_000; {
-		must(b, s.Append(batch))
+		must(b, s.Append(batch, nil))
 	}
 	must(b, s.Close())
 	for _, count := range []uint32{0, 100_000} {

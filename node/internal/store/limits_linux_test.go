@@ -42,14 +42,14 @@ func TestAFileSizeLimitIsNotDamage(t *testing.T) {
 			var s *Store
 			blames(t, limited(t, syscall.RLIMIT_FSIZE, limit, func() (err error) {
 				for s, err = Open(path, genesis); err == nil; {
-					if err = s.Append(batch); err == nil {
+					if err = s.Append(batch, nil); err == nil {
 						stored += len(batch)
 					}
 				}
 				return err
 			}), syscall.EFBIG)
 			if s != nil {
-				must(t, errors.Join(s.Append(batch), s.Close()))
+				must(t, errors.Join(s.Append(batch, nil), s.Close()))
 				stored += len(batch)
 			}
 			if _, all, err := load(path); err != nil || len(all) != stored {
@@ -85,7 +85,7 @@ func TestAMemoryLimitIsNotDamage(t *testing.T) {
 		must(t, err)
 		_ = limited(t, syscall.RLIMIT_AS, pages*uint64(pageSize)+8<<30, func() error {
 			for batch := records(); err == nil; {
-				err = s.Append(batch)
+				err = s.Append(batch, nil)
 			}
 			_, errRead := s.Read(1)
 			must(t, s.Close())

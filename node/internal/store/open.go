@@ -1,6 +1,7 @@
 package store
 
 import (
+	"crypto/sha256"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -27,8 +28,10 @@ const (
 func Open(path string, genesis chain.ID) (*Store, error) { return open(path, genesis, bootID()) }
 
 func open(path string, genesis chain.ID, boot string) (*Store, error) {
-	s := &Store{}
-	if err := s.guarded(func() error { return s.open(path, genesis, boot) }); err != nil {
+	s := &Store{genesis: genesis}
+	s.ceiling.boot = sha256.Sum256([]byte(boot))
+	s.noSync = boot != "" // without it, a ceiling cannot tell a power cut from a SIGKILL
+	if err := s.guarded(func() error { return s.open(path, genesis) }); err != nil {
 		_ = s.release(false)
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
@@ -38,20 +41,23 @@ func open(path string, genesis chain.ID, boot string) (*Store, error) {
 	return s, nil
 }
 
-func (s *Store) open(path string, genesis chain.ID, boot string) error {
+func (s *Store) open(path string, genesis chain.ID) error {
 	found := &survey{}
 	err := s.lock(path, 0)
 	isNew := errors.Is(err, fs.ErrNotExist)
 	if isNew {
 		err = s.draft(path)
 	} else if err == nil {
-		found, err = s.inspect()
+		found = s.recognize(path)
+		if s.untouched = found != nil; !s.untouched {
+			found, err = s.inspect()
+		}
 	}
 	if err != nil {
 		return err
 	}
 	// The file is sound, so whatever fails here is the machine's doing.
-	s.noSync = boot != "" // without it, a ceiling cannot tell a power cut from a SIGKILL
+	s.fd = s.file.Fd()
 	s.db, err = raftboltdb.New(raftboltdb.Options{Path: path, NoSync: s.noSync, BoltOptions: &bbolt.Options{
 		NoGrowSync: s.noSync,
 		OpenFile:   func(string, int, os.FileMode) (*os.File, error) { return s.file, nil },
@@ -61,17 +67,20 @@ func (s *Store) open(path string, genesis chain.ID, boot string) error {
 	}
 	s.txid = max(found.txid, 1) + 1 // raft-boltdb commits once
 	s.length.Store(uint32(found.records))
+	s.dropped.Store(uint32(found.dropped))
+	s.pruned = found.pruned
 	if err := s.identify(genesis, found); err != nil {
 		return err
 	}
 	var least consensus.SigningRecord
-	if least, s.interrupted, err = s.ceiling.open(path, boot, isNew); err != nil {
+	if least, s.interrupted, err = s.ceiling.open(path, isNew); err != nil {
 		return err
 	}
 	if err := s.resume(least); err != nil {
 		return err
 	}
 	if isNew {
+		_ = os.Remove(path + snapshotSuffix) // one that stays does not fit
 		if err := os.Rename(path+draftSuffix, path); err != nil {
 			return err
 		}
@@ -164,11 +173,13 @@ func (s *Store) identify(genesis chain.ID, found *survey) error {
 	case err != nil:
 		return err
 	case found.records == 0 && len(found.keys) == 0:
-		return s.set(formatKey, []byte{Version}, genesis[:])
+		return s.set(formatKey, []byte{wholeVersion}, genesis[:])
 	case len(format) > 0 && format[0] > Version:
 		return newer(format[0], Version)
 	case len(format) != 1+len(genesis):
 		return damaged("it is not marked as a node's")
+	case found.pruned && format[0] == wholeVersion:
+		return damaged("record 1 is missing")
 	case chain.ID(format[1:]) != genesis:
 		return ErrGenesis
 	}

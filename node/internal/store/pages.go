@@ -83,7 +83,9 @@ type survey struct {
 	meta
 	file       *os.File
 	seen, free bitset.BitSet
-	records    uint64
+	records    uint64   // the number of the last
+	dropped    uint64   // before the first
+	pruned     bool     // there is an entry 0
 	keys       []string // of the StableStore
 
 	window []byte
@@ -147,12 +149,21 @@ func (s *survey) record(key []byte, flags uint32, _ span) error {
 	if flags != 0 || !s.isNext(key) || s.records == math.MaxUint32 {
 		return damaged("record %d is missing", s.records+1)
 	}
-	s.records++
+	number := binary.BigEndian.Uint64(key)
+	if s.records == 0 && number > 0 {
+		s.dropped = number - 1
+	}
+	s.records, s.pruned = number, s.pruned || number == 0
 	return nil
 }
 
+// isNext lets a journal begin with a snapshot, and then go on from any record.
 func (s *survey) isNext(key []byte) bool {
-	return len(key) == 8 && binary.BigEndian.Uint64(key) == s.records+1
+	if len(key) != 8 {
+		return false
+	}
+	number := binary.BigEndian.Uint64(key)
+	return number == s.records+1 || s.records == 0 && s.pruned == (number > 0) && number <= math.MaxUint32
 }
 
 // read returns a few bytes that lie within the pages. They are valid until the next call.

@@ -12,7 +12,7 @@ func TestAGrowingDatabaseDoesNotStayResident(t *testing.T) {
 	must(t, err)
 	defer s.Close()
 	for batch := records(); s.Len() < 30_000; {
-		must(t, s.Append(batch))
+		must(t, s.Append(batch, nil))
 	}
 	for n := range s.Len() {
 		_, err := s.Read(n + 1)

@@ -16,11 +16,16 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	bolterrors "go.etcd.io/bbolt/errors"
 
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
 
-// Version is the format version of the database.
-const Version = 1
+// Version is the format version of a database that may lack its first records.
+// Until then it has wholeVersion.
+const (
+	Version      = 2
+	wholeVersion = 1
+)
 
 const (
 	formatKey = "format" // the version and the genesis hash
@@ -37,10 +42,10 @@ var (
 
 func corrupt(detail error) error { return fmt.Errorf("%w (%w)", ErrCorrupt, detail) }
 
-// A Store is an open database. Only Read and Len may be called concurrently
+// A Store is an open database. Only Read, First and Len may be called concurrently
 // with the other methods.
 type Store struct {
-	length atomic.Uint32
+	length, dropped atomic.Uint32
 
 	mutex sync.Mutex
 	file  *os.File // shared with bbolt
@@ -51,10 +56,15 @@ type Store struct {
 	ceiling                    ceiling
 	noSync, signs, interrupted bool
 
+	genesis   chain.ID
+	pruned    bool // the journal has a snapshot
+	untouched bool // Open found the file as the last write left it
+
 	broken   error // why nothing can be done any more
 	panicked bool
 
 	path    string // absolute, without links
+	fd      uintptr
 	touched int
 }
 
@@ -131,9 +141,7 @@ func (s *Store) write(f func() error) error {
 			return err
 		}
 		err = f()
-		if info, err := s.file.Stat(); err == nil {
-			s.left = info
-		}
+		_ = s.leave() // if not, the next use inspects the file
 		return err
 	})
 }
@@ -209,21 +217,34 @@ func (s *Store) setSigned(record consensus.SigningRecord) error {
 	return err
 }
 
-// Len returns the number of records in the journal.
+// Len returns the number of the journal's last record.
 func (s *Store) Len() uint32 { return s.length.Load() }
 
-// Append adds records to the journal, all or none, so that they outlive the process.
-func (s *Store) Append(records []consensus.Record) error {
+// Append adds records to the journal, all or none, so that they outlive the
+// process. A snapshot may come with them.
+func (s *Store) Append(records []consensus.Record, snapshot *consensus.Snapshot) error {
 	logs, size := make([]*raft.Log, len(records)), 0
 	for i, r := range records {
 		logs[i] = &raft.Log{Index: uint64(s.Len()) + uint64(i) + 1, Data: encode(r)}
-		size += len(logs[i].Data)
+	}
+	pruned := snapshot != nil && snapshot.Pruned()
+	if pruned {
+		logs = append(logs, &raft.Log{Data: seal(snapshot.Encode())})
+	}
+	for _, log := range logs {
+		size += len(log.Data)
 	}
 	return s.write(func() error {
+		if pruned && !s.pruned {
+			if err := s.set(formatKey, []byte{Version}, s.genesis[:]); err != nil {
+				return err
+			}
+		}
 		s.touch(size)
 		err := s.committed(s.db.StoreLogs(logs))
 		if err == nil {
 			s.length.Add(uint32(len(records)))
+			s.pruned = s.pruned || pruned
 		}
 		return err
 	})
@@ -235,16 +256,17 @@ func (s *Store) Read(number uint32) (r consensus.Record, err error) {
 		return r, fmt.Errorf("the database has no record %d", number)
 	}
 	err = s.use(func() error {
-		var log raft.Log
-		if err := s.db.GetLog(uint64(number), &log); err != nil {
-			return damaged("record %d: %.200s", number, err.Error())
+		if number < s.First() {
+			return consensus.ErrPruned
 		}
-		if log.Index != uint64(number) {
-			return damaged("record %d has the number of another", number)
+		data, err := s.entry(number)
+		if err != nil {
+			return err
 		}
-		s.touch(len(log.Data))
-		r, err = decode(log.Data)
-		return err
+		if r, err = consensus.DecodeRecord(data); err != nil {
+			return corrupt(err)
+		}
+		return nil
 	})
 	return r, err
 }

@@ -39,7 +39,7 @@ func filled(t *testing.T) string {
 	if signed, err := s.Signed(); signed != nil || err != nil || s.Len() != 0 {
 		t.Fatalf("a new database holds %v, %v", signed, err)
 	}
-	must(t, errors.Join(s.SetSigned([]uint32{3, 4}), s.Append(records()[:40]), s.Append(records()[40:]), s.Close()))
+	must(t, errors.Join(s.SetSigned([]uint32{3, 4}), s.Append(records()[:40], nil), s.Append(records()[40:], nil), s.Close()))
 	return path
 }
 
@@ -94,7 +94,7 @@ func FuzzRecord(f *testing.F) {
 		f.Add(data[:len(data)-4])
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		if r, err := decode(seal(data)); err == nil && !bytes.Equal(encode(r), seal(data)) {
+		if r, err := consensus.DecodeRecord(data); err == nil && !bytes.Equal(encode(r), seal(data)) {
 			t.Errorf("%x does not come back", data)
 		}
 	})
