@@ -88,6 +88,9 @@ func (l *Logs) advance(line *LogLine) (err error) {
 		if line.Raw, err = r.log.next(r.dir); line.Raw == nil {
 			return err
 		}
+		if l.below(line.Raw) {
+			continue
+		}
 		line.At, line.Level = 0, hclog.Error
 		if level := peek(line.Raw, `@level":`); level != nil {
 			line.Level = hclog.LevelFromString(string(level))
@@ -100,6 +103,16 @@ func (l *Logs) advance(line *LogLine) (err error) {
 			return nil
 		}
 	}
+}
+
+// below is a quick test for most of the lines that are not wanted: hclog writes the level first.
+func (l *Logs) below(line []byte) bool {
+	const key = `{"@level":"`
+	if len(line) < len(key)+len(`debug"`) || string(line[:len(key)]) != key || line[len(line)-1] != '}' {
+		return false
+	}
+	level := line[len(key):]
+	return l.least > hclog.Info && string(level[:5]) == `info"` || l.least > hclog.Debug && string(level[:6]) == `debug"`
 }
 
 // peek returns the string after the end of a key. Inside a value, the key's quote would be escaped.

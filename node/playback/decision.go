@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
+	"slices"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
@@ -68,4 +69,70 @@ func AppendDecisions(list []Decision, out *consensus.Output) []Decision {
 		list = append(list, Decision{Kind: "sent", Mark: out.Sends[i].Checksum(), Count: int64(out.Sends[i].Size())})
 	}
 	return list
+}
+
+// A stored decision opens with the number of its kind, whether it has a count, and how it is marked.
+const (
+	unmarked     = iota
+	markedAsOnce // as a recent one, since several are about each block
+	markedOnly
+	markedInSlot
+
+	counted  = 4
+	kindStep = 8
+)
+
+func (t *trail) pack(p *packer, d Decision) {
+	kind := slices.Index(t.kinds, d.Kind) + 1 // 0 for a new one
+	about, place := Decision{Slot: d.Slot, Mark: d.Mark}, d.Mark%uint32(len(t.recent))
+	marked := markedInSlot
+	switch {
+	case about == Decision{}:
+		marked = unmarked
+	case d.Slot == 0:
+		marked = markedOnly
+	case t.recent[place] == about:
+		marked = markedAsOnce
+	}
+	if p.loose = binary.AppendUvarint(p.loose, uint64(kind*kindStep+marked)+uint64(counted*flag(d.Count != 0))); kind == 0 {
+		t.kinds = append(t.kinds, d.Kind)
+		p.text(d.Kind)
+	}
+	switch marked {
+	case markedAsOnce:
+		p.loose = append(p.loose, byte(place))
+	case markedInSlot:
+		t.recent[place] = about
+		p.ints(t.slot.to(int64(d.Slot)))
+		fallthrough
+	case markedOnly:
+		p.loose = binary.BigEndian.AppendUint32(p.loose, d.Mark)
+	}
+	if d.Count != 0 {
+		p.ints(d.Count)
+	}
+}
+
+func (t *trail) unpack(f *fields) (d Decision) {
+	head := f.uint()
+	if head/kindStep == 0 {
+		t.kinds = append(t.kinds, string(f.bytes()))
+		head += uint64(len(t.kinds)) * kindStep
+	} else if head/kindStep > uint64(len(t.kinds)) {
+		f.fail()
+		return d
+	}
+	switch head % counted {
+	case markedAsOnce:
+		d = t.recent[int(f.take(1)[0])%len(t.recent)]
+	case markedInSlot:
+		d.Slot, d.Mark = chain.Slot(t.slot.by(f.int())), binary.BigEndian.Uint32(f.take(4))
+		t.recent[d.Mark%uint32(len(t.recent))] = d
+	case markedOnly:
+		d.Mark = binary.BigEndian.Uint32(f.take(4))
+	}
+	if d.Kind = t.kinds[head/kindStep-1]; head&counted != 0 {
+		d.Count = f.int()
+	}
+	return d
 }

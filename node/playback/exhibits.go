@@ -1,6 +1,7 @@
 package playback
 
 import (
+	"encoding/binary"
 	"errors"
 	"io"
 	"slices"
@@ -103,8 +104,8 @@ func (w *ExhibitWriter) pack(x *evidence.Exhibit) {
 		case hasSlot:
 			f.ints(w.last.slot.to(int64(s.Slot)))
 		case hasRef:
-			f.ints(w.last.slot.to(int64(s.Block.Slot)))
-			f.piece(s.Block.ID[:], nil)
+			f.name = encodeRef(s.Block)
+			f.piece(f.name[:], nil)
 		case hasCount:
 			f.ints(int64(s.Count))
 		case hasSum:
@@ -201,7 +202,8 @@ func (r *ExhibitReader) exhibit(f *fields, x *evidence.Exhibit) (err error) {
 		case hasSlot:
 			s.Slot = chain.Slot(r.last.slot.by(f.int()))
 		case hasRef:
-			s.Block = chain.Ref{Slot: chain.Slot(r.last.slot.by(f.int())), ID: f.id()}
+			slot := f.take(slotEnd)
+			s.Block = chain.Ref{Slot: chain.SlotAt(uint64(binary.BigEndian.Uint32(slot)), int(slot[slotEnd-1])), ID: f.id()}
 		case hasCount:
 			s.Count = int(f.int())
 		case hasSum:

@@ -2,8 +2,8 @@ package playback
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"encoding/binary"
-	"errors"
 	"hash/maphash"
 	"slices"
 
@@ -16,14 +16,33 @@ import (
 const (
 	maxRun = 64
 
-	changesToken  = 0          // + n-1: the last run of n bytes again, with a mask and the bytes that differ
-	runToken      = maxRun     // + n-1: n bytes
-	keepToken     = 2 * maxRun // what the last token gave is the next piece
-	keepLastToken = 129        // the last so many bytes are the next piece
-	turnToken     = 130        // the pieces from before the last turn are forgotten
-	pieceToken    = 192        // + the low bits of how many pieces ago; the other bits follow
-	pieceBits     = 6
+	changesToken   = 0          // + n-1: the last run of n bytes again, with a mask and the bytes that differ
+	runToken       = maxRun     // + n-1: n bytes
+	keepToken      = 2 * maxRun // what the last token gave is the next piece
+	keepLastToken  = 129        // the last so many bytes are the next piece
+	turnToken      = 130        // the pieces from before the last turn are forgotten
+	sealToken      = 131        // the last so many bytes are a block without its hash; its name is the next piece
+	signatureToken = 132        // a run of maxRun bytes that is the next piece
+	nearToken      = 133        // + how many pieces ago
+	pieceToken     = 224        // + the low bits of how many pieces ago; the other bits follow
+	pieceBits      = 5
 )
+
+// Where the parts of a block's header end, and the size of a block's name.
+const (
+	slotEnd     = 5
+	producerEnd = slotEnd + 32
+	contentEnd  = producerEnd + 32
+	headerEnd   = contentEnd + 64 + 4 // with the length of the body
+	refSize     = slotEnd + 32
+)
+
+func encodeRef(r chain.Ref) (b [refSize]byte) {
+	binary.BigEndian.PutUint32(b[:], uint32(r.Slot.Period()))
+	b[slotEnd-1] = byte(r.Slot.Thread())
+	copy(b[slotEnd:], r.ID[:])
+	return b
+}
 
 // A turn lasts for some periods, or until it has this many pieces or bytes.
 const (
@@ -45,7 +64,8 @@ type packer struct {
 	kept         int    // bytes in this turn
 	period       uint64 // in which it began
 	rest         []byte // of the encoding that is being cut into pieces
-	noOperations bool   // they do not come again
+	name         [refSize]byte
+	noOperations bool // they do not come again
 }
 
 // reset forgets all pieces.
@@ -95,23 +115,33 @@ func (p *packer) piece(data []byte, parts func()) {
 	if !young {
 		number, known = p.old[mark]
 	}
-	if known {
-		ago := p.pieces - number
+	switch ago := p.pieces - number; {
+	case known && ago < pieceToken-nearToken:
+		p.out = append(p.out, nearToken+byte(ago))
+	case known:
 		p.out = binary.AppendUvarint(append(p.out, pieceToken+byte(ago%(1<<pieceBits))), uint64(ago>>pieceBits))
-	} else {
+	case parts == nil && len(data) == maxRun:
+		p.out = append(append(p.out, signatureToken), data...)
+		p.keep(mark, len(data))
+		return
+	default:
 		p.cut(data, parts)
 	}
 	switch {
 	case young:
 		return
-	case known || parts == nil && len(data) <= maxRun:
+	case known || parts == nil && len(data) < maxRun:
 		p.out = append(p.out, keepToken)
 	default:
 		p.out = binary.AppendUvarint(append(p.out, keepLastToken), uint64(len(data)))
 	}
+	p.keep(mark, len(data))
+}
+
+func (p *packer) keep(mark uint64, size int) {
 	p.pieces++
 	p.young[mark] = p.pieces
-	if p.kept += len(data); len(p.young) >= turnPieces || p.kept >= turnBytes {
+	if p.kept += size; len(p.young) >= turnPieces || p.kept >= turnBytes {
 		p.turn()
 	}
 }
@@ -165,9 +195,10 @@ func (p *packer) fields(fields ...[]byte) {
 	}
 }
 
-func (p *packer) refs(refs []chain.Ref) {
-	for i := range refs {
-		p.fields(refs[i].ID[:])
+func (p *packer) refs(refs ...chain.Ref) {
+	for _, r := range refs {
+		p.name = encodeRef(r)
+		p.fields(p.name[:])
 	}
 }
 
@@ -178,35 +209,54 @@ func (p *packer) message(m *chain.Message) {
 	}
 	for _, e := range m.Endorsements {
 		p.reach(e.Slot)
-		p.fields(e.Block.ID[:], e.Signer[:], e.Signature[:])
+		p.refs(e.Block)
+		p.fields(e.Signer[:], e.Signature[:])
 	}
 	p.certificates(m.Certificates...)
 	p.proofs(m.Proofs)
 	p.operations(m.Operations...)
-	p.refs(m.Announced)
-	p.refs(m.Requests)
+	p.refs(m.Announced...)
+	p.refs(m.Requests...)
 	for _, a := range m.Answers {
 		p.block(a.Block)
 		p.certificates(a.Certificates...)
 	}
-	p.refs(m.Heads)
+	p.refs(m.Heads...)
 }
 
+// nameOf returns the encoded Ref of an encoded block.
+func nameOf(block []byte) (name [refSize]byte) {
+	id := sha256.Sum256(block[:contentEnd])
+	copy(name[copy(name[:], block[:slotEnd]):], id[:])
+	return name
+}
+
+// block leaves out the hash of the body, and gives the id for nothing, since the reader can work them out.
 func (p *packer) block(b *chain.Block) {
 	p.next(b.Encode()[:maxRun], b.Size(), func() {
-		p.fields(b.Producer[:], b.Content[:], b.Signature[:])
-		p.refs(b.Parents)
+		if !bytes.Equal(p.rest, b.Encode()) {
+			return
+		}
+		p.plain(p.rest[:slotEnd])
+		p.piece(p.rest[slotEnd:producerEnd], nil)
+		p.rest = p.rest[contentEnd:]
+		p.fields(b.Signature[:])
+		p.refs(b.Parents...)
 		p.certificates(b.Certificates...)
 		p.proofs(b.Denunciations)
 		p.operations(b.Operations...)
+		p.plain(p.rest)
+		p.out, p.rest = binary.AppendUvarint(append(p.out, sealToken), uint64(b.Size()-len(b.Content))), nil
+		p.name = nameOf(b.Encode())
+		p.keep(maphash.Bytes(p.seed, p.name[:]), refSize)
 	})
 }
 
 func (p *packer) certificates(list ...*chain.Certificate) {
-	const slots = 10 // the bytes before the block's id
 	for _, c := range list {
-		p.next(c.Block.ID[:], c.Size()-slots, func() {
-			p.fields(c.Block.ID[:])
+		p.name = encodeRef(c.Block)
+		p.next(p.name[:], c.Size()-slotEnd, func() {
+			p.refs(c.Block)
 			for i := range c.Votes {
 				p.fields(c.Votes[i].Signer[:], c.Votes[i].Signature[:])
 			}
@@ -236,62 +286,4 @@ func (p *packer) operations(list ...*chain.Operation) {
 			p.cut(data, parts)
 		}
 	}
-}
-
-var errMalformed = errors.New("it is malformed")
-
-// An unpacker undoes a packer.
-type unpacker struct {
-	runs   [maxRun][maxRun]byte
-	pieces []string
-	old    int // how many are from before the last turn
-	kept   int // bytes since
-}
-
-// unpack appends what some whole tokens stand for.
-func (u *unpacker) unpack(out, tokens []byte) ([]byte, error) {
-	const limit = 4 * maxFrame // a writer ends a frame long before
-	start, last := len(out), len(out)
-	for f := (fields{rest: tokens}); len(f.rest) > 0; {
-		token, before := int(f.take(1)[0]), len(out)
-		switch {
-		case token < runToken:
-			run := u.runs[token][:token+1]
-			mask := f.take(token/8 + 1)
-			for i := range run {
-				if mask[i/8]&(1<<(i%8)) != 0 {
-					run[i] = f.take(1)[0]
-				}
-			}
-			out = append(out, run...)
-		case token < keepToken:
-			run := f.take(token - runToken + 1)
-			copy(u.runs[len(run)-1][:], run)
-			out = append(out, run...)
-		case token >= pieceToken:
-			ago := f.uint()<<pieceBits + uint64(token-pieceToken)
-			if ago >= uint64(len(u.pieces)) {
-				return nil, errMalformed
-			}
-			out = append(out, u.pieces[len(u.pieces)-1-int(ago)]...)
-		case token == keepToken || token == keepLastToken:
-			size := uint64(len(out) - last)
-			if token == keepLastToken {
-				size = f.uint()
-			}
-			if size > uint64(len(out)-start) || u.kept >= turnBytes {
-				return nil, errMalformed
-			}
-			u.pieces, u.kept = append(u.pieces, string(out[len(out)-int(size):])), u.kept+int(size)
-		case token == turnToken:
-			u.pieces = slices.Delete(u.pieces, 0, u.old)
-			u.old, u.kept = len(u.pieces), 0
-		default:
-			f.bad = true
-		}
-		if last = before; f.bad || len(out)-start > limit {
-			return nil, errMalformed
-		}
-	}
-	return out, nil
 }

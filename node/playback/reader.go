@@ -147,21 +147,7 @@ func (r *Reader) input(f *fields, flags int64) (in *consensus.Input, err error) 
 func (r *Reader) ready(f *fields, count int64) *Ready {
 	ready := &Ready{AtMS: r.last.atMS.by(f.int())}
 	for ; count > 0 && !f.bad; count-- {
-		var d Decision
-		switch kind := f.int(); {
-		case kind < 0:
-			d.Kind = string(f.bytes())
-			r.last.kinds = append(r.last.kinds, d.Kind)
-		case kind < int64(len(r.last.kinds)):
-			d.Kind = r.last.kinds[kind]
-		default:
-			f.fail()
-		}
-		if slot := f.int(); slot != 0 {
-			d.Slot = chain.Slot(r.last.slot.by(slot >> 1))
-		}
-		d.Mark, d.Count = uint32(f.int()), f.int()
-		ready.Decisions = append(ready.Decisions, d)
+		ready.Decisions = append(ready.Decisions, r.last.unpack(f))
 	}
 	return ready
 }

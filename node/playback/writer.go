@@ -11,7 +11,6 @@ package playback
 
 import (
 	"io"
-	"slices"
 
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
@@ -48,7 +47,8 @@ const (
 // trail is what entries are stored relative to.
 type trail struct {
 	now, atMS, slot counter
-	kinds           []string // of decisions, in order of first use
+	kinds           []string     // of decisions, in order of first use
+	recent          [64]Decision // without kinds or counts, each at the place that its mark gives
 }
 
 // A Writer appends to a recording. A nil Writer records nothing.
@@ -144,16 +144,7 @@ func (w *Writer) Ready(atMS int64, out *consensus.Output) error {
 	w.decisions = AppendDecisions(w.decisions[:0], out)
 	f.ints(int64(len(w.decisions)), w.last.atMS.to(atMS))
 	for _, d := range w.decisions {
-		kind := slices.Index(w.last.kinds, d.Kind)
-		if f.ints(int64(kind)); kind < 0 {
-			w.last.kinds = append(w.last.kinds, d.Kind)
-			f.text(d.Kind)
-		}
-		slot := int64(0)
-		if d.Slot != 0 {
-			slot = 2*w.last.slot.to(int64(d.Slot)) + 1
-		}
-		f.ints(slot, int64(int32(d.Mark)), d.Count)
+		w.last.pack(&f.packer, d)
 	}
 	if out.Signed == nil && len(out.Records) == 0 && f.start == 0 {
 		return nil
