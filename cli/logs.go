@@ -54,9 +54,21 @@ func logs(c *cli.Context, ui *console) error {
 		return badInput(err)
 	}
 	reader, format, out := r.Run.Logs(nodes, level), logFormat(r.Plan, nodes), bufio.NewWriterSize(ui.out, 64<<10)
+	var goneMS int64
+	tellGone := func() {
+		if at := reader.GoneMS(); at > goneMS {
+			goneMS = at
+			ui.notef("note: lines from before %s are gone, as retain allows", clock(at))
+		}
+	}
 	for tick := time.Tick(100 * time.Millisecond); ; {
 		more := c.Bool("follow") && record.Live(dir)
+		first := true
 		for line, err := range reader.Lines() {
+			if first {
+				tellGone()
+				first = false
+			}
 			if err := cmp.Or(err, c.Err()); err != nil {
 				return cmp.Or(err, out.Flush())
 			}
@@ -68,7 +80,8 @@ func logs(c *cli.Context, ui *console) error {
 			}
 			_, _ = out.Write(append(text, '\n')) // Flush tells of an error
 		}
-		if err := out.Flush(); err != nil || !more {
+		err := out.Flush()
+		if tellGone(); err != nil || !more {
 			return err
 		}
 		select {

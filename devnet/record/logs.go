@@ -32,7 +32,22 @@ type Logs struct {
 
 // Logs returns the logs of some nodes, from a level up.
 func (r *Run) Logs(nodes []int, least hclog.Level) *Logs {
-	return &Logs{nodes, least, r.Readers(), r.LogOrigin()}
+	l := &Logs{nodes, least, r.Readers(), r.LogOrigin()}
+	if size := 4 * chunk / max(len(nodes), 1); size > chunk {
+		for _, n := range nodes {
+			l.readers[n].log.buf = make([]byte, size) // each chunk opens the file again
+		}
+	}
+	return l
+}
+
+// GoneMS returns the latest time to which the reading of some node had to skip,
+// since what came before was dropped, or 0.
+func (l *Logs) GoneMS() (atMS int64) {
+	for _, n := range l.nodes {
+		atMS = max(atMS, l.readers[n].log.gone.AtMS)
+	}
+	return atMS
 }
 
 // LogOrigin returns what the times of log lines count from: genesis, or if the

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"math"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -24,7 +23,7 @@ var (
 func number[T int | uint64 | float64](n T) json.Number { return json.Number(fmt.Sprint(n)) }
 
 // matching is a text that matches one of the patterns, each from whole.
-func matching(patterns ...*regexp.Regexp) *schema {
+func matching(patterns ...*lazyPattern) *schema {
 	var texts []string
 	for _, p := range patterns {
 		texts = append(texts, p.String())
@@ -99,7 +98,7 @@ func shiftForm() *schema {
 func timeForm() *schema { return shiftForm().except(`^-[0_]*[1-9]|^-0?\.0{0,3}[1-9][0-9]*(?:m?s|p)$`) }
 
 // lengthForm is a time above 0.
-func lengthForm(forms ...*regexp.Regexp) *schema { return matching(forms...).except(`^-|^[^1-9]*$`) }
+func lengthForm(forms ...*lazyPattern) *schema { return matching(forms...).except(`^-|^[^1-9]*$`) }
 
 // momentForm adds NAME.start and NAME.end to a form of time.
 func momentForm(plain *schema) *schema { return either(plain, matching(relativeTime)) }

@@ -11,7 +11,6 @@ import (
 	"math/big"
 	"os"
 	"reflect"
-	"regexp"
 	"strings"
 	"text/template"
 )
@@ -81,10 +80,10 @@ func printer(write func(...any) string) func(...any) (string, error) {
 }
 
 // wideVerb finds the verbs that could make much of little.
-var wideVerb = regexp.MustCompile(`%[-+# .0-9]*(?:[0-9]{4}|[*\[])`)
+var wideVerb = lazily(`%[-+# .0-9]*(?:[0-9]{4}|[*\[])`)
 
 func printf(format string, values ...any) (string, error) {
-	if len(wideVerb.FindAllStringIndex(format, 17)) > 16 {
+	if len(wideVerb.compiled().FindAllStringIndex(format, 17)) > 16 {
 		return "", errTooLong
 	}
 	return printer(func(values ...any) string { return fmt.Sprintf(format, values...) })(values...)

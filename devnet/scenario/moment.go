@@ -3,7 +3,6 @@ package scenario
 import (
 	"fmt"
 	"maps"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -29,7 +28,7 @@ var (
 	faultPattern = namePattern + `(?:\.[1-9][0-9]{0,5})?`
 	faultName    = whole(faultPattern)
 	relativeTime = whole(`(` + faultPattern + `)\.(start|end)(?: *([-+]) *(` + amount + gap + `[a-zA-Zµμ].*|0))?`)
-	dottedWord   = regexp.MustCompile(`^[a-zA-Z][-_a-zA-Z0-9.]*\.[a-zA-Z]|\.start|\.end`)
+	dottedWord   = lazily(`^[a-zA-Z][-_a-zA-Z0-9.]*\.[a-zA-Z]|\.start|\.end`)
 )
 
 func (m Moment) String() string {

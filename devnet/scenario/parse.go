@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"path/filepath"
 	"reflect"
-	"regexp"
 	"slices"
 	"strings"
 
@@ -141,7 +140,7 @@ func checkVersion(v int) error {
 }
 
 // bareName is a name that can stand for its entry: in `nodes: [4]`, 4 could be a count.
-var bareName = regexp.MustCompile(`^[a-zA-Z]`)
+var bareName = lazily(`^[a-zA-Z]`)
 
 // longForm spells out `nodes: 4`, one command in place of several, and the shorthands.
 func longForm(t reflect.Type, n *yaml.Node) *yaml.Node {

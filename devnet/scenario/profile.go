@@ -67,8 +67,8 @@ type Request struct {
 const toAll, toLeader = "all", "leader"
 
 var (
-	variableName = regexp.MustCompile(`^[^=\x00-\x20]+$`)
-	httpToken    = regexp.MustCompile("^[-!#$%&'*+.^_`|~0-9a-zA-Z]+$")
+	variableName = lazily(`^[^=\x00-\x20]+$`)
+	httpToken    = lazily("^[-!#$%&'*+.^_`|~0-9a-zA-Z]+$")
 )
 
 func (r *resolver) profile(at path, in *Program) *Profile {
@@ -193,7 +193,7 @@ func (r *resolver) command(at path, words []string) []*text {
 	switch {
 	case len(words) == 0 || words[0] == "":
 		r.failf(at, "no program is named; write [program, argument, …]")
-	case len(words) == 1 && r.binaries && strings.Contains(actions.ReplaceAllString(words[0], ""), " ") && !exists(r.dir, words[0]):
+	case len(words) == 1 && r.binaries && strings.Contains(actions.compiled().ReplaceAllString(words[0], ""), " ") && !exists(r.dir, words[0]):
 		r.failf(at, "%s would be one program's name, as there is no shell; write [program, argument, …]", strictyaml.Quote(words[0]))
 	}
 	return r.texts(at, words)

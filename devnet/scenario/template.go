@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"maps"
 	"reflect"
-	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -25,11 +24,11 @@ type text struct {
 }
 
 var (
-	actions = regexp.MustCompile(`(?s){{.*?}}`)
+	actions = lazily(`(?s){{.*?}}`)
 	// The library's errors are text alone.
-	templatePlace   = regexp.MustCompile(`^template: [^:]*:(\d+)(?::\d+)?: (?:executing ".*?" )?`)
-	unknownField    = regexp.MustCompile(`can't evaluate field (\w+) in type \*?scenario\.(\w+)`)
-	unknownFunction = regexp.MustCompile(`function "(\w+)" not defined`)
+	templatePlace   = lazily(`^template: [^:]*:(\d+)(?::\d+)?: (?:executing ".*?" )?`)
+	unknownField    = lazily(`can't evaluate field (\w+) in type \*?scenario\.(\w+)`)
+	unknownFunction = lazily(`function "(\w+)" not defined`)
 
 	errTooLong = fmt.Errorf("the text comes to over %d MiB", maxExpansion>>20)
 	errTooSlow = errors.New("the template takes too many steps")

@@ -3,7 +3,6 @@ package scenario
 import (
 	"fmt"
 	"math/big"
-	"regexp"
 	"strings"
 	"time"
 
@@ -28,7 +27,7 @@ var (
 	periodTime = whole(`([-+]?` + amount + `)` + gap + anyCase("(?:p|periods?)"))
 	clockTime  = whole(`[-+]?(?:` + amount + gap + namesOf(timeUnits) + gap + `)+`)
 
-	timePart   = regexp.MustCompile(`(` + amount + `)` + gap + `(\pL+)`)
+	timePart   = lazily(`(` + amount + `)` + gap + `(\pL+)`)
 	bareAmount = whole(`[-+]?` + amount)
 )
 
@@ -66,7 +65,7 @@ func ParseTime(t Time, period time.Duration) (time.Duration, error) {
 
 func sumOfParts(text string) time.Duration {
 	sum := new(big.Rat)
-	for _, part := range timePart.FindAllStringSubmatch(text, -1) {
+	for _, part := range timePart.compiled().FindAllStringSubmatch(text, -1) {
 		sum.Add(sum, times(part[1], factorOf(timeUnits, part[2])))
 	}
 	if strings.Contains(text, "-") {

@@ -3,7 +3,6 @@ package scenario
 import (
 	"fmt"
 	"math/big"
-	"regexp"
 	"strconv"
 	"strings"
 
@@ -17,12 +16,12 @@ const (
 )
 
 // whole compiles a pattern for all of a text.
-func whole(pattern string) *regexp.Regexp { return regexp.MustCompile(`^(?:` + pattern + `)$`) }
+func whole(pattern string) *lazyPattern { return lazily(`^(?:` + pattern + `)$`) }
 
 // A unit is what a number is multiplied by if one of the names follows it.
 type unit struct {
 	pattern string
-	names   *regexp.Regexp
+	names   *lazyPattern
 	factor  int64
 }
 
@@ -106,7 +105,7 @@ var (
 		unitOf(anyCase("bytes?")+perSecond+"|Bps|B/(?:s|sec|second)", 8),
 	}
 	bandwidthPattern = whole(`\+?(` + amount + `)` + gap + `(` + namesOf(prefixes) + `)(` + namesOf(bandwidthUnits) + `)` + gap)
-	heedless         = regexp.MustCompile(`[mgt]i?b/`)
+	heedless         = lazily(`[mgt]i?b/`)
 	bitsOrBytes      = whole(`(` + amount + `)` + gap + anyCase("(k|m|g)(?:b(?:ps|/s)?)?"))
 )
 

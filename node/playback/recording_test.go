@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"io"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -62,6 +63,42 @@ func TestARecordingCutAnywhereGoesOn(t *testing.T) {
 		if got, err := readAll(joined); !errors.Is(err, io.EOF) || !reflect.DeepEqual(got, append(want[:len(before):len(before)], want...)) {
 			t.Fatalf("cut at %d and appended to: %d frames, %v", cut, len(got), err)
 		}
+	}
+}
+
+func TestWhatComesAgainIsRecordedOnce(t *testing.T) {
+	signer, random := chain.NewSigner(chain.Secret{}, chain.Domain{}), rand.New(rand.NewPCG(1, 2))
+	var tape bytes.Buffer
+	w := NewWriter(&tape)
+	w.Life(0, consensus.Boot{})
+	var want [][]byte
+	parent, sent := chain.Ref{}, 0
+	for period := range uint64(8 * turnPeriods) {
+		slot := chain.SlotAt(period+1, 0)
+		var operations []*chain.Operation
+		for range random.IntN(200) {
+			operations = append(operations, signer.Operation(chain.Order{Action: chain.Action(1 + random.IntN(5)), Nonce: random.Uint64(), Key: "k"}))
+		}
+		vote := signer.Endorse(slot, parent)
+		certificates := []*chain.Certificate{{Slot: slot, Block: parent, Votes: []chain.Vote{{Signer: vote.Signer, Seats: 9, Signature: vote.Signature}}}}
+		proofs := []*chain.Proof{chain.NewProof(vote.Claim(), signer.Endorse(slot, chain.Ref{Slot: slot}).Claim())}
+		b := signer.Block(slot, chain.Body{Parents: []chain.Ref{parent}, Certificates: certificates, Denunciations: proofs, Operations: operations})
+		for _, m := range []*chain.Message{
+			{Operations: operations, Endorsements: []*chain.Endorsement{vote}, Proofs: proofs, Requests: []chain.Ref{{}, {}}},
+			{Blocks: []*chain.Block{b}, Certificates: certificates},
+			{Blocks: []*chain.Block{b}, Answers: []chain.Answer{{Block: b, Certificates: certificates}}, Heads: []chain.Ref{b.Ref()}},
+		} {
+			w.Step(consensus.Input{Message: m})
+			want, sent = append(want, m.Append(nil)), sent+m.Size()
+		}
+		parent = b.Ref()
+	}
+	if err := w.Flush(); err != nil || tape.Len() > sent/5 {
+		t.Errorf("%d bytes of messages take %d: %v", sent, tape.Len(), err)
+	}
+	frames, err := readAll(tape.Bytes())
+	if !errors.Is(err, io.EOF) || !slices.EqualFunc(frames[1:], want, func(f Frame, m []byte) bool { return bytes.Equal(f.Step.Message.Append(nil), m) }) {
+		t.Errorf("%d of %d messages came back, or not as they were: %v", len(frames)-1, len(want), err)
 	}
 }
 
