@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"github.com/hashicorp/go-hclog"
+
+	"github.com/cliquenet/cliquenet/node/segment"
 )
 
 func TestLogsMergeByTimeFromALevelUp(t *testing.T) {
@@ -59,6 +61,35 @@ func TestLogText(t *testing.T) {
 					t.Errorf("%s became %s", torn, got)
 				}
 			}
+		}
+	}
+}
+
+func TestLogsSayUpToWhenTheyAreGone(t *testing.T) {
+	run := newRun(t, "a")
+	dir := NodeDir(run.Dir, "a")
+	write := func(from, to int) {
+		for i := from; i < to; i++ {
+			appendTo(t, filepath.Join(dir, LogFile), fmt.Sprintln(i))
+			_, err := segment.Cut(dir, segment.Mark{AtMS: int64(i+1) * 1000})
+			must(t, err)
+		}
+		must(t, segment.Drop(dir, to-2))
+	}
+	logs := run.Logs([]int{0}, hclog.Trace)
+	for _, c := range []struct {
+		from, to int
+		want     string
+		goneMS   int64
+	}{{0, 2, "01", 0}, {2, 3, "2", 0}, {3, 7, "56", 5000}} {
+		write(c.from, c.to)
+		got := ""
+		for line, err := range logs.Lines() {
+			must(t, err)
+			got += string(line.Raw)
+		}
+		if got != c.want || logs.GoneMS() != c.goneMS {
+			t.Errorf("%+v: got %q, gone before %d", c, got, logs.GoneMS())
 		}
 	}
 }

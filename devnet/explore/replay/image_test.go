@@ -59,7 +59,7 @@ func TestAMachineGoesOnFromItsImage(t *testing.T) {
 		return events, images
 	}
 	want, _ := course(math.MaxInt)
-	got, images := course(23)
+	got, images := course(13)
 	if diff := cmp.Diff(want, got); diff != "" || images < 100 {
 		t.Errorf("after %d images: %.2000s", images, diff)
 	}
