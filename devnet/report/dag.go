@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 // What the block graph embeds, at most.
@@ -57,9 +56,15 @@ const never = -1
 
 // A sighting is what one node made of one block.
 type sighting struct {
-	block        *evidence.Block
+	block        *block
 	at           [certified]int64 // by fate
-	certificates []*note
+	certificates []certificate
+}
+
+type certificate struct {
+	slot  chain.Slot
+	atMS  int64
+	seats int32
 }
 
 func (b *builder) dag(focusMS int64) dag {
@@ -71,12 +76,12 @@ func (b *builder) dag(focusMS int64) dag {
 		b.leaveOut("dag", "The views of %d of %d nodes are here. Each node's is in nodes/NAME/events.jsonl and final.jsonl.", len(nodes), len(b.nodes))
 	}
 
-	roots := b.roots(&d, nodes)
+	roots, blocks := b.roots(&d, nodes), map[int]*block{}
 	seen := make([][]*sighting, len(nodes))
 	d.Views = make([]view, len(nodes))
 	for i, n := range nodes {
 		d.Views[i] = view{Node: n, Hidden: map[int64]int{}}
-		seen[i] = b.sightings(n, &d, roots)
+		seen[i] = b.sightings(n, &d, roots, blocks)
 	}
 	b.thin(d.Views, seen)
 	rows := b.packBlocks(&d, seen)
@@ -97,35 +102,44 @@ func (b *builder) stretch(focusMS int64) (from, to int64) {
 	if b.Live {
 		most = min(most, maxLiveSlots)
 	}
-	if last < most {
-		return 0, last
+	var goneMS int64
+	for _, n := range b.Draft.digests {
+		goneMS = max(goneMS, n.goneMS)
 	}
-	from = min(max(slotAt(focusMS)-most/4, 0), last-most+1)
+	first := min(slotAt(goneMS), last)
+	if first > 0 {
+		b.leaveOut("dag", "The record before %s is gone: retain dropped it.", seconds(goneMS))
+	}
+	if last-first < most {
+		return first, last
+	}
+	from = min(max(slotAt(focusMS)-most/4, first), last-most+1)
 	b.leaveOut("dag", "%d of the run's %d slots are here. The others are in nodes/NAME/events.jsonl and final.jsonl.", most, last+1)
 	return from, from + most - 1
 }
 
 // roots returns the genesis blocks, if the stretch has them. No node reports
 // them, but they are the parents of the first block that it admits.
-func (b *builder) roots(d *dag, nodes []int) []*evidence.Block {
-	var roots []*evidence.Block
+func (b *builder) roots(d *dag, nodes []int) (roots []*block) {
 	for _, n := range nodes {
-		notes := b.Draft.digests[n].notes
-		if first := slices.IndexFunc(notes, func(e note) bool { return e.what == admitted }); first >= 0 {
-			for thread, id := range notes[first].block.Parents {
+		for e := range b.Draft.digests[n].notes.all {
+			if e.what != admitted {
+				continue
+			}
+			for thread, id := range b.Draft.shelf.get(e.block).parents {
 				if int64(thread) >= d.From {
-					roots = append(roots, &evidence.Block{Thread: thread, ID: id, Producer: "genesis"})
+					roots = append(roots, &block{slot: chain.SlotAt(0, thread), id: id, producer: "genesis"})
 				}
 			}
-			break
+			return roots
 		}
 	}
-	return roots
+	return nil
 }
 
 // sightings returns the blocks that a node held in the stretch, in slot order,
-// and adds its proofs to the dag.
-func (b *builder) sightings(node int, d *dag, roots []*evidence.Block) []*sighting {
+// and adds its proofs to the dag. Views share the blocks that they take from the shelf.
+func (b *builder) sightings(node int, d *dag, roots []*block, blocks map[int]*block) []*sighting {
 	var all []*sighting
 	byID := make(map[blockKey]*sighting, d.To-d.From)
 	of := func(id blockKey) *sighting {
@@ -138,35 +152,41 @@ func (b *builder) sightings(node int, d *dag, roots []*evidence.Block) []*sighti
 	}
 	inside := func(s chain.Slot) bool { n := b.number(s); return d.From <= n && n <= d.To }
 	// The first time counts: a wiped node goes through its blocks again.
-	mark := func(s *sighting, block *evidence.Block, what fate, afterMS int64) {
-		if s.block = cmp.Or(block, s.block); s.at[what] == never {
-			s.at[what] = max(afterMS, 0)
+	mark := func(e note, what fate) {
+		if e.what.hasBlock() {
+			if blocks[e.block] == nil {
+				blocks[e.block] = b.Draft.shelf.get(e.block)
+			}
+			e.id = blocks[e.block].id
+			of(e.id).block = blocks[e.block]
+		}
+		if s := of(e.id); s.at[what] == never {
+			s.at[what] = max(e.atMS-b.startMS(e.slot), 0)
 		}
 	}
 	for _, root := range roots {
-		*of(blockKey(root.ID[:])) = sighting{block: root, at: [...]int64{stale: never, lapsed: never}}
+		*of(root.id) = sighting{block: root, at: [...]int64{stale: never, lapsed: never}}
 	}
 	digest := &b.Draft.digests[node]
-	for i := range digest.notes {
-		switch e := &digest.notes[i]; {
+	for e := range digest.notes.all {
+		switch {
 		case !inside(e.slot):
 		case e.what < certified:
-			mark(of(e.id), e.block, e.what, e.atMS-b.startMS(e.slot))
+			mark(e, e.what)
 		case e.what == certified:
 			s := of(e.id)
-			s.certificates = append(s.certificates, e)
+			s.certificates = append(s.certificates, certificate{e.slot, e.atMS, e.seats})
 		case e.what == signedTwice:
 			d.Equivocations = append(d.Equivocations, b.number(e.slot))
 		}
 	}
-	for _, f := range slices.Concat(digest.finals...) {
-		if inside(f.Slot()) {
-			s, after := of(blockKey(f.ID[:])), f.AtMS-b.startMS(f.Slot())
-			mark(s, f.Block, admitted, after) // a crash can lose the event
-			mark(s, f.Block, final, after)
+	for f := range digest.allFinals() {
+		if inside(f.slot) {
+			mark(f, admitted) // a crash can lose the event
+			mark(f, final)
 		}
 	}
 	all = slices.DeleteFunc(all, func(s *sighting) bool { return s.block == nil })
-	slices.SortStableFunc(all, func(x, y *sighting) int { return cmp.Compare(x.block.Slot(), y.block.Slot()) })
+	slices.SortStableFunc(all, func(x, y *sighting) int { return cmp.Compare(x.block.slot, y.block.slot) })
 	return all
 }

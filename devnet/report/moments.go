@@ -2,12 +2,12 @@ package report
 
 import (
 	"cmp"
+	"encoding/binary"
 	"math"
 	"slices"
 
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 	"github.com/cliquenet/cliquenet/faults"
-	"github.com/cliquenet/cliquenet/node/chain"
-	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const maxFaultMoments = 20
@@ -46,9 +46,9 @@ func (b *builder) moments(shown []fault) []moment {
 	return slices.Concat(b.violations(), story, []moment{{Label: "end", FromMS: b.endMS, ToMS: b.endMS}})
 }
 
-func (b *builder) blockMoment(label string, block *evidence.Block) moment {
-	at := b.startMS(block.Slot())
-	return moment{Label: label, FromMS: at, ToMS: at, Block: block.ID.Short()}
+func (b *builder) blockMoment(label string, block *block) moment {
+	at := b.startMS(block.slot)
+	return moment{Label: label, FromMS: at, ToMS: at, Block: block.short()}
 }
 
 // violations places the broken checks that have a place: at the first block that
@@ -81,26 +81,31 @@ func (b *builder) violations() []moment {
 
 // namedBlock returns the first block named that the witness did not finalize,
 // which is the one that stands out in its view, or else the first named at all.
-func (b *builder) namedBlock() *evidence.Block {
+func (b *builder) namedBlock() *block {
 	if len(b.named) == 0 {
 		return nil
 	}
-	own := map[chain.ID]bool{}
-	for _, f := range slices.Concat(b.Draft.digests[b.witness()].finals...) {
-		own[f.ID] = true
-	}
-	var first *evidence.Block
-	best := math.MaxInt
-	for _, n := range b.ranked[:min(len(b.ranked), maxViews)] {
-		for _, f := range slices.Concat(b.Draft.digests[n].finals...) {
-			order, ok := b.named[f.ID.Short()]
-			if own[f.ID] {
-				order += len(b.named)
-			}
-			if ok && order < best {
-				first, best = f.Block, order
+	named := func(node int, take func(block *block, order int)) {
+		for f := range b.Draft.digests[node].allFinals() {
+			block := b.Draft.shelf.get(f.block)
+			if order, ok := b.named[block.short()]; ok {
+				take(block, order)
 			}
 		}
+	}
+	own := map[blockKey]bool{}
+	named(b.witness(), func(block *block, _ int) { own[block.id] = true })
+	var first *block
+	best := math.MaxInt
+	for _, n := range b.ranked[:min(len(b.ranked), maxViews)] {
+		named(n, func(block *block, order int) {
+			if own[block.id] {
+				order += len(b.named)
+			}
+			if order < best {
+				first, best = block, order
+			}
+		})
 	}
 	return first
 }
@@ -108,22 +113,26 @@ func (b *builder) namedBlock() *evidence.Block {
 // firstFork finds the first block that the witness admitted beside an earlier
 // child of the same thread parent.
 func (b *builder) firstFork() []moment {
-	built := map[chain.ID]blockKey{}
-	for _, e := range b.Draft.digests[b.witness()].notes {
-		if e.what != admitted || e.block.Thread >= len(e.block.Parents) {
+	scratch, notes := b.Draft.store.Beside(), &b.Draft.digests[b.witness()].notes
+	defer scratch.Close()
+	built := spill.NewMap[blockKey, blockKey](scratch, func(id blockKey) uint64 { return binary.LittleEndian.Uint64(id[:]) % uint64(notes.length/64+1) })
+	for e := range notes.all {
+		if e.what != admitted {
 			continue
 		}
-		parent := e.block.Parents[e.block.Thread]
-		if child, ok := built[parent]; ok && child != e.id {
-			return []moment{b.blockMoment("first fork", e.block)}
+		block := b.Draft.shelf.get(e.block)
+		if parent, ok := block.threadParent(); ok {
+			if child, ok := built.Get(parent); ok && child != block.id {
+				return []moment{b.blockMoment("first fork", block)}
+			}
+			built.Set(parent, block.id)
 		}
-		built[parent] = e.id
 	}
 	return nil
 }
 
 func (b *builder) firstEquivocation() []moment {
-	for _, e := range b.Draft.digests[b.witness()].notes {
+	for e := range b.Draft.digests[b.witness()].notes.all {
 		if at := b.startMS(e.slot); e.what == signedTwice || e.what == endorsedTwice {
 			return []moment{{Label: "first equivocation", FromMS: at, ToMS: at}}
 		}

@@ -70,6 +70,7 @@ func newPage(in Input) *page {
 	b := &builder{Input: in, params: &in.Plan.Params, endMS: max(in.Run.EndMS, 1), leftOut: map[string][]string{}}
 	if b.Draft == nil {
 		b.Draft = Begin(in.Plan)
+		b.Draft.SpillTo(in.Run.Dir)
 		if err := in.Run.Stream(b.Draft); err != nil {
 			b.leaveOut("record", "The record could not be read to its end: %v", err)
 		}
@@ -102,6 +103,9 @@ func newPage(in Input) *page {
 		p.Moments = slices.Insert(p.Moments, 0, moment{Label: "conflict", FromMS: at, ToMS: at})
 	}
 	p.Logs = b.logs(p.Moments[0].FromMS)
+	if err := b.Draft.store.Err(); err != nil {
+		b.leaveOut("record", "The record could not be read to its end: %v", err)
+	}
 	return p
 }
 

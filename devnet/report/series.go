@@ -1,6 +1,10 @@
 package report
 
-import "slices"
+import (
+	"slices"
+
+	"github.com/cliquenet/cliquenet/node/chain"
+)
 
 // The charts over time share one grid, which is coarser the more nodes there are.
 const (
@@ -50,29 +54,62 @@ func (b *builder) series() series {
 func (b *builder) finalSteps(node int, g grid) []int32 {
 	steps := make([]int32, g.steps)
 	digest := &b.Draft.digests[node]
-	for i, finals := range digest.finals {
-		for _, f := range finals {
-			steps[g.at(f.AtMS)]++
+	for i, db := range digest.finals {
+		var latest [chain.OnePeriod]chain.Slot
+		size := int32(db.lost)
+		steps[g.at(digest.goneMS)] += size
+		for f := range db.all {
+			gained, last := int32(1), &latest[f.slot.Thread()]
+			if f.what == jumped && (*last > 0 || db.lost == 0) {
+				gained += b.finalBetween(*last, f.slot)
+			}
+			steps[g.at(f.atMS)] += gained
+			size, *last = size+gained, f.slot
 		}
-		if len(finals) > 0 && i < b.nodes[node].Wipes {
+		if size > 0 && i < b.nodes[node].Wipes {
 			wipedMS := b.endMS
-			if k := slices.IndexFunc(digest.blank, func(ms int64) bool { return ms >= finals[len(finals)-1].AtMS }); k >= 0 {
+			if k := slices.IndexFunc(digest.blank, func(ms int64) bool { return ms >= db.last.atMS }); k >= 0 {
 				wipedMS = digest.blank[k]
 			}
-			steps[g.at(wipedMS)] -= int32(len(finals))
+			steps[g.at(wipedMS)] -= size
 		}
 	}
 	return steps
 }
 
+// finalBetween counts the blocks that a node jumped over in a thread, as the fullest database lists them.
+func (b *builder) finalBetween(from, to chain.Slot) (blocks int32) {
+	var fullest database
+	for n, digest := range b.Draft.digests {
+		for _, db := range digest.finals {
+			if db.length > fullest.length && b.Plan.Honest(n) {
+				fullest = db
+			}
+		}
+	}
+	for f := range fullest.all {
+		if f.slot.Thread() != to.Thread() || f.slot <= from {
+			continue
+		} else if f.slot >= to {
+			break
+		}
+		blocks++
+	}
+	return blocks
+}
+
 func (b *builder) raiseCliques(most []int64, node int, g grid) {
 	step, count := 0, int64(1)
-	for _, c := range append(slices.Clip(b.Draft.digests[node].cliques), cliqueCount{fromMS: b.endMS}) {
+	raise := func(c cliqueCount) {
 		for ; step < g.at(c.fromMS); step++ {
 			most[step] = max(most[step], count)
 		}
 		most[step], count = max(most[step], count), c.count
 	}
+	for _, c := range b.Draft.digests[node].cliques.All {
+		raise(c)
+	}
+	raise(cliqueCount{fromMS: b.endMS})
 }
 
 type histogram struct {
@@ -81,7 +118,7 @@ type histogram struct {
 }
 
 // latency bins the samples behind the summary's percentiles. Like the summary it
-// leaves out what a node finalized again after a wipe.
+// leaves out what a node finalized again after a wipe, or jumped to.
 func (b *builder) latency() histogram {
 	h := histogram{BinMS: roundUp(b.Summary.Latency.Max/latencyBins + 1)}
 	g := grid{stepMS: h.BinMS, steps: int(max(b.Summary.Latency.Max, 0)/h.BinMS) + 1}
@@ -90,8 +127,10 @@ func (b *builder) latency() histogram {
 		if !b.Plan.Honest(n) || len(digest.finals) == 0 {
 			continue
 		}
-		for _, f := range digest.finals[0] {
-			h.Counts[g.at(f.AtMS-b.startMS(f.Slot()))]++
+		for f := range digest.finals[0].all {
+			if f.what != jumped {
+				h.Counts[g.at(f.atMS-b.startMS(f.slot))]++
+			}
 		}
 	}
 	return h

@@ -16,10 +16,10 @@ func (b *builder) thin(views []view, seen [][]*sighting) {
 	kept := worthKeeping(seen)
 	for i := range seen {
 		seen[i] = slices.DeleteFunc(seen[i], func(s *sighting) bool {
-			if !kept[s.block.ID] {
-				views[i].Hidden[b.number(s.block.Slot())]++
+			if !kept[s.block.id] {
+				views[i].Hidden[b.number(s.block.slot)]++
 			}
-			return !kept[s.block.ID]
+			return !kept[s.block.id]
 		})
 	}
 	if slices.ContainsFunc(views, func(v view) bool { return len(v.Hidden) > 0 }) {
@@ -27,13 +27,13 @@ func (b *builder) thin(views []view, seen [][]*sighting) {
 	}
 }
 
-func worthKeeping(seen [][]*sighting) map[chain.ID]bool {
-	kept := make(map[chain.ID]bool, len(seen[0]))
+func worthKeeping(seen [][]*sighting) map[blockKey]bool {
+	kept := make(map[blockKey]bool, len(seen[0]))
 	perSlot := make(map[chain.Slot]int, len(seen[0]))
 	keep := func(s *sighting) {
-		if !kept[s.block.ID] {
-			kept[s.block.ID] = true
-			perSlot[s.block.Slot()]++
+		if !kept[s.block.id] {
+			kept[s.block.id] = true
+			perSlot[s.block.slot]++
 		}
 	}
 	all := slices.Concat(seen...)
@@ -45,19 +45,19 @@ func worthKeeping(seen [][]*sighting) map[chain.ID]bool {
 	for _, sightings := range seen {
 		// Each view's first block of a slot stays, and where there is room, so
 		// do the blocks that it builds on.
-		built := map[chain.ID]bool{}
+		built := map[blockKey]bool{}
 		for i, s := range slices.Backward(sightings) {
-			first := i == 0 || sightings[i-1].block.Slot() != s.block.Slot()
-			if first || built[s.block.ID] && perSlot[s.block.Slot()] < maxPerSlot {
+			first := i == 0 || sightings[i-1].block.slot != s.block.slot
+			if first || built[s.block.id] && perSlot[s.block.slot] < maxPerSlot {
 				keep(s)
 			}
-			if s.at[final] == never && kept[s.block.ID] && s.block.Thread < len(s.block.Parents) {
-				built[s.block.Parents[s.block.Thread]] = true
+			if parent, ok := s.block.threadParent(); ok && s.at[final] == never && kept[s.block.id] {
+				built[parent] = true
 			}
 		}
 	}
 	for _, s := range all {
-		if perSlot[s.block.Slot()] < maxPerSlot {
+		if perSlot[s.block.slot] < maxPerSlot {
 			keep(s)
 		}
 	}

@@ -29,8 +29,10 @@ func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress fu
 		return nil, err
 	}
 	trial, draft := verdict.Begin(r.Plan), report.Begin(r.Plan)
+	trial.SpillTo(r.Run.Dir)
+	draft.SpillTo(r.Run.Dir)
 	write, finish := record.Beside(files)
-	options := sim.Options{Triggers: verdict.Trigger, Folds: []record.Fold{write, trial, draft}}
+	options := sim.Options{Triggers: verdict.Trigger, SpillTo: r.Run.Dir, Folds: []record.Fold{write, trial, draft}}
 	if progress != nil {
 		options.Progress = func(now time.Duration) { progress(now, r.Plan.Duration) }
 	}
