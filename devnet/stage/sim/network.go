@@ -21,7 +21,7 @@ const (
 // it is checked once, here, and only if its sender might have forged it.
 func (p *process) transmit(send *consensus.Send) error {
 	s := p.sim
-	msg, err := send.Message(p.read)
+	msg, err := send.Message(p.journal.read)
 	if err != nil {
 		return err
 	}

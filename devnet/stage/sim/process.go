@@ -14,7 +14,6 @@ import (
 	"github.com/cliquenet/cliquenet/faults/byzantine"
 	"github.com/cliquenet/cliquenet/faults/link"
 	"github.com/cliquenet/cliquenet/node"
-	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
 
@@ -38,8 +37,7 @@ type process struct {
 	random    *rand.PCG   // for its disk
 
 	// What has been synced, and so survives a crash.
-	journal  []consensus.Record
-	dropped  uint32 // records before the journal's first
+	journal  journal
 	snapshot *consensus.Snapshot
 	signed   consensus.SigningRecord
 	lives    int
@@ -65,6 +63,7 @@ func (s *simulation) newProcess(i int, cfg *validator.Config) *process {
 		p.restarts = p.restarts || (f.Imposes.Crashed || f.Kind == faults.Restart) && (alike || f.Nodes.Has(i))
 		p.suspect = p.suspect || f.Misbehaves() && f.Nodes.Has(i)
 	}
+	p.journal = s.disk.newJournal(p.suspect)
 	*p.evidence = record.Node{Name: cfg.Name()}
 	p.witness = newWitness(i, &cfg.Config, s.folds)
 	for _, to := range cfg.Wiring.Neighbours {
@@ -88,8 +87,12 @@ func (p *process) boot(margin time.Duration) error {
 		}
 		done = p.snapshot.Records
 	}
-	for _, r := range p.journal[done-p.dropped:] {
-		if _, err := m.Restore(r); err != nil {
+	for ; int(done) < p.journal.len(); done++ {
+		r, err := p.journal.read(done + 1)
+		if err == nil {
+			_, err = m.Restore(r)
+		}
+		if err != nil {
 			return err
 		}
 	}
@@ -164,30 +167,18 @@ func (p *process) step(inputs ...consensus.Input) {
 func (p *process) store(records []consensus.Record) {
 	for _, r := range records {
 		if c := r.Certificate; c != nil && !p.restarts {
-			identity := chain.Ref{Slot: c.Slot, ID: c.Block.ID}
-			if p.sim.certificates[identity] == nil {
-				p.sim.certificates[identity] = c
-			}
-			r.Certificate = p.sim.certificates[identity]
+			r.Certificate = p.sim.disk.share(c)
 		}
-		p.journal = append(p.journal, r)
+		p.journal.add(r)
 	}
-}
-
-func (p *process) read(number uint32) (consensus.Record, error) {
-	if number <= p.dropped {
-		return consensus.Record{}, consensus.ErrPruned
-	}
-	return p.journal[number-p.dropped-1], nil
 }
 
 // compact keeps a snapshot, and drops the records that it leaves no use for.
 func (p *process) compact(snapshot *consensus.Snapshot) error {
-	if err := snapshot.Fill(p.read); err != nil {
+	if err := snapshot.Fill(p.journal.read); err != nil {
 		return err
 	}
-	gone := max(snapshot.First-1, p.dropped) - p.dropped
-	p.snapshot, p.journal, p.dropped = snapshot, slices.Delete(p.journal, 0, int(gone)), p.dropped+gone
+	p.snapshot, p.journal.first = snapshot, max(snapshot.First, p.journal.first)
 	return nil
 }
 

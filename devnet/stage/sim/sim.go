@@ -36,6 +36,8 @@ type Options struct {
 	RealSignatures bool
 	// Watch, if not nil, sees a node's machine before each input, with the true time and the node's own.
 	Watch func(node int, m *consensus.Machine, now, clock time.Duration)
+	// SpillTo is the directory for the journals of a long run, or empty for that of temporary files.
+	SpillTo string
 	// Progress, if not nil, is called now and then with the virtual time.
 	Progress func(now time.Duration)
 }
@@ -49,8 +51,8 @@ type simulation struct {
 	verifier *chain.Verifier
 
 	// Shared between the nodes.
-	blocks       map[chain.ID]*evidence.Block
-	certificates map[chain.Ref]*chain.Certificate // by their slot and their block's id
+	blocks map[chain.ID]*evidence.Block
+	disk   *disk
 
 	now   time.Duration
 	queue queue
@@ -75,9 +77,10 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 	genesis := p.Genesis()
 	s := &simulation{
 		plan: p, options: options, chain: consensus.NewChain(genesis),
-		blocks: map[chain.ID]*evidence.Block{}, certificates: map[chain.Ref]*chain.Certificate{},
+		blocks: map[chain.ID]*evidence.Block{}, disk: newDisk(options.SpillTo),
 		run: &record.Run{Version: record.Version, Mode: record.Sim, Rules: p.Rules, Nodes: make([]record.Node, len(p.Nodes))},
 	}
+	defer s.disk.store.Close()
 	if s.folds = record.Join(options.Folds...); len(options.Folds) == 0 {
 		s.run.Tape = record.NewTape(len(p.Nodes))
 		s.folds = s.run.Tape
@@ -105,7 +108,7 @@ func Run(ctx context.Context, p *scenario.Plan, options Options) (*record.Run, e
 	for i := range s.run.Tape {
 		s.run.Tape[i].Reach(s.run.Nodes[i].Wipes)
 	}
-	return s.run, nil
+	return s.run, s.disk.store.Err()
 }
 
 // loop reports whether it reached the end of the plan.
@@ -158,6 +161,9 @@ func (s *simulation) handle(e event) {
 func (s *simulation) describe(b *chain.Block) *evidence.Block {
 	d := s.blocks[b.ID]
 	if d == nil {
+		if len(s.blocks) == recent {
+			clear(s.blocks)
+		}
 		d = s.chain.Describe(b)
 		s.blocks[b.ID] = d
 	}

@@ -44,7 +44,7 @@ func (p *process) clock() time.Duration { return p.sim.now + p.condition.Skew }
 func (s *simulation) Launch(node int, l stage.Launch) {
 	p := s.nodes[node]
 	if l.Wipe {
-		p.journal, p.dropped, p.snapshot, p.signed, p.finals = nil, 0, nil, nil, 0
+		p.journal, p.snapshot, p.signed, p.finals = s.disk.newJournal(p.suspect), nil, nil, 0
 		p.evidence.Wipes++
 	}
 	p.evidence.Restarts = p.lives

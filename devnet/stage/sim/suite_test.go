@@ -28,7 +28,7 @@ func rig(t *testing.T) stagetest.Rig {
 	}
 	s := &simulation{
 		plan: p, chain: consensus.NewChain(p.Genesis()), run: &record.Run{Nodes: make([]record.Node, 2)}, folds: record.Join(),
-		blocks: map[chain.ID]*evidence.Block{}, certificates: map[chain.Ref]*chain.Certificate{},
+		blocks: map[chain.ID]*evidence.Block{}, disk: newDisk(""),
 	}
 	s.verifier = chain.NewVerifier(chain.Domain{Genesis: s.chain.Hash, StandIn: true})
 	for i, cfg := range validator.Configs(p, p.Genesis()) {
