@@ -45,6 +45,8 @@ func (b *backend) Submit(ctx context.Context, o *chain.Operation) error {
 
 func (b *backend) Record(number uint32) (consensus.Record, error) { return b.store.Read(number) }
 
+func (b *backend) Snapshot() (*consensus.Snapshot, error) { return b.store.Snapshot() }
+
 func (b *backend) Network() api.Network {
 	members, neighbours := b.network.Members()
 	return api.Network{

@@ -113,7 +113,7 @@ func (n *Node) commit(ctx context.Context) error {
 		}
 	}
 	if out.Snapshot != nil {
-		if err := out.Snapshot.Fill(n.store.Read); err != nil {
+		if err := n.complete(out.Snapshot); err != nil {
 			return err
 		}
 	}

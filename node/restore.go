@@ -92,6 +92,18 @@ func (n *Node) lastLines(on *consensus.Chain, snapshot *consensus.Snapshot, coun
 	return lines, nil
 }
 
+// complete adds to the machine's snapshot what the database has.
+func (n *Node) complete(snapshot *consensus.Snapshot) error {
+	if err := snapshot.Fill(n.store.Read); err != nil || !snapshot.Pruned() {
+		return err
+	}
+	previous, err := n.store.Snapshot()
+	if err != nil {
+		return err
+	}
+	return snapshot.Trail(n.cfg.Genesis, previous, n.store.Read)
+}
+
 // compact follows the commit of a snapshot. Records go only when the lines that
 // could be made again from them are written.
 func (n *Node) compact(snapshot *consensus.Snapshot) error {

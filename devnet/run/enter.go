@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"net/http"
 	"slices"
 	"time"
 
@@ -242,7 +241,7 @@ func ask(ctx context.Context, n NodeStatus, op api.Operation, wait time.Duration
 		wait /= 4 // it may be gone at any moment, and no execution tells of that
 	}
 	latest, err := client.Operation(ctx, op.ID.String(), wait)
-	if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Status == http.StatusNotFound {
+	if refusal, ok := errors.AsType[*api.Error](err); ok && refusal.Unknown() {
 		err = nil
 	}
 	latest.Expiry = op.Expiry

@@ -2,6 +2,7 @@ package api
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 
@@ -51,8 +52,32 @@ func checkThread(slot chain.Slot, params *chain.Params) error {
 	return nil
 }
 
-func (s *Server) archive(ctx context.Context, from chain.Slot, limit int) ([]consensus.Stored, error) {
-	return read(ctx, s, func(m *consensus.Machine) []consensus.Stored { return m.Archive(from, limit) })
+// archive also returns the slot before which the blocks are gone, or 0.
+func (s *Server) archive(ctx context.Context, from chain.Slot, limit int) (page []consensus.Stored, oldest chain.Slot, err error) {
+	oldest, err = read(ctx, s, func(m *consensus.Machine) chain.Slot {
+		page = m.Archive(from, limit)
+		return m.Gone()
+	})
+	return page, oldest, err
+}
+
+func gone(oldest chain.Slot, format string, args ...any) error {
+	return refuse(http.StatusGone, "%s because of retain: this node keeps the chain from slot %s on", fmt.Sprintf(format, args...), oldest)
+}
+
+// errOvertaken ends a read whose blocks were pruned as it ran.
+var errOvertaken = refuse(http.StatusGone, "the blocks being read have just gone because of retain; ask for later ones")
+
+// unknown refuses an id that the node cannot find. Once blocks are gone, it cannot say that there never was one.
+func (s *Server) unknown(ctx context.Context, never error) error {
+	oldest, err := read(ctx, s, (*consensus.Machine).Gone)
+	switch {
+	case err != nil:
+		return err
+	case oldest == 0:
+		return never
+	}
+	return gone(oldest, "%v; it may be gone", never)
 }
 
 // load reads an executed block from the journal.
@@ -61,6 +86,9 @@ func (s *Server) load(ctx context.Context, stored consensus.Stored) (*chain.Bloc
 		return nil, errArchiveTime()
 	}
 	record, err := s.backend.Record(stored.Record)
+	if errors.Is(err, consensus.ErrPruned) {
+		return nil, errOvertaken
+	}
 	if err != nil {
 		return nil, fmt.Errorf("the block of slot %s cannot be read: %w", stored.Slot, err)
 	}
@@ -74,10 +102,9 @@ func errArchiveTime() error {
 	return refuse(http.StatusServiceUnavailable, "reading the archive was cancelled, or took more than %v", archiveTime)
 }
 
-// scan visits the executed blocks in order, up to and including a slot, until
-// visit returns false. Its cost grows with the chain, so requests take turns,
-// which leaves consensus a core.
-func (s *Server) scan(ctx context.Context, through chain.Slot, visit func(*chain.Block) bool) error {
+// inTurn runs a search of the archive. Its cost grows with the chain, so requests
+// take turns, which leaves consensus a core. One that pruning overtakes begins again.
+func (s *Server) inTurn(ctx context.Context, search func(context.Context) error) error {
 	ctx, cancel := context.WithTimeout(ctx, archiveTime)
 	defer cancel()
 	select {
@@ -86,8 +113,21 @@ func (s *Server) scan(ctx context.Context, through chain.Slot, visit func(*chain
 	case <-ctx.Done():
 		return errArchiveTime()
 	}
-	for from := chain.Slot(0); ; {
-		page, err := s.archive(ctx, from, maxPage)
+	err := errOvertaken
+	for try := 0; try < 4 && errors.Is(err, errOvertaken); try++ {
+		err = search(ctx)
+	}
+	return err
+}
+
+// scan visits the executed blocks in order, between two slots and including
+// both, until visit returns false.
+func (s *Server) scan(ctx context.Context, from, through chain.Slot, visit func(*chain.Block) bool) error {
+	for {
+		page, oldest, err := s.archive(ctx, from, maxPage)
+		if from < oldest {
+			return errOvertaken
+		}
 		for _, stored := range page {
 			if stored.Slot > through {
 				return nil
@@ -106,18 +146,33 @@ func (s *Server) scan(ctx context.Context, through chain.Slot, visit func(*chain
 
 // replay returns the ledger after the block with an id, or after the last
 // block at or before a slot. The slot must be settled.
-func (s *Server) replay(ctx context.Context, to place) (*ledger.Ledger, error) {
+func (s *Server) replay(ctx context.Context, to place) (l *ledger.Ledger, err error) {
 	through := to.slot
 	if to.byID {
 		through = lastSlot
 	}
-	l := ledger.New(s.cfg.Genesis)
-	err := s.scan(ctx, through, func(b *chain.Block) bool {
-		l.Execute(b)
-		return !to.holds(b.Ref())
+	if through.Period() == 0 {
+		return ledger.New(s.cfg.Genesis), nil
+	}
+	err = s.inTurn(ctx, func(ctx context.Context) error {
+		snapshot, err := s.backend.Snapshot()
+		if err != nil {
+			return err
+		}
+		var from chain.Slot
+		switch l, from, err = snapshot.Base(s.cfg.Genesis); {
+		case err != nil || from > 0 && to.holds(l.Last):
+			return err
+		case through < l.Last.Slot:
+			return gone(from, "the ledger of slot %s is gone", through)
+		}
+		return s.scan(ctx, from, through, func(b *chain.Block) bool {
+			l.Execute(b)
+			return !to.holds(b.Ref())
+		})
 	})
 	if err == nil && to.byID && (l.Last.Slot == 0 || l.Last.ID != to.id) {
-		err = notFound("this node has not executed a block %s", to.id)
+		err = s.unknown(ctx, notFound("this node has not executed a block %s", to.id))
 	}
 	return l, err
 }

@@ -139,7 +139,10 @@ func (s *Server) executedBlocks(r *http.Request) (blockList, error) {
 	if err != nil {
 		return list, err
 	}
-	page, err := s.archive(ctx, span.from, span.limit+1)
+	page, oldest, err := s.archive(ctx, span.from, span.limit+1)
+	if span.from < oldest && (r.URL.Query().Has("from") || span.to < oldest) {
+		return list, gone(oldest, "the blocks from slot %s are gone", span.from)
+	}
 	for i, stored := range page {
 		if stored.Slot > span.to {
 			break
@@ -214,7 +217,10 @@ func (s *Server) block(r *http.Request) (block, error) {
 	case seen.view != nil:
 		b = viewedBlock(seen.view)
 	default:
-		return b, notFound("this node has no block %s, in memory or executed", r.PathValue("block"))
+		if err = notFound("this node has no block %s, in memory or executed", r.PathValue("block")); at.byID {
+			err = s.unknown(r.Context(), err)
+		}
+		return b, err
 	}
 	if seen.body != nil {
 		b.addContents(seen.chain, &seen.body.Body)
@@ -225,15 +231,24 @@ func (s *Server) block(r *http.Request) (block, error) {
 // findExecuted returns nil if the archive has no such block.
 func (s *Server) findExecuted(ctx context.Context, at place) (found *chain.Block, err error) {
 	if at.byID {
-		err = s.scan(ctx, lastSlot, func(b *chain.Block) bool {
-			if b.ID == at.id {
-				found = b
+		err = s.inTurn(ctx, func(ctx context.Context) error {
+			oldest, err := read(ctx, s, (*consensus.Machine).Gone)
+			if err != nil {
+				return err
 			}
-			return found == nil
+			return s.scan(ctx, oldest, lastSlot, func(b *chain.Block) bool {
+				if b.ID == at.id {
+					found = b
+				}
+				return found == nil
+			})
 		})
 		return found, err
 	}
-	page, err := s.archive(ctx, at.slot, 1)
+	page, oldest, err := s.archive(ctx, at.slot, 1)
+	if at.slot < oldest && at.slot.Period() > 0 {
+		return nil, gone(oldest, "slot %s is gone", at.slot)
+	}
 	if len(page) == 0 || page[0].Slot != at.slot {
 		return nil, err
 	}

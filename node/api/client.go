@@ -84,7 +84,7 @@ func (c Client) Operation(ctx context.Context, id string, wait time.Duration) (O
 		}
 		o, err := call[Operation](ctx, c, path, nil, turn)
 		refusal, refused := errors.AsType[*Error](err)
-		unknown := refused && refusal.Status == http.StatusNotFound
+		unknown := refused && refusal.Unknown()
 		if wait <= maxWait || o.State == Final || err != nil && !unknown {
 			return o, err
 		}

@@ -32,6 +32,9 @@ func badRequest(format string, args ...any) error {
 
 func notFound(format string, args ...any) error { return refuse(http.StatusNotFound, format, args...) }
 
+// Unknown reports whether the node does not have what was asked for, or no longer.
+func (e *Error) Unknown() bool { return e.Status == http.StatusNotFound || e.Status == http.StatusGone }
+
 // WriteJSON answers with a value as one line of JSON.
 func WriteJSON(w http.ResponseWriter, status int, value any) {
 	body, err := json.Marshal(value)

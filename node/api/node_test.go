@@ -44,6 +44,7 @@ type testNode struct {
 	mu       sync.Mutex
 	machine  *consensus.Machine
 	journal  []consensus.Record
+	snapshot *consensus.Snapshot
 	down     error  // what Read and Submit fail with
 	refusal  error  // what Submit alone fails with
 	onRecord func() // called by Record
@@ -118,6 +119,8 @@ func (n *testNode) Record(number uint32) (r consensus.Record, err error) {
 	n.locked(func() {
 		if hook = n.onRecord; number == 0 || int(number) > len(n.journal) {
 			err = errors.New("no such record")
+		} else if n.snapshot != nil && number < n.snapshot.First {
+			err = consensus.ErrPruned
 		} else {
 			r = n.journal[number-1]
 		}
@@ -128,12 +131,24 @@ func (n *testNode) Record(number uint32) (r consensus.Record, err error) {
 	return r, err
 }
 
+func (n *testNode) Snapshot() (s *consensus.Snapshot, err error) {
+	n.locked(func() { s = n.snapshot })
+	return s, nil
+}
+
 func (n *testNode) Network() Network { return Network{1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11} }
 
 func (n *testNode) step(in consensus.Input) {
 	n.machine.Step(in)
 	out := n.machine.Ready(in.Now.Milliseconds())
 	n.journal = append(n.journal, out.Records...)
+	if s := out.Snapshot; s != nil {
+		journal := func(number uint32) (consensus.Record, error) { return n.journal[number-1], nil }
+		if err := errors.Join(s.Fill(journal), s.Trail(n.server.cfg.Genesis, n.snapshot, journal)); err != nil {
+			n.t.Fatal(err)
+		}
+		n.snapshot = must(consensus.DecodeSnapshot(s.Encode()))
+	}
 	n.server.Publish(out.Finals, out.Events)
 }
 

@@ -30,6 +30,7 @@ paths:
         "200":
           description: One page.
           content: {application/json: {schema: {$ref: "#/components/schemas/BlockList"}}}
+        "410": {$ref: "#/components/responses/Error", description: "The range begins among the blocks that `retain` has dropped."}
         default: {$ref: "#/components/responses/Error"}
   /v1/blocks/recent:
     get:
@@ -52,6 +53,7 @@ paths:
           description: The block.
           content: {application/json: {schema: {$ref: "#/components/schemas/Block"}}}
         "404": {$ref: "#/components/responses/Error", description: It is neither in memory nor executed.}
+        "410": {$ref: "#/components/responses/Error", description: "`retain` has dropped its slot, or may have dropped a block of that id."}
         default: {$ref: "#/components/responses/Error"}
   /v1/cliques:
     get:
@@ -73,6 +75,7 @@ paths:
           description: The draw.
           content: {application/json: {schema: {$ref: "#/components/schemas/Draw"}}}
         "404": {$ref: "#/components/responses/Error", description: The slot is in period 0 or after the next epoch.}
+        "410": {$ref: "#/components/responses/Error", description: "`retain` has dropped the stakes of that epoch."}
         default: {$ref: "#/components/responses/Error"}
   /v1/accounts/{account}:
     get:
@@ -89,6 +92,7 @@ paths:
           description: The account. Every key has one, empty at first.
           content: {application/json: {schema: {$ref: "#/components/schemas/Account"}}}
         "404": {$ref: "#/components/responses/Error", description: The node has not executed that block.}
+        "410": {$ref: "#/components/responses/Error", description: "`retain` has dropped that block, or may have."}
         default: {$ref: "#/components/responses/Error"}
   /v1/operations:
     post:
@@ -123,6 +127,7 @@ paths:
           content: {application/json: {schema: {$ref: "#/components/schemas/Operation"}}}
         "404": {$ref: "#/components/responses/Error", description: "It has not arrived, or is past its expiry."}
         "429": {$ref: "#/components/responses/Error", description: Too many requests are waiting.}
+        "410": {$ref: "#/components/responses/Error", description: "In place of 404 once `retain` has dropped blocks. It may still arrive."}
         default: {$ref: "#/components/responses/Error"}
   /v1/events:
     get:
@@ -206,6 +211,7 @@ components:
         period_ns: {$ref: "#/components/schemas/Count"}
         slot: {$ref: "#/components/schemas/Slot", description: The present slot by this node's clock.}
         executed: {$ref: "#/components/schemas/Slot", description: "The slot of the last executed block, or 0.0."}
+        oldest: {$ref: "#/components/schemas/Slot", description: "Once `retain` has dropped blocks: the slot from which they are kept."}
         ledger_digest: {$ref: "#/components/schemas/ID", description: After that block.}
         supply: {$ref: "#/components/schemas/Coins"}
         final_blocks: {$ref: "#/components/schemas/Count"}

@@ -133,7 +133,7 @@ func (s *Server) operation(r *http.Request) (Operation, error) {
 	}
 	o, err := s.progress(r.Context(), id)
 	if err == nil && o.State == "" {
-		err = notFound("this node does not know operation %s: it has not arrived, or it expired, or it was executed long ago", id)
+		err = s.unknown(r.Context(), notFound("this node does not know operation %s: it has not arrived, or it expired, or it was executed long ago", id))
 	}
 	return o, err
 }

@@ -51,6 +51,8 @@ type Backend interface {
 	Submit(ctx context.Context, o *chain.Operation) error
 	// Record reads the journal. It is safe from any goroutine.
 	Record(number uint32) (consensus.Record, error)
+	// Snapshot returns the journal's latest snapshot, or nil. It is safe from any goroutine.
+	Snapshot() (*consensus.Snapshot, error)
 	// Network returns the network's counters. It is safe from any goroutine.
 	Network() Network
 }

@@ -16,8 +16,9 @@ type Status struct {
 	Threads int           `json:"threads"`
 	Period  time.Duration `json:"period_ns"`
 
-	Slot         chain.Slot `json:"slot"`     // by the node's clock
-	Executed     chain.Slot `json:"executed"` // of the last executed block
+	Slot         chain.Slot `json:"slot"`            // by the node's clock
+	Executed     chain.Slot `json:"executed"`        // of the last executed block
+	Oldest       chain.Slot `json:"oldest,omitzero"` // under retain: the blocks before it are gone
 	LedgerDigest chain.ID   `json:"ledger_digest"`
 	Supply       uint64     `json:"supply"`
 
@@ -37,7 +38,7 @@ func (s *Server) status(r *http.Request) (Status, error) {
 		stats, l := m.Stats(), m.Ledger()
 		return Status{
 			Name: s.cfg.Name, Build: s.cfg.Build, Genesis: m.Config().Chain.Hash, Threads: params.Threads, Period: params.Period,
-			Slot: stats.Slot, Executed: stats.Executed, LedgerDigest: l.Digest, Supply: l.Supply,
+			Slot: stats.Slot, Executed: stats.Executed, Oldest: m.Gone(), LedgerDigest: l.Digest, Supply: l.Supply,
 			FinalBlocks: stats.FinalBlocks, FinalOperations: stats.FinalOperations,
 			PoolOperations: stats.PoolOperations, Cliques: stats.Cliques,
 			Members: network.Members, Neighbours: network.Neighbours, NeighboursAlive: network.NeighboursAlive,

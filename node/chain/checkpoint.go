@@ -86,9 +86,19 @@ func appendHolding(b []byte, h Holding) []byte {
 }
 
 func (c *Checkpoint) appendState(b []byte) []byte {
-	l := &c.Ledger
 	b = appendSlot(append(append(b, CheckpointVersion), c.Genesis[:]...), c.Slot)
-	b = append(appendUints(b, c.Count, c.Operations), c.History[:]...)
+	return c.Ledger.append(append(appendUints(b, c.Count, c.Operations), c.History[:]...))
+}
+
+// Encode returns the canonical encoding. It has no version of its own.
+func (l *LedgerState) Encode() []byte { return l.append(nil) }
+
+// DecodeLedgerState is the inverse of Encode.
+func DecodeLedgerState(data []byte) (*LedgerState, error) {
+	return decode(data, "ledger", (*reader).ledger)
+}
+
+func (l *LedgerState) append(b []byte) []byte {
 	b = appendUints(append(appendRef(b, l.Last), l.Digest[:]...), l.Supply, l.Minted, l.Burned)
 	b = appendList(b, l.Accounts, appendHolding)
 	b = appendList(b, l.Data, func(b []byte, d Datum) []byte {
@@ -137,10 +147,16 @@ func (r *reader) digits() (id [32]byte) {
 func (r *reader) holding() Holding { return Holding{r.digits(), r.uint(8), r.uint(8)} }
 
 func (r *reader) checkpoint() *Checkpoint {
-	const many, keySize, holdingSize = math.MaxInt32, 32, 32 + 16
 	r.take(1)
 	c := &Checkpoint{Genesis: r.digits(), Slot: r.slot(), Count: r.uint(8), Operations: r.uint(8), History: r.digits()}
-	l := &c.Ledger
+	c.Ledger = *r.ledger()
+	c.Blocks = readList(r, minBlockSize, math.MaxInt32, func(r *reader) *Block { return r.block(nil) })
+	return c
+}
+
+func (r *reader) ledger() *LedgerState {
+	const many, keySize, holdingSize = math.MaxInt32, 32, 32 + 16
+	l := new(LedgerState)
 	l.Last, l.Digest, l.Supply, l.Minted, l.Burned = r.ref(), r.digits(), r.uint(8), r.uint(8), r.uint(8)
 	l.Accounts = readList(r, holdingSize, many, (*reader).holding)
 	l.Data = readList(r, keySize+2*countSize, many, func(r *reader) Datum { return Datum{r.digits(), string(r.bytes(many)), string(r.bytes(many))} })
@@ -159,6 +175,5 @@ func (r *reader) checkpoint() *Checkpoint {
 		return Offence{Slot: r.slot(), Signer: r.digits(), Purpose: Purpose(r.uint(1))}
 	})
 	l.Tips = readList(r, keySize, MaxThreads, func(r *reader) PublicKey { return r.digits() })
-	c.Blocks = readList(r, minBlockSize, many, func(r *reader) *Block { return r.block(nil) })
-	return c
+	return l
 }

@@ -34,8 +34,12 @@ type checkpoints struct {
 	adopted uint32      // the last record before a jump
 	jumped  []chain.Ref // the lines of a jump that no snapshot has yet
 	loose   []looseRecord
-	saved   uint64 // the count at the checkpoint of the last snapshot
-	due     bool   // the next output has a snapshot
+	// The journal still has what was trimmed since the last snapshot, from the slot gone on.
+	trimmed []archived
+	gone    chain.Slot
+	landed  *chain.Checkpoint // of a jump since the last snapshot
+	saved   uint64            // the count at the checkpoint of the last snapshot
+	due     bool              // a snapshot goes out with the next records
 }
 
 func (m *Machine) takesCheckpoints() bool { return m.cfg.Retain > 0 || m.cfg.Snapshots }
@@ -75,7 +79,7 @@ func (k *checkpoints) remember(b *chain.Block) {
 
 func (m *Machine) takeCheckpoint(slot chain.Slot) {
 	k := &m.checkpoints
-	state := m.ledger.State()
+	state := m.ledger.Earliest()
 	var blocks []*chain.Block
 	for _, last := range k.last {
 		if len(last) > clique.KeptFinals && last[0].Slot <= state.Last.Slot {
@@ -109,6 +113,7 @@ func (m *Machine) trim() {
 	}
 	kept, last := uint64((m.cfg.Retain+m.params.Period-1)/m.params.Period), k.latest.Blocks[len(k.latest.Blocks)-1].Slot.Period()
 	if from := chain.SlotAt(last-min(last, kept), 0); m.archiveIndex(from) > 0 {
+		k.trimmed = append(k.trimmed, m.archive[:m.archiveIndex(from)]...)
 		m.archive, k.oldest = m.archive[m.archiveIndex(from):], from
 	}
 }
@@ -128,7 +133,7 @@ func (m *Machine) adopt(c *chain.Checkpoint) error {
 	clear(m.forks)
 	m.checkpoints = checkpoints{
 		latest: c, count: c.Count, operations: c.Operations, history: c.History, saved: c.Count, adopted: m.journal,
-		last: make([][]*chain.Block, m.params.Threads),
+		last: make([][]*chain.Block, m.params.Threads), landed: c,
 	}
 	for k, root := range m.cfg.Chain.Roots {
 		m.finals[k] = []*entry{{Ref: root, state: final, certified: true}}

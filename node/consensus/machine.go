@@ -224,10 +224,10 @@ func (m *Machine) Ready(atMS int64) Output {
 	m.flush()
 	out := m.out
 	// Records wait until something depends on them, which saves a sync per slot.
-	if out.Signed != nil || len(out.Finals) > 0 || len(m.pending) >= maxPendingRecords || m.checkpoints.due {
+	if out.Signed != nil || len(out.Finals) > 0 || len(m.pending) >= maxPendingRecords || m.checkpoints.landed != nil {
 		out.Records, m.pending = handOver(m.pending)
 	}
-	if m.checkpoints.due {
+	if m.checkpoints.due && len(m.pending) == 0 {
 		out.Snapshot = m.snapshot(out.Records, atMS)
 	}
 	for i := range out.Records {

@@ -1,6 +1,7 @@
 package consensus
 
 import (
+	"cmp"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/ledger"
 )
 
 // SnapshotVersion is the format version of an encoded Snapshot.
@@ -31,6 +33,12 @@ type Snapshot struct {
 	skipped int
 	oldest  chain.Slot
 	archive []archived
+	base    *chain.LedgerState // before the archive; nil for genesis
+
+	// What Trail needs of a snapshot that has just been made.
+	trimmed []archived
+	landed  *chain.Checkpoint
+	last    []Record
 }
 
 // A Jump gives final.jsonl lines that have no records.
@@ -108,12 +116,10 @@ func (m *Machine) snapshot(last []Record, atMS int64) *Snapshot {
 	for _, ref := range k.jumped {
 		s.Jump.Blocks = append(s.Jump.Blocks, ref.Slot)
 	}
-	k.jumped = nil
+	s.trimmed, s.landed, s.last = k.trimmed, k.landed, last
+	k.jumped, k.trimmed, k.landed, k.gone = nil, nil, nil, k.oldest
 	for i, r := range k.loose {
 		s.Tail[i].Number, s.First = r.number, min(s.First, r.number)
-		if back := int(m.journal - r.number); back < len(last) {
-			s.Tail[i].Record = last[len(last)-1-back]
-		}
 	}
 	for _, a := range m.archive {
 		s.First = min(s.First, a.block)
@@ -124,16 +130,62 @@ func (m *Machine) snapshot(last []Record, atMS int64) *Snapshot {
 	return s
 }
 
+// read also finds the records that came with a new snapshot, and are not stored yet.
+func (s *Snapshot) read(journal Journal, number uint32) (Record, error) {
+	if back := int(s.Records - number); back < len(s.last) {
+		return s.last[len(s.last)-1-back], nil
+	}
+	r, err := journal(number)
+	if err != nil {
+		err = unreadable(number, err)
+	}
+	return r, err
+}
+
 // Fill completes a snapshot that a machine has just made, from the records of earlier outputs.
 func (s *Snapshot) Fill(journal Journal) (err error) {
-	for i := range s.Tail {
-		if r := &s.Tail[i]; r.Record == (Record{}) {
-			if r.Record, err = journal(r.Number); err != nil {
-				return unreadable(r.Number, err)
+	for i := 0; i < len(s.Tail) && err == nil; i++ {
+		s.Tail[i].Record, err = s.read(journal, s.Tail[i].Number)
+	}
+	return err
+}
+
+// Trail gives a new snapshot its Base: it executes the blocks that are about to
+// be dropped on that of the previous snapshot, which may be nil.
+func (s *Snapshot) Trail(g *chain.Genesis, previous *Snapshot, journal Journal) error {
+	if s.landed != nil {
+		previous = &Snapshot{base: &s.landed.Ledger}
+	}
+	l, _, err := previous.Base(g)
+	if err != nil {
+		return err
+	}
+	if s.landed != nil {
+		for _, b := range s.landed.Blocks {
+			if b.Slot > l.Last.Slot {
+				l.Execute(b)
 			}
 		}
 	}
+	for _, a := range s.trimmed {
+		r, err := s.read(journal, a.block)
+		if err != nil || r.Block == nil {
+			return cmp.Or(err, unreadable(a.block, nil))
+		}
+		l.Execute(r.Block)
+	}
+	s.base = new(l.State())
 	return nil
+}
+
+// Base returns the ledger before the oldest executed block that is kept, and the
+// slot from which they are. It shares nothing, so any goroutine may use it.
+func (s *Snapshot) Base(g *chain.Genesis) (l *ledger.Ledger, from chain.Slot, err error) {
+	if l = ledger.New(g); s == nil || s.base == nil {
+		return l, 0, nil
+	}
+	l, err = l.At(s.base)
+	return l, s.oldest, err
 }
 
 // Resume puts a new machine where a snapshot was made. Restore takes the records after it.
@@ -141,7 +193,7 @@ func (m *Machine) Resume(s *Snapshot) error {
 	if err := m.adopt(s.Checkpoint); err != nil {
 		return err
 	}
-	m.archive = slices.Clip(s.archive)
+	m.archive, m.checkpoints.landed, m.checkpoints.gone = slices.Clip(s.archive), nil, s.oldest
 	for _, r := range s.Tail {
 		m.journal = r.Number - 1
 		if _, err := m.Restore(r.Record); err != nil {
@@ -180,6 +232,11 @@ func (s *Snapshot) Encode() []byte {
 		put(int(r.Number))
 		putBytes(r.Encode())
 	}
+	var base []byte
+	if s.base != nil {
+		base = s.base.Encode()
+	}
+	putBytes(base)
 	return append(b, s.Checkpoint.Encode()...)
 }
 
@@ -227,6 +284,12 @@ func DecodeSnapshot(data []byte) (s *Snapshot, err error) {
 			return nil, fmt.Errorf("%w: %w", malformed, err)
 		}
 		s.Tail, data = append(s.Tail, r), data[size:]
+	}
+	if size := count(1); size > 0 {
+		if s.base, err = chain.DecodeLedgerState(data[:size]); err != nil {
+			return nil, err
+		}
+		data = data[size:]
 	}
 	if s.Checkpoint, err = chain.DecodeCheckpoint(data); err != nil {
 		return nil, err

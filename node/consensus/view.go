@@ -147,17 +147,23 @@ type Stored struct {
 	Record uint32
 }
 
-// Archive returns up to limit executed blocks from a slot on.
-func (m *Machine) Archive(from chain.Slot, limit int) []Stored {
-	rest := m.archive[m.archiveIndex(from):]
-	stored := make([]Stored, min(limit, len(rest)))
-	for i := range stored {
-		stored[i] = Stored{rest[i].slot, rest[i].block}
+// Gone returns the slot before which the journal has dropped the executed blocks, or 0.
+func (m *Machine) Gone() chain.Slot { return m.checkpoints.gone }
+
+// Archive returns up to limit executed blocks from a slot on, of those that the journal has.
+func (m *Machine) Archive(from chain.Slot, limit int) (stored []Stored) {
+	for _, part := range [][]archived{m.checkpoints.trimmed, m.archive} {
+		part = part[indexOf(part, from):]
+		for _, a := range part[:min(len(part), limit-len(stored))] {
+			stored = append(stored, Stored{a.slot, a.block})
+		}
 	}
 	return stored
 }
 
-func (m *Machine) archiveIndex(from chain.Slot) int {
-	i, _ := slices.BinarySearchFunc(m.archive, from, func(a archived, s chain.Slot) int { return int(a.slot) - int(s) })
+func (m *Machine) archiveIndex(from chain.Slot) int { return indexOf(m.archive, from) }
+
+func indexOf(archive []archived, from chain.Slot) int {
+	i, _ := slices.BinarySearchFunc(archive, from, func(a archived, s chain.Slot) int { return int(a.slot) - int(s) })
 	return i
 }

@@ -10,13 +10,18 @@ import (
 	"github.com/cliquenet/cliquenet/node/draw"
 )
 
-// State returns the ledger as far back as Rewind reaches. Executing the blocks
+// Earliest returns the state as far back as Rewind reaches. Executing the blocks
 // since then gives this ledger again, with the same reach.
-func (l *Ledger) State() chain.LedgerState {
+func (l *Ledger) Earliest() chain.LedgerState {
 	if len(l.history) > 0 {
 		l = l.Clone()
 		l.Rewind(l.history[0].block.Slot)
 	}
+	return l.State()
+}
+
+// State returns the ledger as plain data, the same however it came about.
+func (l *Ledger) State() chain.LedgerState {
 	s := chain.LedgerState{
 		Last: l.Last, Digest: l.Digest, Supply: l.Supply, Minted: l.Minted, Burned: l.Burned,
 		Restaked: l.upcoming != l.tables[len(l.tables)-1].table, Tips: slices.Clone(l.tips),

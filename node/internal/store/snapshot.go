@@ -27,10 +27,10 @@ func (s *Store) First() uint32 { return s.dropped.Load() + 1 }
 
 // Snapshot returns the latest snapshot, or nil.
 func (s *Store) Snapshot() (snapshot *consensus.Snapshot, err error) {
-	if !s.pruned {
-		return s.beside(), nil
-	}
 	err = s.use(func() error {
+		if !s.pruned {
+			return nil
+		}
 		data, err := s.entry(0)
 		if err != nil {
 			return err
@@ -46,6 +46,9 @@ func (s *Store) Snapshot() (snapshot *consensus.Snapshot, err error) {
 		}
 		return nil
 	})
+	if snapshot == nil && err == nil {
+		snapshot = s.beside()
+	}
 	return snapshot, err
 }
 

@@ -42,8 +42,8 @@ var (
 
 func corrupt(detail error) error { return fmt.Errorf("%w (%w)", ErrCorrupt, detail) }
 
-// A Store is an open database. Only Read, First and Len may be called concurrently
-// with the other methods.
+// A Store is an open database. Only Read, First, Len and Snapshot may be called
+// concurrently with the other methods.
 type Store struct {
 	length, dropped atomic.Uint32
 
