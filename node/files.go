@@ -73,16 +73,16 @@ func (f *files) open(recording bool) (err error) {
 	if f.mark, err = segment.Live(f.dir); err != nil {
 		return err
 	}
-	logs, err := openLines(filepath.Join(f.dir, evidence.LogFile))
+	logs, err := openLines(filepath.Join(f.dir, evidence.LogFile), false)
 	if err != nil {
 		return err
 	}
 	f.logFile.file = logs.file
-	if f.finals, err = openLines(filepath.Join(f.dir, evidence.FinalFile)); err != nil {
+	if f.finals, err = openLines(filepath.Join(f.dir, evidence.FinalFile), true); err != nil {
 		return err
 	}
 	f.finals.found += f.mark.Finals
-	if f.events, err = openLines(filepath.Join(f.dir, evidence.EventsFile)); err != nil {
+	if f.events, err = openLines(filepath.Join(f.dir, evidence.EventsFile), false); err != nil {
 		return err
 	}
 	if f.exhibitsFile.file, err = playback.Append(filepath.Join(f.dir, evidence.ExhibitsFile)); err == nil && recording {
@@ -102,9 +102,15 @@ func (f *files) close() error {
 	return err
 }
 
-// cut begins a new segment. It belongs between a commit and the next step. A
-// node cannot go on after an error.
+// mostSegments is how many segments there are within retain, at most.
+const mostSegments = 8
+
+// cut begins a new segment, if one is due. It belongs between a commit and the
+// next step. A node cannot go on after an error.
 func (n *Node) cut() error {
+	if n.cfg.Retain == 0 || n.elapsed()-time.Duration(n.mark.AtMS)*time.Millisecond < n.cfg.Retain/mostSegments {
+		return nil
+	}
 	if err := errors.Join(n.recorder.Flush(), n.exhibits.Write(nil), n.finals.flush(), n.events.flush()); err != nil {
 		n.trouble(err) // the segment goes on, so that none has a gap
 		return nil

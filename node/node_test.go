@@ -185,7 +185,7 @@ func TestANodeIsSilentWhileItsDiskIsFull(t *testing.T) {
 func TestATornLineIsDropped(t *testing.T) {
 	path := filepath.Join(t.TempDir(), evidence.FinalFile)
 	must(t, os.WriteFile(path, []byte("1\n2\n{\"per"), 0o600))
-	f, err := openLines(path)
+	f, err := openLines(path, true)
 	must(t, err)
 	must(t, errors.Join(appendLines(f, []int{3}), f.file.Close()))
 	if data, _ := os.ReadFile(path); f.found != 2 || string(data) != "1\n2\n3\n" {

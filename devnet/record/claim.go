@@ -113,7 +113,7 @@ func Mode(dir string) string {
 // Clear removes an earlier run, and nothing that a run does not write.
 // run.json stays until it is replaced, so the directory is always known as a run's.
 func (c *Claim) Clear() (err error) {
-	for _, name := range []string{"nodes", AsPlayedFile, SummaryFile, JUnitFile, ReportFile, TargetsFile, TokenFile, ControlFile, KubeFile, SupervisorFile, ProgramsDir} {
+	for _, name := range []string{"nodes", JudgedFile, AsPlayedFile, SummaryFile, JUnitFile, ReportFile, TargetsFile, TokenFile, ControlFile, KubeFile, SupervisorFile, ProgramsDir} {
 		err = errors.Join(err, os.RemoveAll(filepath.Join(c.Dir, name)))
 	}
 	return err

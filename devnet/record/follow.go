@@ -102,7 +102,7 @@ func (r *Reader) Final() (*evidence.Final, error) {
 			return f, err
 		}
 		r.Wipes++
-		r.finals = lines{name: FinalFile, aside: AsideName(r.Wipes + 1)}
+		r.finals = lines{name: FinalFile, aside: AsideName(r.Wipes + 1), segment: r.finals.segment, gone: r.finals.gone}
 	}
 }
 

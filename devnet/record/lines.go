@@ -59,6 +59,9 @@ func (l *lines) next(dir string) ([]byte, error) {
 func (l *lines) turn(err error) bool {
 	if gone, ok := errors.AsType[*segment.GoneError](err); ok {
 		l.gone, l.following = gone.Oldest, &gone.Oldest
+		if l.aside != "" {
+			l.aside = AsideName(l.gone.Wipes + 1)
+		}
 	} else if err != nil || l.following == nil {
 		return false
 	}
@@ -114,7 +117,7 @@ func (l *lines) open(dir string) (*os.File, error) {
 	// the open file is not already the next database's.
 	file, following, err := segment.Open(dir, l.name, l.segment.Number)
 	l.following = following
-	if l.aside == "" {
+	if l.aside == "" || errors.As(err, new(*segment.GoneError)) {
 		return file, err
 	}
 	moved, missing := os.Open(filepath.Join(dir, l.aside))
@@ -122,6 +125,6 @@ func (l *lines) open(dir string) (*os.File, error) {
 		return file, err
 	}
 	file.Close()
-	l.name, l.aside = l.aside, ""
+	l.name, l.aside, l.following = l.aside, "", nil
 	return moved, missing
 }

@@ -54,6 +54,8 @@ type Run struct {
 
 	// Dir is where the run's files are.
 	Dir string `json:"-"`
+	// Judged, if set, stands for what retain has dropped.
+	Judged *Judged `json:"-"`
 	// Tape, if set, is what Stream reads in place of the directory.
 	Tape Tape `json:"-"`
 }
@@ -168,7 +170,7 @@ func readRun(dir string) (*Run, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return run, nil
+	return run, run.ReadJudged()
 }
 
 func newerError(found, known int) error {

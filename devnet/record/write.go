@@ -11,6 +11,7 @@ import (
 	"strconv"
 
 	"github.com/cliquenet/cliquenet/node/evidence"
+	"github.com/cliquenet/cliquenet/node/segment"
 )
 
 const (
@@ -28,10 +29,13 @@ type Writer struct {
 	nodes  []nodeFiles
 	blocks map[*evidence.Block][]byte
 	err    error
+	fromMS int64 // what comes before it is not written
 }
 
 type nodeFiles struct {
 	wipes               int
+	gone                segment.Mark // what was passed over
+	kept                bool         // the node has come to fromMS
 	finals, events, log spool
 }
 
@@ -56,12 +60,30 @@ func NewWriter(run *Run) (*Writer, error) {
 	return w, nil
 }
 
+// KeepFrom leaves out what the nodes write before a time, as if it had been dropped.
+func (w *Writer) KeepFrom(ms int64) { w.fromMS = ms }
+
+// passOver reports whether an entry is too early. A log line is as late as the entry before it.
+func (w *Writer) passOver(n *nodeFiles, e *Entry) bool {
+	n.kept = n.kept || e.Final != nil && e.Final.AtMS >= w.fromMS || e.Event != nil && e.Event.AtMS >= w.fromMS
+	if !n.kept && e.Final != nil {
+		if e.Database != n.wipes {
+			n.gone.Finals = 0
+		}
+		n.wipes, n.gone.Wipes, n.gone.Finals = e.Database, e.Database, n.gone.Finals+1
+	}
+	return !n.kept
+}
+
 // Wants returns all but the exhibits, which a replay can make again.
 func (*Writer) Wants() Parts { return Finals | Events | LogLines }
 
 // Feed writes an entry. An error is kept for Close.
 func (w *Writer) Feed(e *Entry) {
 	n := &w.nodes[e.Node]
+	if w.fromMS > 0 && w.passOver(n, e) {
+		return
+	}
 	s := &n.log
 	switch {
 	case e.Final != nil:
@@ -105,6 +127,9 @@ func (w *Writer) Close(run *Run) error {
 		w.flush(&n.finals)
 		w.flush(&n.events)
 		w.flush(&n.log)
+		if n.gone.AtMS = min(w.fromMS, run.EndMS+1); w.fromMS > 0 {
+			w.note(segment.Begin(w.root, filepath.Dir(n.log.path), n.gone))
+		}
 	}
 	return errors.Join(w.err, w.root.Close())
 }

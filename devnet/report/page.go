@@ -75,6 +75,9 @@ func newPage(in Input) *page {
 			b.leaveOut("record", "The record could not be read to its end: %v", err)
 		}
 	}
+	if gone := in.Summary.GoneBeforeMS; gone > 0 {
+		b.leaveOut("record", "Under retain, what the nodes wrote before %s is gone. The checks and totals cover the whole run; charts, blocks and logs may show only what is kept.", seconds(gone))
+	}
 	b.nodes = make([]record.Node, len(in.Plan.Nodes))
 	copy(b.nodes, in.Run.Nodes)
 	b.named = b.namedWords()

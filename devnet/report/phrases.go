@@ -27,6 +27,9 @@ func Totals(s *verdict.Summary) (lines []string) {
 		}
 		lines = append(lines, fmt.Sprintf("links: %s sent, %s delivered; %s dropped: %d", size(sent), size(delivered), unit, dropped))
 	}
+	if s.GoneBeforeMS > 0 {
+		lines = append(lines, fmt.Sprintf("retain: the nodes' files before %s are gone; the verdict covers the whole run", seconds(s.GoneBeforeMS)))
+	}
 	return lines
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/report"
+	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
@@ -15,7 +16,7 @@ import (
 // report. A verdict that it was already given stands. A file that cannot be read
 // also becomes the run's error, so that what was not seen never passes.
 func Judge(r *record.Record, given *verdict.Summary) (report.Input, error) {
-	trial, draft := verdict.Begin(r.Plan), report.Begin(r.Plan)
+	trial, draft := begin(r.Plan, r.Run.Dir)
 	folds := []record.Fold{draft}
 	if given == nil {
 		folds = append(folds, trial)
@@ -28,6 +29,14 @@ func Judge(r *record.Record, given *verdict.Summary) (report.Input, error) {
 		given = trial.Summary(r.Run)
 	}
 	return Report(r, given, draft), err
+}
+
+// begin returns the folds of a run, which keep their scratch files beside it.
+func begin(p *scenario.Plan, dir string) (*verdict.Trial, *report.Draft) {
+	trial, draft := verdict.Begin(p), report.Begin(p)
+	trial.SpillTo(dir)
+	draft.SpillTo(dir)
+	return trial, draft
 }
 
 // Summary returns the verdict that a finished run was given, or nil if it has none.

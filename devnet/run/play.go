@@ -1,6 +1,7 @@
 package run
 
 import (
+	"cmp"
 	"context"
 	"sync"
 	"time"
@@ -9,6 +10,9 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/consensus"
 )
+
+// diskInterval is how often the free space is looked at.
+const diskInterval = 100 * time.Millisecond
 
 // play is the loop: it follows the timeline, and runs the calls of other goroutines in between.
 func (d *Devnet) play() {
@@ -23,7 +27,7 @@ func (d *Devnet) play() {
 	timer := time.NewTimer(time.Hour)
 	defer timer.Stop()
 	lost := d.stage.Lost()
-	saving := time.Tick(saveInterval)
+	saving, disk := time.Tick(saveInterval), time.Tick(diskInterval)
 	defer d.react(true)
 	for {
 		d.react(d.over && d.kept == nil)
@@ -44,6 +48,12 @@ func (d *Devnet) play() {
 			d.over, end, execsDone = true, consensus.Never, d.stage.ExecsDone()
 		case <-saving:
 			d.saveScripts()
+		case now := <-disk:
+			if err := d.reserve.Check(now); err != nil {
+				disk = nil
+				d.giveUp(err)
+				announce()
+			}
 		case <-execsDone:
 			execsDone = nil
 			announce()
@@ -59,6 +69,15 @@ func (d *Devnet) play() {
 		case <-d.quit:
 			return
 		}
+	}
+}
+
+// giveUp stops a devnet whose disk is low, without waiting for whoever answers for it.
+func (d *Devnet) giveUp(cause error) {
+	run := d.record.Run
+	d.diskLow, run.Error = true, cmp.Or(run.Error, cause.Error())
+	if unattended := run.OpenEnded || d.kept != nil; !d.inPod {
+		go func() { _, _ = d.stop(unattended) }() // it returns the same to whoever asks later
 	}
 }
 
@@ -116,7 +135,7 @@ func (d *Devnet) observe() error {
 	if d.kept == nil {
 		run.EndMS = d.stage.Now().Milliseconds()
 	}
-	if err := d.stage.Err(); err != nil {
+	if err := d.stage.Err(); err != nil && !d.diskLow {
 		run.Error = err.Error()
 	}
 	d.stage.Collect(run)

@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/report"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 	"github.com/cliquenet/cliquenet/node/api"
@@ -197,6 +198,15 @@ func (t *tether) snapshot(context.Context) (*record.Record, error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return record.Open(t.Dir())
+}
+
+func (t *tether) judgeNow(ctx context.Context) (report.Input, error) {
+	r, err := t.snapshot(ctx)
+	if err != nil {
+		return report.Input{}, err
+	}
+	r.Run.OpenEnded = true
+	return Judge(r, nil)
 }
 
 // pack gives a scenario the paths that it has in the first pod, and returns those of its binaries on this machine.

@@ -6,6 +6,7 @@
 //	stage     choose where its nodes run
 //	start     launch them, and set genesis
 //	play      follow the timeline, and meanwhile: status, drive, wait, enter
+//	clerk     fold the record while it grows, and drop what retain lets go
 //	stop      end every process; or conclude for a supervisor that is gone
 //	judge     stream the record into the verdict and the report
 //	publish   write them down
@@ -25,6 +26,7 @@ import (
 	"errors"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/report"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage/kube/cluster"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
@@ -74,6 +76,7 @@ type Running interface {
 	Drain()
 
 	snapshot(context.Context) (*record.Record, error)
+	judgeNow(context.Context) (report.Input, error)
 	halted() <-chan struct{}
 	stop(unattended bool) (*Result, error)
 	down() (*Result, error)

@@ -113,12 +113,7 @@ func respond[T any](w http.ResponseWriter, value T, err error) {
 // report renders the page from the files, off the loop, so that a
 // slow page never delays a fault.
 func (c *controlServer) report(w http.ResponseWriter, request *http.Request) {
-	r, err := c.devnet.snapshot(request.Context())
-	var in report.Input
-	if err == nil {
-		r.Run.OpenEnded = true
-		in, err = Judge(r, nil)
-	}
+	in, err := c.devnet.judgeNow(request.Context())
 	var page bytes.Buffer
 	if in.Live = true; err == nil {
 		err = report.HTML(&page, in)

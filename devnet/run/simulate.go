@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
-	"github.com/cliquenet/cliquenet/devnet/report"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/stage/sim"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
@@ -24,19 +23,32 @@ func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress fu
 		return nil, err
 	}
 	defer claim.Release()
+	reserve, err := record.NewReserve(r.Run)
+	if err != nil {
+		return nil, err
+	}
+	defer reserve.Release()
 	files, err := record.NewWriter(r.Run)
 	if err != nil {
 		return nil, err
 	}
-	trial, draft := verdict.Begin(r.Plan), report.Begin(r.Plan)
-	trial.SpillTo(r.Run.Dir)
-	draft.SpillTo(r.Run.Dir)
+	if r.Plan.Retain > 0 {
+		files.KeepFrom((r.Plan.Duration - r.Plan.Retain).Milliseconds())
+	}
+	trial, draft := begin(r.Plan, r.Run.Dir)
 	write, finish := record.Beside(files)
 	options := sim.Options{Triggers: verdict.Trigger, SpillTo: r.Run.Dir, Folds: []record.Fold{write, trial, draft}}
-	if progress != nil {
-		options.Progress = func(now time.Duration) { progress(now, r.Plan.Duration) }
+	ctx, giveUp := context.WithCancelCause(ctx)
+	defer giveUp(nil)
+	options.Progress = func(now time.Duration) {
+		if err := reserve.Check(time.Now()); err != nil {
+			giveUp(err)
+		} else if progress != nil {
+			progress(now, r.Plan.Duration)
+		}
 	}
 	played, err := sim.Run(ctx, r.Plan, options)
+	reserve.Release()
 	finish()
 	unwritten := files.Close(cmp.Or(played, r.Run))
 	if err == nil {
@@ -45,6 +57,9 @@ func Simulate(ctx context.Context, s *scenario.Scenario, dir string, progress fu
 	}
 	if err != nil {
 		return nil, err
+	}
+	if cause := context.Cause(ctx); r.Run.Interrupted && errors.Is(cause, record.ErrLowDisk) {
+		r.Run.Interrupted, r.Run.Error = false, cause.Error()
 	}
 	summary := trial.Summary(r.Run)
 	err = errors.Join(unwritten, publish(Report(r, summary, draft)), r.Save(), writeTargets(r.Run.Dir, nil))

@@ -35,6 +35,11 @@ type Devnet struct {
 	kept       *verdict.Summary
 	lookouts   map[timeline.Hook]*lookout
 	savedSteps int
+	reserve    *record.Reserve
+	diskLow    bool
+
+	clerk     clerk
+	clerkDone chan struct{}
 
 	saving        sync.Mutex // held while run.json is written, so that no older one lands on a newer
 	calls         chan func()
@@ -72,6 +77,7 @@ func start(ctx context.Context, s *scenario.Scenario, options Options, token str
 	d := &Devnet{
 		claim: claim, record: r, genesis: r.Plan.Genesis(), token: token, inPod: options.agents != nil, lookouts: map[timeline.Hook]*lookout{},
 		calls: make(chan func()), ended: make(chan struct{}), quit: make(chan struct{}), stopped: make(chan struct{}),
+		clerkDone: make(chan struct{}),
 	}
 	d.home, _ = record.Hold(r.Scenario.Dir) // prepare has checked it, if anything needs it
 	if err := d.launch(ctx, options, launched); err != nil {
@@ -85,12 +91,21 @@ func start(ctx context.Context, s *scenario.Scenario, options Options, token str
 		}
 		return nil, err
 	}
+	// A run with an end and no retain is judged afterwards, which leaves the cores to its nodes.
+	if !d.inPod && (options.OpenEnded || r.Plan.Retain > 0) {
+		go d.keepRecord(r.Plan.Retain)
+	} else {
+		close(d.clerkDone)
+	}
 	go d.play()
 	return d, nil
 }
 
 func (d *Devnet) launch(ctx context.Context, options Options, launched time.Time) (err error) {
 	r := d.record
+	if d.reserve, err = record.NewReserve(r.Run); err != nil {
+		return err
+	}
 	if !d.inPod {
 		if d.control, err = listenForControl(d, d.token); err != nil {
 			return err

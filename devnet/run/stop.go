@@ -17,10 +17,10 @@ import (
 // it stays up, and the verdict stands whatever happens next.
 func (d *Devnet) Keep(ctx context.Context) (result *Result, kept bool, err error) {
 	err = d.do(ctx, func() error {
-		if err := d.observe(); err != nil {
+		if err := d.observe(); err != nil || d.diskLow {
 			return err
 		}
-		judged, err := Judge(d.record, nil)
+		judged, err := d.clerk.judge(d.record, nil)
 		if err != nil || judged.Summary.Verdict == verdict.Pass {
 			return err
 		}
@@ -58,9 +58,10 @@ func (d *Devnet) stop(unattended bool) (*Result, error) {
 		if run.OpenEnded {
 			stretch(d.record, time.Duration(run.EndMS-1)*time.Millisecond)
 		}
-		if run.Unannounced = unattended; unattended && d.stage.Err() == nil {
+		if run.Unannounced = unattended; unattended && d.stage.Err() == nil && !d.diskLow {
 			noteEnd(d.record, "its supervisor was stopped by a signal")
 		}
+		<-d.clerkDone
 		d.finish()
 	})
 	return d.result, d.err
@@ -77,14 +78,21 @@ func (d *Devnet) finish() {
 			r.Run.Error = err.Error()
 		}
 	}
+	if d.reserve != nil {
+		d.reserve.Release()
+	}
 	var judged report.Input
 	// Judging takes time, in which the directory may move from under it.
 	gone, failure := d.locate(), r.Run.Error
 	for dir := ""; dir != r.Run.Dir && !d.inPod; gone = d.locate() {
-		if dir, r.Run.Error = r.Run.Dir, failure; gone != nil {
-			r.Run.Error, r.Run.Tape = gone.Error(), record.Tape{} // what is there now is not its own
+		if dir != "" {
+			d.clerk.forget()
 		}
-		judged, _ = Judge(r, d.kept) // a file that cannot be read is the run's error
+		judge := d.clerk.judge
+		if dir, r.Run.Error = r.Run.Dir, failure; gone != nil {
+			r.Run.Error, r.Run.Tape, judge = gone.Error(), record.Tape{}, Judge // what is there now is not its own
+		}
+		judged, _ = judge(r, d.kept) // a file that cannot be read is the run's error
 	}
 	r.Run.Unfinished = false
 	d.result, d.err = &Result{Summary: judged.Summary, Dir: r.Run.Dir, Deleted: gone != nil}, gone

@@ -76,6 +76,9 @@ func CheckKube(p *scenario.Plan) error {
 	if p.OfPrograms() {
 		return InputError{errors.New("this scenario's nodes are programs, which cannot run in a cluster: each needs a network namespace, and a restricted pod cannot make one; run it without --kube")}
 	}
+	if p.Retain > 0 {
+		return InputError{errors.New("retain cannot be kept in a cluster: its record is judged on this machine, which may be away, so no pod knows what it may drop; remove retain, or run without --kube")}
+	}
 	return nil
 }
 

@@ -30,7 +30,7 @@ func (j *judge) invariant(name string) func() outcome {
 			}
 			j.outcomes[name] = o
 		}
-		return o
+		return j.withPast(name, o)
 	}
 }
 
@@ -57,7 +57,16 @@ func (j *judge) expectation(e *scenario.Expectation) func(index int, e *scenario
 		if e.All {
 			q.nodes = j.honest
 		}
-		return answer(q)
+		whole := q.window
+		if whole.from = e.From.Milliseconds(); !j.partlyGone(e, index, whole) {
+			q.window = whole
+			return answer(q)
+		}
+		// What holds on the part that is left may hold on the whole.
+		if o := answer(q); o.ok && lasts(e) || e.Kind == scenario.Converges {
+			return o
+		}
+		return unproven("its window begins at %s, and what the nodes wrote before %s is gone, as retain allows", clock(whole.from), clock(max(j.begin, j.run.KeptFrom())))
 	}
 }
 

@@ -33,7 +33,8 @@ func followCliques(j *judge) trail[change] {
 }
 
 func (j *judge) peakCliques(changes trail[change], w window) peak {
-	var top peak
+	past, w := j.past(w)
+	top := peak{past.Cliques.Peak, past.Cliques.Capped, past.Cliques.Node, past.Cliques.AtMS}
 	raise := func(p peak) {
 		capped := top.capped || p.capped
 		if p.cliques > top.cliques {

@@ -10,13 +10,21 @@ func init() {
 	expectations[scenario.FinalBlocks] = func(j *judge, _ *scenario.Expectation) rule { return j.onChain(j.finalBlocks) }
 }
 
-func (j *judge) finalBlocks(q question) outcome {
-	blocks := 0
+// finalized counts the blocks that first became final in a window, and their operations.
+func (j *judge) finalized(w window) (blocks, operations int) {
+	past, w := j.past(w)
+	blocks, operations = past.Blocks, past.BlockOperations
 	for _, b := range j.history().ordered.All {
-		if q.window.hasOrTrails(b.firstMS) {
-			blocks++
+		// A block from before the files begin was counted, even if a node that lags has it only now.
+		if w.hasOrTrails(b.firstMS) && j.params.Start(b.Slot).Milliseconds() >= j.begin {
+			blocks, operations = blocks+1, operations+b.operations
 		}
 	}
+	return blocks, operations
+}
+
+func (j *judge) finalBlocks(q question) outcome {
+	blocks, _ := j.finalized(q.window)
 	if j.watches != nil {
 		blocks = j.finalHeights(q.window)
 		if q.bounds.max != nil && !slices.ContainsFunc(j.honest, func(n int) bool { return j.watches[n].silence(q.window.to) <= j.slackMS() }) {

@@ -190,6 +190,10 @@ func (f *finality) in(db database) iter.Seq[evidence.Final] {
 // gained counts, by thread, the blocks that a node finalized in a window.
 // What it only gets back after a wipe is no gain.
 func (j *judge) gained(node int, w window) (byThread [chain.MaxThreads]int, total int) {
+	past, w := j.past(w)
+	for thread := 0; node < len(past.Gained) && thread < min(len(past.Gained[node]), len(byThread)); thread++ {
+		byThread[thread], total = past.Gained[node][thread], total+past.Gained[node][thread]
+	}
 	var reached [chain.MaxThreads]uint64
 	for l := range j.held(j.finality.nodes[node]...) {
 		thread, period := l.Slot.Thread(), l.Slot.Period()

@@ -42,6 +42,7 @@ type judge struct {
 	showings   *showings
 	census     *census
 	deeds      *deeds
+	logs       [][]matches // of each log expectation, by node
 	auditor    *audit.Auditor
 	shadows    []*shadow.Node
 

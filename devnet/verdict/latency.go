@@ -11,17 +11,26 @@ func init() {
 	expectations[scenario.LatencyP95] = func(j *judge, _ *scenario.Expectation) rule { return j.onChain(j.expectLatency) }
 }
 
-// latency takes a sample for each block that an honest node finalized in a
+// latencies takes a sample for each block that an honest node finalized in a
 // window. What a wiped node finalizes for the second time is left out, as is what a node jumps to.
-func (j *judge) latency(w window) (l Latency, samples int) {
+func (j *judge) latencies(w window) map[int64]int {
+	past, w := j.past(w)
 	often := map[int64]int{}
+	maps.Copy(often, past.Latencies)
 	for _, n := range j.honest {
 		for f := range j.finality.lines(j.finality.database(n, 0)) {
 			if w.hasOrTrails(f.atMS) && f.how != jumped {
 				often[f.atMS-j.params.Start(f.Slot).Milliseconds()]++
-				samples++
 			}
 		}
+	}
+	return often
+}
+
+func (j *judge) latency(w window) (l Latency, samples int) {
+	often := j.latencies(w)
+	for _, n := range often {
+		samples += n
 	}
 	below := 0
 	for _, ms := range slices.Sorted(maps.Keys(often)) {

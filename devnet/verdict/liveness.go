@@ -10,6 +10,7 @@ func init() {
 // and those of them that hold a final block.
 func (j *judge) liveness(w window) (filled, slots int) {
 	p := j.params
+	past, w := j.past(w)
 	first := max(slotsBefore(p, duration(w.from)), p.Threads)
 	end := slotsBefore(p, min(duration(w.to), duration(j.end)-p.Horizon()))
 	next := first // two final blocks in one slot fill it once
@@ -18,7 +19,7 @@ func (j *judge) liveness(w window) (filled, slots int) {
 			filled, next = filled+1, at+1
 		}
 	}
-	return filled, max(end-first, 0)
+	return past.Filled + filled, past.Slots + max(end-first, 0)
 }
 
 func (j *judge) expectLiveness(q question) outcome {

@@ -16,6 +16,7 @@ import (
 func init() {
 	expectations[scenario.Log] = func(j *judge, e *scenario.Expectation) rule {
 		logs := slices.Repeat([]matches{{times: newSeries(j.store), unixMS: -never}}, len(j.plan.Nodes))
+		j.logs = append(j.logs, logs)
 		j.lines = append(j.lines, func(node int, line []byte) {
 			if e.All || e.Nodes.Has(node) {
 				logs[node].take(line, e.Matches, j.watches != nil)
@@ -47,6 +48,19 @@ func (m *matches) take(line []byte, pattern *regexp.Regexp, wrapped bool) {
 	}
 }
 
+// matched counts a node's lines for the expectation of some index.
+func (j *judge) matched(logs []matches, index, node int, w window) (lines int) {
+	if c := j.run.Judged; c != nil && node < len(c.Lines[index]) {
+		lines, w.from = c.Lines[index][node], c.BeforeMS
+	}
+	for unixMS := range logs[node].times.all {
+		if w.hasOrTrails(unixMS - j.run.GenesisUnixMS) {
+			lines++
+		}
+	}
+	return lines
+}
+
 func (j *judge) logged(q question, logs []matches) outcome {
 	b := q.bounds
 	if b.min == nil && b.max == nil {
@@ -69,15 +83,10 @@ func (j *judge) logged(q question, logs []matches) outcome {
 		if err := j.nodes[n].LogErr; err != nil {
 			return unproven("the log of %s cannot be read: %v", name, err)
 		}
-		if logs[n].lines == 0 && j.watches == nil && hclog.LevelFromString(j.plan.Nodes[n].LogLevel) <= hclog.Info { // a validator logs its start
+		if logs[n].lines == 0 && j.gone[n] == 0 && j.watches == nil && hclog.LevelFromString(j.plan.Nodes[n].LogLevel) <= hclog.Info { // a validator logs its start
 			return unproven("the log of %s was not kept", name)
 		}
-		lines := 0
-		for unixMS := range logs[n].times.all {
-			if q.window.hasOrTrails(unixMS - j.run.GenesisUnixMS) {
-				lines++
-			}
-		}
+		lines := j.matched(logs, q.index, n, q.window)
 		if j.nodes[n].LogCut && !b.above(float64(lines)) && (b.max != nil || b.below(float64(lines))) && logs[n].unixMS-j.run.GenesisUnixMS <= q.window.to {
 			return unproven("the log of %s reached its limit, and the rest was not kept; make the program print less", name)
 		}

@@ -13,65 +13,84 @@ import (
 type tally struct {
 	crowd  int              // the most blocks in one slot
 	ledger *evidence.Ledger // the latest
-	acts   map[string]int64 // by behaviour
 }
 
 func (t *tally) take(e *evidence.Event) {
 	switch {
 	case e.Kind == evidence.Crowded:
 		t.crowd = max(t.crowd, int(e.Count))
-	case e.Kind == evidence.Acted:
-		if t.acts == nil {
-			t.acts = map[string]int64{}
-		}
-		t.acts[e.What] += e.Count
 	case e.Ledger != nil, e.Start != nil && e.Start.Restored == 0: // earlier executions were on a database that is gone
 		t.ledger = e.Ledger
 	}
 }
 
-// beginMeasure returns what fills in all of a summary but its checks and its verdict.
-func beginMeasure(j *judge) func() *Summary {
-	tallies, cliques, slashings := make([]tally, len(j.plan.Nodes)), followCliques(j), followSlashings(j)
-	j.onEvent(func(node int, e *evidence.Event) { tallies[node].take(e) }, evidence.Crowded, evidence.Acted, evidence.Executed, evidence.Jumped, evidence.Started)
-	j.beginCensus()
-	return func() *Summary { return j.measure(tallies, cliques, slashings) }
+// A misdeed is so many of one Byzantine behaviour.
+type misdeed struct {
+	behaviour string
+	count     int64
 }
 
-func (j *judge) measure(tallies []tally, cliques trail[change], slashings trail[string]) *Summary {
-	whole, a := j.window(0, 0), j.envelope()
+// figures is what a summary needs besides the checks.
+type figures struct {
+	tallies   []tally
+	cliques   trail[change]
+	slashings trail[string]
+	acted     trail[misdeed]
+}
+
+func beginFigures(j *judge) *figures {
+	f := &figures{
+		make([]tally, len(j.plan.Nodes)), followCliques(j), followSlashings(j),
+		follow(j, func(e *evidence.Event) (misdeed, bool) { return misdeed{e.What, e.Count}, true }, evidence.Acted),
+	}
+	j.onEvent(func(node int, e *evidence.Event) { f.tallies[node].take(e) }, evidence.Crowded, evidence.Executed, evidence.Jumped, evidence.Started)
+	j.beginCensus()
+	return f
+}
+
+// crowd returns the most blocks that an honest node held for one slot.
+func (f *figures) crowd(j *judge) (most int) {
+	if j.run.Judged != nil {
+		most = j.run.Judged.Crowd
+	}
+	for _, n := range j.honest {
+		most = max(most, f.tallies[n].crowd)
+	}
+	return most
+}
+
+// measure fills in all of a summary but its checks and its verdict.
+func (j *judge) measure(f *figures) *Summary {
+	whole, a := j.whole(), j.envelope()
 	s := &Summary{
 		Version: Version, Build: j.run.Build, Name: j.plan.Name, Seed: j.plan.Seed, SeedText: strconv.FormatUint(j.plan.Seed, 10), Mode: j.run.Mode, Error: j.run.Error,
 		Warnings: append([]string{}, a.Warnings...),
 		Envelope: Envelope{Inside: a.Inside, Chance: a.Chance},
 		ReadyMS:  j.run.ReadyMS, DurationMS: j.end,
-		Slashed: append([]string{}, j.slashedKeys(slashings, whole)...),
-		Attacks: j.attacks(tallies),
+		Slashed: append([]string{}, j.slashedKeys(f.slashings, whole)...),
+		Attacks: j.attacks(f.acted),
 		Faults:  j.faults(),
 		Nodes:   make([]NodeSummary, len(j.nodes)),
 	}
 	for n := range j.nodes {
-		s.Nodes[n] = j.summarize(n, tallies[n].ledger)
+		s.Nodes[n] = j.summarize(n, f.tallies[n].ledger)
 	}
 	if j.watches != nil {
 		s.Warnings = append(s.Warnings, slices.Concat(j.run.Warnings, j.ineffective(s.Faults))...)
 		j.measurePrograms(s)
 		return s
 	}
-	for _, b := range j.history().ordered.All {
-		s.FinalBlocks++
-		s.FinalOperations += b.operations
+	if j.plan.Retain > 0 {
+		s.GoneBeforeMS = j.run.KeptFrom()
 	}
+	s.FinalBlocks, s.FinalOperations = j.finalized(whole)
 	if filled, slots := j.liveness(whole); slots > 0 {
 		s.Slots, s.Liveness = slots, float64(filled)/float64(slots)
 	}
 	s.Latency, _ = j.latency(whole)
-	top := j.peakCliques(cliques, whole)
+	top := j.peakCliques(f.cliques, whole)
 	s.MaxCliques, s.CliquesCapped = top.cliques, top.capped
-	s.MaxBlocksPerSlot = min(s.FinalBlocks, 1)
-	for _, n := range j.honest {
-		s.MaxBlocksPerSlot = max(s.MaxBlocksPerSlot, tallies[n].crowd)
-	}
+	s.MaxBlocksPerSlot = max(min(s.FinalBlocks, 1), f.crowd(j))
 	var lost []string
 	s.Operations, lost = j.operations()
 	s.Warnings = append(s.Warnings, slices.Concat(j.run.Warnings, unfired(s.Attacks), j.ineffective(s.Faults), lost)...)
@@ -102,7 +121,7 @@ func (j *judge) summarize(node int, ledger *evidence.Ledger) NodeSummary {
 }
 
 // attacks lists every behaviour that a node was given or acted on.
-func (j *judge) attacks(tallies []tally) []Attack {
+func (j *judge) attacks(acted trail[misdeed]) []Attack {
 	attacks := []Attack{}
 	counts := map[string]int64{}
 	for n := range j.nodes {
@@ -116,7 +135,7 @@ func (j *judge) attacks(tallies []tally) []Attack {
 		for _, b := range does {
 			counts[string(b)] = 0
 		}
-		maps.Copy(counts, tallies[n].acts)
+		maps.Copy(counts, j.acts(acted, n, j.whole()))
 		for _, b := range slices.Sorted(maps.Keys(counts)) {
 			attacks = append(attacks, Attack{Node: j.nodes[n].Name, Behaviour: b, Count: counts[b]})
 		}

@@ -64,7 +64,7 @@ func (j *judge) asleep() (windows []window) {
 }
 
 func (j *judge) lateNodes() string {
-	slots := slotsBefore(j.params, duration(j.end))
+	slots := slotsBefore(j.params, duration(j.end)) - slotsBefore(j.params, duration(j.begin))
 	var nodes []int
 	var most int
 	var worst *holdup

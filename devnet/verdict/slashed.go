@@ -21,7 +21,11 @@ func followSlashings(j *judge) trail[string] {
 
 // slashedKeys returns the keys that an honest node's ledger slashed in a window, sorted.
 func (j *judge) slashedKeys(slashings trail[string], w window) []string {
+	past, w := j.past(w)
 	keys := map[string]bool{}
+	for _, key := range past.Slashed {
+		keys[key] = true
+	}
 	for _, n := range j.honest {
 		for atMS, key := range slashings(n) {
 			if w.hasOrTrails(atMS) {

@@ -33,8 +33,10 @@ type Summary struct {
 	Warnings []string `json:"warnings"`
 	Envelope Envelope `json:"envelope"`
 
-	ReadyMS          int64      `json:"ready_ms"`
-	DurationMS       int64      `json:"duration_ms"`
+	ReadyMS    int64 `json:"ready_ms"`
+	DurationMS int64 `json:"duration_ms"`
+	// GoneBeforeMS is the time before which retain has dropped files of the nodes. The verdict still covers it.
+	GoneBeforeMS     int64      `json:"gone_before_ms,omitzero"`
 	Slots            int        `json:"slots"`        // those that Liveness is taken over
 	FinalBlocks      int        `json:"final_blocks"` // distinct, on honest nodes
 	FinalOperations  int        `json:"final_operations"`

@@ -16,19 +16,24 @@ import (
 type Trial struct {
 	*judge
 	written      *scenario.Plan // the judge sits on a copy, if it has windows to place
-	measure      func() *Summary
+	figures      *figures
 	expectations []func(int, *scenario.Expectation) outcome
+	logs         map[int][]matches // of the log expectations, by index
+	failing      map[string]bool   // the invariants that the last Carry found broken
 }
 
 // Begin returns a trial that has seen nothing yet.
 func Begin(p *scenario.Plan) *Trial {
 	j := newJudge(p)
-	t := &Trial{judge: j, written: p, measure: beginMeasure(j)}
+	t := &Trial{judge: j, written: p, figures: beginFigures(j), logs: map[int][]matches{}}
 	for _, name := range j.invariantNames() {
 		j.invariant(name)
 	}
 	for i := range p.Expect {
 		t.expectations = append(t.expectations, j.expectation(&p.Expect[i]))
+		if p.Expect[i].Kind == scenario.Log {
+			t.logs[i] = j.logs[len(j.logs)-1]
+		}
 	}
 	return t
 }
@@ -43,12 +48,16 @@ func Judge(p *scenario.Plan, run *record.Run) *Summary {
 	return t.Summary(run)
 }
 
+func (t *Trial) sitOn(run *record.Run) {
+	t.plan = placed(t.written)
+	t.sit(run)
+}
+
 // Summary checks what was fed against the invariants and the plan's expectations.
 func (t *Trial) Summary(run *record.Run) *Summary {
-	j, p := t.judge, placed(t.written)
-	j.plan = p
-	j.sit(run)
-	s := t.measure()
+	t.sitOn(run)
+	j, p := t.judge, t.plan
+	s := j.measure(t.figures)
 
 	expected := make([]outcome, len(p.Expect))
 	excused := map[string]bool{}
@@ -58,7 +67,7 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 			expected[i] = unproven("its window never came: %v", err)
 			continue
 		}
-		expected[i] = t.expectations[i](i, e)
+		expected[i] = t.expect(i)
 		if e.Kind == scenario.Violates && expected[i].ok {
 			excused[e.Invariant] = true
 		}
@@ -89,13 +98,13 @@ func (t *Trial) Summary(run *record.Run) *Summary {
 	}
 	j.scripts(add)
 
-	if overload := j.overload(); overload != "" && slow && !unsafe && !run.Interrupted && run.Error == "" {
+	if overload := j.overloadEver(); overload != "" && slow && !unsafe && !run.Interrupted && run.Error == "" {
 		add("machine", outcome{detail: overload})
 		s.Error = overload
 	} else if overload != "" {
 		s.Warnings = append(s.Warnings, overload)
 	}
-	if err := j.spillErr(); err != nil {
+	if err := cmp.Or(j.spillErr(), j.unjudged()); err != nil {
 		s.Error = cmp.Or(s.Error, err.Error())
 	}
 	switch {

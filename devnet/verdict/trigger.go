@@ -100,7 +100,13 @@ func (o *occasion) Look(run *record.Run) record.Look {
 	}
 	o.times = slices.DeleteFunc(o.times, func(h happening) bool { return !w.has(h.ms - origin) })
 	if len(o.times) == 0 {
-		return record.Look{Missed: run.EndMS > w.to, Detail: "it did not happen after " + clock(w.from)}
+		look := record.Look{Missed: run.EndMS > w.to, Detail: "it did not happen after " + clock(w.from)}
+		for n := range run.Nodes {
+			if gone := run.Nodes[n].Gone.AtMS; gone > w.from && o.e.Nodes.Has(n) {
+				w.from, look.Detail = gone, fmt.Sprintf("it did not happen after %s, and what the nodes wrote before that is gone, as retain allows", clock(gone))
+			}
+		}
+		return look
 	}
 	first := slices.MinFunc(o.times, func(a, b happening) int { return int(a.ms - b.ms) })
 	atMS, did := max(first.ms-origin, 0), "logged such a line"
@@ -161,7 +167,7 @@ func (c *condition) Look(run *record.Run) record.Look {
 		return record.Look{Detail: fmt.Sprintf("no evidence: its window ends at %s", e.To)}
 	case now < e.From && e.Within > 0:
 		return record.Look{Detail: fmt.Sprintf("no evidence: its window begins at %s", e.From)}
-	case e.Kind == scenario.FinalBlocks && c.watches == nil && e.From == 0 && e.Max == nil && float64(c.finality.blocks.Len()) < *e.Min:
+	case e.Kind == scenario.FinalBlocks && c.watches == nil && run.Judged == nil && e.From == 0 && e.Max == nil && float64(c.finality.blocks.Len()) < *e.Min:
 		return record.Look{Detail: fmt.Sprintf("expected %s blocks to become final %s, but %d did", bounds{e.Min, nil}, window{to: run.EndMS}, c.finality.blocks.Len())}
 	default:
 		e.To = 0

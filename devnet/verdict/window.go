@@ -24,6 +24,9 @@ func (j *judge) window(from, to time.Duration) window {
 	return window{from: from.Milliseconds(), to: to.Milliseconds()}
 }
 
+// whole is the window of the run, with what is gone of it.
+func (j *judge) whole() window { return window{to: j.end, open: true} }
+
 func (w window) has(ms int64) bool { return (w.from == 0 || w.from <= ms) && ms <= w.to }
 
 // hasOrTrails also takes in what nodes recorded while they were being stopped,

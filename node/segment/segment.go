@@ -224,3 +224,13 @@ func Drop(nodeDir string, before int) error {
 	}
 	return err
 }
+
+// Begin says that a node's files, which were never cut, lack what came before a mark.
+func Begin(root *os.Root, nodeDir string, first Mark) error {
+	first.Version, first.Number = Version, first.Wipes+1
+	data, _ := json.Marshal(first) // it has only numbers
+	if err := root.MkdirAll(filepath.Join(nodeDir, Folder), 0o755); err != nil {
+		return err
+	}
+	return root.WriteFile(filepath.Join(nodeDir, Folder, oldestFile), append(data, '\n'), 0o644)
+}

@@ -16,6 +16,7 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/stage/supervisor"
 	"github.com/cliquenet/cliquenet/devnet/stage/validator"
 	"github.com/cliquenet/cliquenet/node"
+	"github.com/cliquenet/cliquenet/node/segment"
 )
 
 // ConfigEnv names the config file of a process that is to be a node whatever
@@ -119,5 +120,13 @@ func (s *Stage) prepareDatabase(m *member, dir string, wipe bool) (size int64, e
 		s.Warn("the database of " + m.config.Name() + " was deleted, which counts as a wipe: it started again with an empty one")
 	}
 	m.start.Wipes++
-	return 0, record.SetAside(dir)
+	if m.config.Retain == 0 {
+		return 0, record.SetAside(dir)
+	}
+	atMS := s.resumedMS
+	if s.Begun() {
+		atMS = s.Now().Milliseconds()
+	}
+	_, err = segment.Cut(dir, segment.Mark{AtMS: atMS, Wipes: m.start.Wipes})
+	return 0, err
 }

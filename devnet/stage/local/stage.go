@@ -47,9 +47,10 @@ type Options struct {
 type Stage struct {
 	*supervisor.Supervisor
 	Client
-	options Options
-	members []*member
-	told    Told
+	options   Options
+	members   []*member
+	told      Told
+	resumedMS int64 // the time at which the devnet stands until it is ready
 }
 
 // A member is one node over all its lives.
@@ -83,7 +84,7 @@ func New(p *scenario.Plan, genesis *chain.Genesis, run *record.Run, options Opti
 // Host is the first half of New, for nodes that may be only some of a devnet's.
 // They gossip on the given address. Their APIs stay on loopback.
 func Host(p *scenario.Plan, run *record.Run, on netip.Addr, options Options) (_ *Stage, err error) {
-	s := &Stage{options: options, Client: Client{Token: options.Token}}
+	s := &Stage{options: options, resumedMS: run.EndMS, Client: Client{Token: options.Token}}
 	neverReady := "is it a build of cliquenet?"
 	if !on.IsLoopback() {
 		neverReady += " Can the pods reach each other on every port, by TCP and UDP?"
