@@ -2,11 +2,16 @@ package report
 
 import (
 	"bytes"
+	"crypto/sha256"
+	"fmt"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 	"testing"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
 const eventful = flood + `
@@ -70,5 +75,50 @@ func TestASnapshotStaysAsItWas(t *testing.T) {
 	}
 	if in.Draft = draft; bytes.Equal(render(t, in), halfway) {
 		t.Error("the second half of the run is not on the draft's page")
+	}
+}
+
+// feedChain tells a draft of a chain that each node admits, certifies and finalizes.
+func feedChain(d *Draft, threads, blocks int) {
+	parents := make([]chain.ID, threads)
+	for n := threads; n < blocks; n++ {
+		b := &evidence.Block{Period: uint64(n / threads), Thread: n % threads, ID: sha256.Sum256(fmt.Append(nil, n)), Parents: slices.Clone(parents), Producer: "node-1"}
+		parents[b.Thread] = b.ID
+		for node := range d.digests {
+			for _, kind := range []evidence.Kind{evidence.Admitted, evidence.Certified, evidence.Cliques} {
+				d.Feed(&record.Entry{Node: node, Event: &evidence.Event{Kind: kind, AtMS: int64(250 * n), Slot: b.Slot(), ID: b.ID, Block: b, Count: 1}})
+			}
+			d.Feed(&record.Entry{Node: node, Final: &evidence.Final{Block: b, AtMS: int64(250*n + 2000)}})
+		}
+	}
+}
+
+func TestADraftKeepsNoMoreInMemoryOfTenTimesTheRun(t *testing.T) {
+	in := simulate(t, "{nodes: 2, duration: 1s}")
+	heap := func() int {
+		var m runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&m)
+		return int(m.HeapAlloc)
+	}
+	kept := func(blocks int) int {
+		before := heap()
+		in.Draft = Begin(in.Plan)
+		in.Draft.SpillTo(t.TempDir())
+		feedChain(in.Draft, 4, blocks)
+		defer func() { in.Draft = nil }()
+		in.Run.EndMS = int64(250*blocks + 2000)
+		after := heap()
+		finals := 0
+		for _, gained := range newPage(in).Series.Finals[1] {
+			finals += int(gained)
+		}
+		if finals != blocks-4 {
+			t.Errorf("the page has %d of %d final blocks", finals, blocks-4)
+		}
+		return after - before
+	}
+	if short, long := kept(10_000), kept(100_000); long > short+100_000 {
+		t.Errorf("it keeps %d bytes, and %d of ten times the run", short, long)
 	}
 }
