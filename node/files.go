@@ -139,7 +139,7 @@ func (n *Node) cut() error {
 // recordLife opens a life in the recording. One that follows from the journal
 // alone needs no image, as long as the lives that wrote the journal are kept with it.
 func (n *Node) recordLife(boot consensus.Boot) {
-	if n.mark.Number == 0 && n.machine.Oldest() == 0 {
+	if n.cfg.Retain == 0 && n.mark.Number == 0 && n.machine.Oldest() == 0 {
 		n.recorder.Life(int(n.store.Len()), boot)
 	} else {
 		n.recorded(n.recorder.Resume(n.elapsed().Milliseconds(), n.finals.found+n.finals.added, boot, n.machine))

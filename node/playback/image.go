@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"reflect"
 	"slices"
+	"time"
 	"unsafe"
 
 	"github.com/cliquenet/cliquenet/node/chain"
@@ -74,6 +75,7 @@ func writeImage(frames *frameWriter, m *consensus.Machine) error {
 		w.numbers[address{p.Type(), p.UnsafePointer()}] = int64(i + 1)
 	}
 	w.begin(imageFrame)
+	w.ints(int64(m.Config().Retain)) // the config may have another by the next life
 	w.value(reflect.ValueOf(m).Elem())
 	if w.end(); w.err != nil {
 		return w.err
@@ -205,8 +207,10 @@ type layout struct{ stored, caches []int }
 
 // Load returns the machine in the image. The config must be like that machine's.
 func (image Image) Load(cfg consensus.Config) (*consensus.Machine, error) {
+	r := imageReader{fields: fields{rest: image}, layouts: map[reflect.Type]layout{}}
+	cfg.Retain = time.Duration(r.int())
 	m := consensus.New(cfg)
-	r := imageReader{fields: fields{rest: image}, pointers: shared(m), layouts: map[reflect.Type]layout{}}
+	r.pointers = shared(m)
 	if r.value(reflect.ValueOf(m).Elem()); r.err == nil && (r.bad || len(r.rest) > 0) {
 		r.err = errMalformed
 	}

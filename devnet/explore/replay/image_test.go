@@ -24,7 +24,8 @@ nodes:
   - {name: forger, stake: 60, byzantine: [invalid, late]}
   - {name: hider, stake: 60, byzantine: [private-chain, equivocate, double-endorse]}
 duration: 9s
-protocol: {epoch: 3}
+retain: 12s
+protocol: {epoch: 3, period: 300ms}
 load: {tps: 20}
 faults:
   - {at: 2s, for: 2s, partition: [[a-1, hider], [a-2, a-3, a-4, forger]]}
@@ -59,7 +60,7 @@ func TestAMachineGoesOnFromItsImage(t *testing.T) {
 		return events, images
 	}
 	want, _ := course(math.MaxInt)
-	got, images := course(13)
+	got, images := course(41)
 	if diff := cmp.Diff(want, got); diff != "" || images < 100 {
 		t.Errorf("after %d images: %.2000s", images, diff)
 	}

@@ -155,6 +155,7 @@ func (p *player) load(cfg consensus.Config, life *playback.Life, db *database) (
 
 // restore makes a machine from the journal that the earlier lives left.
 func (p *player) restore(cfg consensus.Config, life *playback.Life, db *database) error {
+	cfg.Retain = 0 // a life under it has an image
 	p.machine, *db = consensus.New(cfg), database{}
 	if p.neverEvict[p.result.Lives] {
 		p.machine.NeverEvict()
