@@ -43,7 +43,7 @@ type cliqueCount struct{ fromMS, count int64 }
 // Begin returns the draft of a run that has recorded nothing yet.
 func Begin(plan *scenario.Plan) *Draft {
 	s := new(spill.Store)
-	empty := digest{notes: notes{log: spill.NewLog(s)}, cliques: spill.NewList[cliqueCount](s)}
+	empty := digest{notes: notes{log: spill.NewLog(s)}, cliques: spill.NewList[cliqueCount](s), trail: trail{heads: spill.NewList[head](s), blocks: spill.NewLog(s)}}
 	return &Draft{s, shelf{log: spill.NewLog(s), lately: new([256]shelved)}, slices.Repeat([]digest{empty}, len(plan.Nodes))}
 }
 

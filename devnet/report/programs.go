@@ -2,10 +2,12 @@ package report
 
 import (
 	"cmp"
+	"crypto/sha256"
+	"encoding/binary"
 	"slices"
-	"unique"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 )
 
 const (
@@ -52,26 +54,35 @@ type side struct {
 
 // A trail is what a Draft keeps of a program's sightings.
 type trail struct {
-	heads    []reading // changes only
-	blocks   []reading
-	turns    []int64   // when it began to lead, then when it ceased, and so on
-	failures []failure // the first ones
+	heads    spill.List[head] // changes only
+	blocks   spill.Log        // each a time, a height and a hash
+	turns    []int64          // when it began to lead, then when it ceased, and so on
+	failures []failure        // the first ones
 	failed   int
 	// Every process fails its probes until it is ready, so only the last failure of one that never was is kept.
 	starting bool
 	unready  []failure
 }
 
-type reading struct {
+type head struct {
 	atMS   int64
 	height uint64
-	hash   unique.Handle[string]
+}
+
+// hashes yields each height whose hash was read, and that hash, which is valid until the next.
+func (t *trail) hashes(yield func(head, []byte) bool) {
+	for b := range t.blocks.All {
+		f := fields(b)
+		if h := (head{f.number(), uint64(f.number())}); !yield(h, f) {
+			return
+		}
+	}
 }
 
 func (t *trail) add(s *record.Sighting) {
 	switch s.Kind {
 	case record.Block:
-		t.blocks = append(t.blocks, reading{s.AtMS, s.Height, unique.Make(s.Hash)})
+		t.blocks.Add(append(binary.AppendVarint(binary.AppendVarint(nil, s.AtMS), int64(s.Height)), s.Hash...))
 	case record.Head:
 		t.starting, t.unready = false, nil
 	case record.Failed:
@@ -87,8 +98,8 @@ func (t *trail) add(s *record.Sighting) {
 			t.turns = append(t.turns, s.AtMS)
 		}
 	}
-	if (s.Kind == record.Head || s.Wiped) && (len(t.heads) == 0 || t.heads[len(t.heads)-1].height != s.Height) {
-		t.heads = append(t.heads, reading{atMS: s.AtMS, height: s.Height})
+	if (s.Kind == record.Head || s.Wiped) && (t.heads.Len() == 0 || t.heads.Get(t.heads.Len()-1).height != s.Height) {
+		t.heads.Append(head{s.AtMS, s.Height})
 	}
 }
 
@@ -98,8 +109,8 @@ func (b *builder) programs() *programs {
 	for i, n := range b.Plan.Nodes {
 		t := &b.Draft.digests[i].trail
 		shown := program{Program: n.Program.Name, IP: b.Plan.Address(i).String(), Heights: [][2]float64{}, Leads: [][2]int64{}}
-		for k, h := range t.heads {
-			if k == 0 || k == len(t.heads)-1 || t.heads[k+1].atMS/stepMS != h.atMS/stepMS || h.height < t.heads[k-1].height {
+		for k, h := range t.heads.All {
+			if k == 0 || k == t.heads.Len()-1 || t.heads.Get(k+1).atMS/stepMS != h.atMS/stepMS || h.height < t.heads.Get(k-1).height {
 				shown.Heights = append(shown.Heights, [2]float64{float64(min(max(h.atMS, 0), b.endMS)), float64(h.height)})
 			}
 		}
@@ -135,15 +146,17 @@ func (b *builder) failures() []failure {
 
 func (b *builder) conflict() *conflict {
 	var c *conflict
-	hashes := map[uint64]unique.Handle[string]{}
+	scratch := b.Draft.store.Beside()
+	defer scratch.Close()
+	sums := spill.NewMap[uint64, [sha256.Size]byte](scratch, func(height uint64) uint64 { return height / 64 })
 	for n, digest := range b.Draft.digests {
 		if !b.Plan.Honest(n) {
 			continue
 		}
-		for _, block := range digest.trail.blocks {
-			if hash, seen := hashes[block.height]; !seen {
-				hashes[block.height] = block.hash
-			} else if hash != block.hash && (c == nil || block.height < c.Height) {
+		for block, hash := range digest.trail.hashes {
+			if sum, seen := sums.Get(block.height); !seen {
+				sums.Set(block.height, sha256.Sum256(hash))
+			} else if sum != sha256.Sum256(hash) && (c == nil || block.height < c.Height) {
 				c = &conflict{Height: block.height}
 			}
 		}
@@ -151,17 +164,17 @@ func (b *builder) conflict() *conflict {
 	if c == nil {
 		return nil
 	}
-	places := map[unique.Handle[string]]int{}
+	places := map[string]int{}
 	for n, digest := range b.Draft.digests {
-		for _, block := range digest.trail.blocks {
+		for block, hash := range digest.trail.hashes {
 			if block.height != c.Height {
 				continue
 			}
-			if _, seen := places[block.hash]; !seen {
-				places[block.hash] = len(c.Sides)
-				c.Sides = append(c.Sides, side{Hash: clip(block.hash.Value(), maxHashText), AtMS: block.atMS})
+			if _, seen := places[string(hash)]; !seen {
+				places[string(hash)] = len(c.Sides)
+				c.Sides = append(c.Sides, side{Hash: clip(string(hash), maxHashText), AtMS: block.atMS})
 			}
-			s := &c.Sides[places[block.hash]]
+			s := &c.Sides[places[string(hash)]]
 			if s.AtMS = min(s.AtMS, block.atMS); !slices.Contains(s.Nodes, n) {
 				s.Nodes = append(s.Nodes, n)
 			}

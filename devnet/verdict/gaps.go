@@ -152,7 +152,7 @@ func (w window) between(times *moments) iter.Seq[window] {
 func (j *judge) finalTimes(node int) []moments {
 	times := slices.Repeat([]moments{{spill.NewList[int64](j.scratch)}}, 1+j.params.Threads)
 	if j.watches != nil {
-		for _, ms := range j.watches[node].gains() {
+		for ms := range j.watches[node].gains {
 			times[0].add(ms)
 		}
 		return times[:1]

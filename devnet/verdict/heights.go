@@ -2,6 +2,7 @@ package verdict
 
 import (
 	"cmp"
+	"crypto/sha256"
 	"math"
 	"slices"
 	"sort"
@@ -9,11 +10,14 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 )
 
 // A watch is what the probes saw of one program.
 type watch struct {
-	levels  []level
+	disk    *spill.Store
+	texts   spill.Log // of its hashes
+	levels  spill.List[level]
 	halts   []window                   // in which the scenario kept it from answering
 	startup []window                   // from each launch to its first answer
 	stores  []*store                   // a wipe begins a new one
@@ -37,7 +41,7 @@ type store struct {
 	peak     uint64
 	process  int    // how many have run on it
 	reached  uint64 // by the latest of them
-	hashes   map[uint64]reading
+	hashes   *spill.Map[uint64, reading]
 	refusals map[uint64]record.Sighting // since the latest launch
 	rewrites []rewrite
 	falls    []fall
@@ -45,7 +49,8 @@ type store struct {
 }
 
 type reading struct {
-	hash    string
+	hash    [16]byte // a digest of its text, or zero if that is empty
+	text    int      // where in its watch's texts
 	atMS    int64
 	process int // the last that gave it
 }
@@ -68,13 +73,34 @@ type dip struct {
 	had, low, at uint64
 }
 
-func newWatch() *watch {
-	return &watch{failed: map[string]record.Sighting{}, worked: map[string]bool{}, stores: []*store{newStore()}}
+func newWatch(disk *spill.Store) *watch {
+	return &watch{
+		disk: disk, texts: spill.NewLog(disk), levels: spill.NewList[level](disk),
+		failed: map[string]record.Sighting{}, worked: map[string]bool{}, stores: []*store{newStore(disk)},
+	}
 }
 
-func newStore() *store {
-	return &store{hashes: map[uint64]reading{}, refusals: map[uint64]record.Sighting{}}
+func newStore(disk *spill.Store) *store {
+	return &store{hashes: spill.NewMap[uint64, reading](disk, eraOfHeight), refusals: map[uint64]record.Sighting{}}
 }
+
+func eraOfHeight(height uint64) uint64 { return height / 64 }
+
+// read returns what was read of a height, and whether that is a hash.
+func (db *store) read(height uint64) (reading, bool) {
+	r, _ := db.hashes.Get(height)
+	return r, r.hash != reading{}.hash
+}
+
+// level returns a copy of one, or nil if there is no such.
+func (w *watch) level(i int) *level {
+	if i < 0 || i >= w.levels.Len() {
+		return nil
+	}
+	return new(w.levels.Get(i))
+}
+
+func (w *watch) latest() *level { return w.level(w.levels.Len() - 1) }
 
 // last returns the last element of a list, or nil.
 func last[T any](list []T) *T {
@@ -96,7 +122,7 @@ func (w *watch) take(s *record.Sighting) {
 	switch s.Kind {
 	case record.Launched:
 		if s.Wiped {
-			w.stores = append(w.stores, newStore())
+			w.stores = append(w.stores, newStore(w.disk))
 		}
 		db := w.store()
 		db.process, db.reached, w.broken = db.process+1, 0, true
@@ -116,13 +142,17 @@ func (w *watch) take(s *record.Sighting) {
 	case record.Block:
 		w.worked["block"] = true
 		db := w.store()
-		now := reading{s.Hash, s.AtMS, db.process}
-		if before, known := db.hashes[s.Height]; known && before.hash != s.Hash {
-			db.rewrites = append(db.rewrites, rewrite{s.Height, before, now})
-		} else if known {
-			now.atMS = before.atMS
+		now := reading{atMS: s.AtMS, process: db.process}
+		if sum := sha256.Sum256([]byte(s.Hash)); s.Hash != "" {
+			copy(now.hash[:], sum[:])
 		}
-		db.hashes[s.Height] = now
+		before, known := db.hashes.Get(s.Height)
+		if known && before.hash == now.hash {
+			now.atMS, now.text = before.atMS, before.text
+		} else if now.text = w.texts.Add([]byte(s.Hash)); known {
+			db.rewrites = append(db.rewrites, rewrite{s.Height, before, now})
+		}
+		db.hashes.Set(s.Height, now)
 		delete(db.refusals, s.Height)
 	case record.Leads:
 		w.worked["leader"] = true
@@ -140,7 +170,7 @@ func (w *watch) take(s *record.Sighting) {
 }
 
 func (w *watch) head(ms int64, height uint64) {
-	db, l := w.store(), last(w.levels)
+	db, l := w.store(), w.latest()
 	switch d := last(db.dips); {
 	case height < db.reached:
 		db.falls = append(db.falls, fall{ms, db.reached, height})
@@ -156,22 +186,21 @@ func (w *watch) head(ms int64, height uint64) {
 	endOpen(w.startup, ms)
 	if l != nil && !w.broken && l.height == height {
 		l.to = ms
+		w.levels.Set(w.levels.Len()-1, *l)
 		return
 	}
-	w.levels, w.broken = append(w.levels, level{ms, ms, height, max(height, cmp.Or(l, &level{}).peak), len(w.stores) - 1}), false
+	w.levels.Append(level{ms, ms, height, max(height, cmp.Or(l, &level{}).peak), len(w.stores) - 1})
+	w.broken = false
 }
 
 // at returns the latest level that had begun by a time, or nil.
 func (w *watch) at(ms int64) *level {
-	return last(w.levels[:sort.Search(len(w.levels), func(i int) bool { return w.levels[i].from > ms })])
+	return w.level(sort.Search(w.levels.Len(), func(i int) bool { return w.levels.Get(i).from > ms }) - 1)
 }
 
 // after returns the earliest level that lasted to a time, or nil.
 func (w *watch) after(ms int64) *level {
-	if i := sort.Search(len(w.levels), func(i int) bool { return w.levels[i].to >= ms }); i < len(w.levels) {
-		return &w.levels[i]
-	}
-	return nil
+	return w.level(sort.Search(w.levels.Len(), func(i int) bool { return w.levels.Get(i).to >= ms }))
 }
 
 func (w *watch) halted(ms int64) bool {
@@ -193,14 +222,15 @@ func (w *watch) silence(ms int64) int64 {
 	return silent
 }
 
-// gains returns when the node gave a higher head than before. Catching up after a wipe counts.
-func (w *watch) gains() (times []int64) {
-	for i := 1; i < len(w.levels); i++ {
-		if w.levels[i].height > w.levels[i-1].height {
-			times = append(times, w.levels[i].from)
+// gains yields when the node gave a higher head than before. Catching up after a wipe counts.
+func (w *watch) gains(yield func(ms int64) bool) {
+	var before uint64
+	for i, l := range w.levels.All {
+		if i > 0 && l.height > before && !yield(l.from) {
+			return
 		}
+		before = l.height
 	}
-	return times
 }
 
 // slackMS is how old an answer may be, and still stand for the present.
@@ -211,12 +241,13 @@ func (j *judge) lowestHeight() uint64 {
 	var lowest uint64 = math.MaxUint64
 	for _, n := range j.honest {
 		w := j.watches[n]
-		if len(w.levels) > 0 {
-			lowest = min(lowest, min(w.levels[0].height, math.MaxUint64-1)+1)
+		if l := w.level(0); l != nil {
+			lowest = min(lowest, min(l.height, math.MaxUint64-1)+1)
 		}
 		for _, db := range w.stores {
-			for height := range db.hashes {
+			for height := range db.hashes.Sorted(cmp.Compare) {
 				lowest = min(lowest, height)
+				break
 			}
 		}
 	}
@@ -262,7 +293,8 @@ func (j *judge) finalHeights(w window) int {
 func asInt(height uint64) int { return int(min(height, math.MaxInt)) }
 
 // hashText makes a hash harmless, and leaves a usual one as it is.
-func hashText(hash string) string {
+func (w *watch) hashText(r reading) string {
+	hash := string(w.texts.At(r.text, nil))
 	if strings.ContainsFunc(hash, func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return quote(hash)
 	}

@@ -1,9 +1,11 @@
 package verdict
 
 import (
+	"cmp"
 	"fmt"
-	"maps"
 	"slices"
+
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 )
 
 // A claim is a hash that a node gave for some height.
@@ -17,16 +19,17 @@ func (j *judge) heightsAgree() outcome {
 	if !slices.ContainsFunc(j.honest, j.hasBlockProbe) {
 		return skip("the program has no block probe, so no hashes were compared")
 	}
-	first, shared, rivals := map[uint64]claim{}, map[uint64]bool{}, map[uint64][2]claim{}
+	first, rivals := spill.NewMap[uint64, claim](j.scratch, eraOfHeight), spill.NewMap[uint64, claim](j.scratch, eraOfHeight)
+	shared := false
 	note := func(height uint64, c claim) {
-		switch known, ok := first[height]; {
+		switch known, ok := first.Get(height); {
 		case !ok:
-			first[height] = c
+			first.Set(height, c)
 		case known.hash == c.hash:
-			shared[height] = shared[height] || known.node != c.node
+			shared = shared || known.node != c.node
 		default:
-			if _, found := rivals[height]; !found {
-				rivals[height] = [2]claim{known, c}
+			if _, found := rivals.Get(height); !found {
+				rivals.Set(height, c)
 			}
 		}
 	}
@@ -35,28 +38,28 @@ func (j *judge) heightsAgree() outcome {
 			for _, r := range db.rewrites {
 				note(r.height, claim{n, r.before})
 			}
-			for height, r := range db.hashes {
+			for height, r := range db.hashes.Sorted(nil) {
 				note(height, claim{n, r})
 			}
 		}
 	}
 	var f findings
-	for _, height := range slices.Sorted(maps.Keys(rivals)) {
-		a, b := rivals[height][0], rivals[height][1]
-		f.add(max(a.atMS, b.atMS), "height %d is %s on %s and %s on %s", height, hashText(a.hash), j.nodes[a.node].Name, hashText(b.hash), j.nodes[b.node].Name)
+	for height, b := range rivals.Sorted(cmp.Compare) {
+		a, _ := first.Get(height)
+		f.add(max(a.atMS, b.atMS), "height %d is %s on %s and %s on %s", height,
+			j.watches[a.node].hashText(a.reading), j.nodes[a.node].Name, j.watches[b.node].hashText(b.reading), j.nodes[b.node].Name)
 	}
 	if !f.none() {
 		f.shown = f.shown[:1] // the heights above a fork follow from it
 		return f.failure("one hash at each height")
 	}
-	maps.DeleteFunc(shared, func(_ uint64, both bool) bool { return !both })
-	held := fmt.Sprintf("no conflict among %s on %s", count(len(first), "height"), count(len(j.honest), "honest node"))
+	held := fmt.Sprintf("no conflict among %s on %s", count(first.Len(), "height"), count(len(j.honest), "honest node"))
 	switch unread, owed := j.unread(); {
 	case j.top(never) == 0:
 		return skip("no height became final")
 	case owed:
 		return skip("%s, but %s", held, unread)
-	case len(shared) == 0:
+	case !shared:
 		return skip("no height was read on two honest nodes, so no hashes were compared")
 	case unread != "":
 		return pass("%s; %s", held, unread)
@@ -101,7 +104,7 @@ func (j *judge) unread() (text string, owed bool) {
 
 // stoppedAt returns when a node last answered from one of its stores.
 func (j *judge) stoppedAt(node, store int) (ms int64) {
-	for _, l := range j.watches[node].levels {
+	for _, l := range j.watches[node].levels.All {
 		if l.store == store {
 			ms = l.to
 		}
@@ -114,14 +117,14 @@ func (db *store) missing(low, high uint64) (n, first uint64) {
 	if high < low {
 		return 0, 0
 	}
-	n = high - low + 1
-	for height := range db.hashes {
+	n, first = high-low+1, low
+	for height, r := range db.hashes.Sorted(cmp.Compare) {
 		if low <= height && height <= high {
 			n--
 		}
-	}
-	for first = low; n > 0 && db.hashes[first].hash != ""; {
-		first++
+		if height == first && r.hash != (reading{}).hash {
+			first++
+		}
 	}
 	return n, first
 }

@@ -1,8 +1,8 @@
 package verdict
 
 import (
+	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 )
@@ -15,7 +15,7 @@ func (j *judge) heightsLast() outcome {
 	for _, n := range j.honest {
 		w, name := j.watches[n], j.nodes[n].Name
 		for i, db := range w.stores {
-			restarts, hashed = restarts+max(db.process-1, 0), hashed || len(db.hashes) > 0
+			restarts, hashed = restarts+max(db.process-1, 0), hashed || db.hashes.Len() > 0
 			for _, x := range db.falls {
 				f.add(x.atMS, "the head of %s fell from %d to %d at %s", name, x.from, x.to, clock(x.atMS))
 			}
@@ -27,7 +27,7 @@ func (j *judge) heightsLast() outcome {
 				}
 			}
 			for _, r := range slices.Backward(db.rewrites) { // the prober reads downwards
-				f.add(r.after.atMS, "height %d on %s was %s at %s and %s at %s", r.height, name, hashText(r.before.hash), clock(r.before.atMS), hashText(r.after.hash), clock(r.after.atMS))
+				f.add(r.after.atMS, "height %d on %s was %s at %s and %s at %s", r.height, name, w.hashText(r.before), clock(r.before.atMS), w.hashText(r.after), clock(r.after.atMS))
 			}
 			if doubt := j.reread(n, db, &f); doubt != "" {
 				unsure = append(unsure, doubt)
@@ -56,7 +56,12 @@ func (j *judge) lost(w *watch, store int, d dip) bool {
 		return false
 	}
 	reached := func(height uint64) int64 {
-		return w.levels[slices.IndexFunc(w.levels, func(l level) bool { return l.store == store && l.height >= height })].from
+		for _, l := range w.levels.All {
+			if l.store == store && l.height >= height {
+				return l.from
+			}
+		}
+		return d.atMS
 	}
 	made := reached(d.had) - reached(d.low)
 	regained := float64(min(d.at, d.had)-min(d.at, d.low)) / float64(d.had-d.low)
@@ -81,23 +86,25 @@ func (j *judge) replays() (all []string) {
 // refuses while it gives an older one is lost. Of the rest it returns a doubt: they may be pruned.
 func (j *judge) reread(node int, db *store, f *findings) (doubt string) {
 	name := j.nodes[node].Name
-	var stale []uint64
-	older := false
-	for _, height := range slices.Sorted(maps.Keys(db.hashes)) {
+	var lowest uint64
+	stale, older := 0, false
+	for height, r := range db.hashes.Sorted(cmp.Compare) {
 		switch refusal := db.refusals[height]; {
-		case db.hashes[height].process == db.process:
+		case r.process == db.process:
 			older = true
 		case older && refusal.Answered:
 			f.add(refusal.AtMS, "%s no longer has height %d after its restart: %s", name, height, harmless(refusal.Error))
 		default:
-			stale = append(stale, height)
+			if stale++; stale == 1 {
+				lowest = height
+			}
 		}
 	}
-	if len(stale) == 0 {
+	if stale == 0 {
 		return ""
 	}
-	doubt = fmt.Sprintf("%s from %d on could not be read again on %s after its restart", count(len(stale), "height"), stale[0], name)
-	if refusal, ok := db.refusals[stale[0]]; ok {
+	doubt = fmt.Sprintf("%s from %d on could not be read again on %s after its restart", count(stale, "height"), lowest, name)
+	if refusal, ok := db.refusals[lowest]; ok {
 		doubt += " (" + harmless(refusal.Error) + ")"
 	}
 	return doubt

@@ -112,18 +112,19 @@ func (j *judge) headsConverge(q question) outcome {
 		if n == leader || !f.none() || own.height == 0 || !j.hasBlockProbe(n) || !j.hasBlockProbe(leader) {
 			continue
 		}
-		ours, theirs := j.watches[n].stores[own.store].hashes, j.watches[leader].stores[top.store].hashes
+		ours, theirs := j.watches[n].stores[own.store], j.watches[leader].stores[top.store]
 		var common uint64
-		for height := range ours {
-			if height <= own.height && height > common && theirs[height].hash != "" {
+		for height := range ours.hashes.Sorted(nil) {
+			if _, both := theirs.read(height); both && height <= own.height && height > common {
 				common = height
 			}
 		}
 		if common < max(min(due, own.height), 1) {
 			return unproven("the hash of height %d was not read on both %s and %s", own.height, j.nodes[n].Name, j.nodes[leader].Name)
 		}
-		if a, b := ours[common].hash, theirs[common].hash; a != b {
-			f.add(at, "height %d is %s on %s and %s on %s", common, hashText(a), j.nodes[n].Name, hashText(b), j.nodes[leader].Name)
+		a, _ := ours.read(common)
+		if b, _ := theirs.read(common); a.hash != b.hash {
+			f.add(at, "height %d is %s on %s and %s on %s", common, j.watches[n].hashText(a), j.nodes[n].Name, j.watches[leader].hashText(b), j.nodes[leader].Name)
 		}
 	}
 	if !f.none() {

@@ -76,7 +76,7 @@ func newJudge(p *scenario.Plan) *judge {
 	}, evidence.Started)
 	j.holdups = follow(j, holdupOf, evidence.Started, evidence.Late)
 	for i := 0; p.OfPrograms() && i < len(p.Nodes); i++ {
-		j.watches = append(j.watches, newWatch())
+		j.watches = append(j.watches, newWatch(store))
 	}
 	return j
 }

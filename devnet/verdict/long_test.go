@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/record/spill"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
@@ -172,5 +173,26 @@ func TestBlocksWhoseIDsBeginAlikeAreToldApart(t *testing.T) {
 	}
 	if got := fmt.Sprint(numbers); got != "[0 1 2 0 1]" {
 		t.Errorf("their numbers are %s", got)
+	}
+}
+
+func TestATrialOfProgramsKeepsNoMoreInMemoryOfTenTimesTheHeights(t *testing.T) {
+	kept := func(heights int) int {
+		before, disk := heapBytes(), new(spill.Store)
+		disk.In(t.TempDir())
+		defer disk.Close()
+		w := newWatch(disk)
+		for n := range heights {
+			w.take(&record.Sighting{Kind: record.Head, AtMS: int64(n), Height: uint64(n)})
+			w.take(&record.Sighting{Kind: record.Block, AtMS: int64(n), Height: uint64(n), Hash: hash(fmt.Sprint(n)).String()})
+		}
+		after := heapBytes()
+		if r, _ := w.store().read(7); w.hashText(r) != hash("7").String() || w.at(7).height != 7 {
+			t.Errorf("height 7 is %s, and the level then %+v", w.hashText(r), w.at(7))
+		}
+		return after - before
+	}
+	if short, long := kept(10_000), kept(100_000); long > short+100_000 {
+		t.Errorf("it keeps %d bytes, and %d of ten times the heights", short, long)
 	}
 }

@@ -22,10 +22,10 @@ func (j *judge) hasBlockProbe(node int) bool { return j.plan.Nodes[node].Program
 func (j *judge) measurePrograms(s *Summary) {
 	s.Programs, s.FinalBlocks = true, j.finalHeights(j.window(0, 0))
 	for n, w := range j.watches {
-		if l := last(w.levels); l != nil && l.store == len(w.stores)-1 {
+		if l := w.latest(); l != nil && l.store == len(w.stores)-1 {
 			s.Nodes[n].FinalBlocks = asInt(l.height)
 		}
-		if failure, l := w.failed["head"], last(w.levels); l != nil && failure.AtMS > l.to && !w.halted(j.end) && w.silence(j.end) > j.slackMS() {
+		if failure, l := w.failed["head"], w.latest(); l != nil && failure.AtMS > l.to && !w.halted(j.end) && w.silence(j.end) > j.slackMS() {
 			s.Warnings = append(s.Warnings, fmt.Sprintf("%s gave no head after %s: %s", j.nodes[n].Name, clock(l.to), harmless(failure.Error)))
 		}
 	}

@@ -92,7 +92,10 @@ func (j *judge) stallsToTheEnd(node int) bool {
 func (j *judge) lastFinal(node int) int64 {
 	var last int64 = -1
 	if j.watches != nil {
-		return slices.Max(append(j.watches[node].gains(), last))
+		for ms := range j.watches[node].gains {
+			last = max(last, ms)
+		}
+		return last
 	}
 	for _, db := range j.finality.nodes[node] {
 		if db.length > 0 {

@@ -17,6 +17,7 @@ const (
 type Map[K comparable, V any] struct {
 	eraOf   func(K) uint64
 	length  int
+	first   int          // the lowest era that has a key
 	open    []*era[K, V] // the last used first
 	places  List[place]  // by era
 	entries List[entry[K, V]]
@@ -42,7 +43,7 @@ type era[K comparable, V any] struct {
 
 // NewMap returns an empty map.
 func NewMap[K comparable, V any](s *Store, era func(K) uint64) *Map[K, V] {
-	return &Map[K, V]{eraOf: era, places: NewList[place](s), entries: NewList[entry[K, V]](s)}
+	return &Map[K, V]{eraOf: era, first: lastEra, places: NewList[place](s), entries: NewList[entry[K, V]](s)}
 }
 
 // Len returns the number of keys.
@@ -64,7 +65,7 @@ func (m *Map[K, V]) Set(key K, value V) {
 		e.entries[i].value = value
 		return
 	}
-	e.entries, m.length = append(e.entries, entry[K, V]{value, key}), m.length+1
+	e.entries, m.length, m.first = append(e.entries, entry[K, V]{value, key}), m.length+1, min(m.first, e.number)
 }
 
 // Sorted yields the entries era by era. Within one they are in the order that
@@ -75,8 +76,9 @@ func (m *Map[K, V]) Sorted(compare func(a, b K) int) iter.Seq2[K, V] {
 			m.save(e)
 		}
 		var entries []entry[K, V]
-		for _, p := range m.places.All {
-			if entries = m.load(p, entries); compare != nil {
+		places := m.places.Reader()
+		for number := m.first; number < m.places.Len(); number++ {
+			if entries = m.load(*places.At(number), entries); compare != nil {
 				slices.SortStableFunc(entries, func(a, b entry[K, V]) int { return compare(a.key, b.key) })
 			}
 			for _, e := range entries {
