@@ -98,17 +98,15 @@ func TestADraftKeepsNoMoreInMemoryOfTenTimesTheRun(t *testing.T) {
 	heap := func() int {
 		var m runtime.MemStats
 		runtime.GC()
+		runtime.GC() // which empties the pools
 		runtime.ReadMemStats(&m)
 		return int(m.HeapAlloc)
 	}
 	kept := func(blocks int) int {
-		before := heap()
 		in.Draft = Begin(in.Plan)
 		in.Draft.SpillTo(t.TempDir())
 		feedChain(in.Draft, 4, blocks)
-		defer func() { in.Draft = nil }()
 		in.Run.EndMS = int64(250*blocks + 2000)
-		after := heap()
 		finals := 0
 		for _, gained := range newPage(in).Series.Finals[1] {
 			finals += int(gained)
@@ -116,9 +114,12 @@ func TestADraftKeepsNoMoreInMemoryOfTenTimesTheRun(t *testing.T) {
 		if finals != blocks-4 {
 			t.Errorf("the page has %d of %d final blocks", finals, blocks-4)
 		}
-		return after - before
+		with := heap()
+		runtime.KeepAlive(in.Draft)
+		in.Draft = nil
+		return with - heap()
 	}
-	if short, long := kept(10_000), kept(100_000); long > short+100_000 {
+	if short, long := kept(10_000), kept(100_000); short < 1<<20 || long > short+100_000 {
 		t.Errorf("it keeps %d bytes, and %d of ten times the run", short, long)
 	}
 }

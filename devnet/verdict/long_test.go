@@ -20,6 +20,7 @@ import (
 func heapBytes() int {
 	var m runtime.MemStats
 	runtime.GC()
+	runtime.GC() // which empties the pools
 	runtime.ReadMemStats(&m)
 	return int(m.HeapAlloc)
 }
@@ -40,7 +41,6 @@ func TestATrialKeepsNoMoreInMemoryOfTenTimesTheRun(t *testing.T) {
 	kept := func(seconds int) int {
 		x := healthy(2, 4, seconds)
 		x.run.Load = x.offer()
-		before := heapBytes()
 		trial := Begin(x.plan)
 		trial.SpillTo(t.TempDir())
 		if err := x.run.Stream(trial); err != nil {
@@ -50,12 +50,13 @@ func TestATrialKeepsNoMoreInMemoryOfTenTimesTheRun(t *testing.T) {
 		if o := s.Operations; s.Verdict != Pass || s.FinalBlocks != blocks || o.Offered != 3*blocks || o.Refused != 2*blocks {
 			t.Errorf("%s with %d of %d blocks, %+v: %+v", s.Verdict, s.FinalBlocks, blocks, o, s.Checks)
 		}
-		after := heapBytes()
-		runtime.KeepAlive([]any{trial, x})
-		return after - before
+		with := heapBytes()
+		runtime.KeepAlive(trial)
+		defer runtime.KeepAlive(x)
+		return with - heapBytes()
 	}
 	// The longer has 54,000 blocks more, so ten bytes for each would show.
-	if short, long := kept(1500), kept(15000); long > short+500_000 {
+	if short, long := kept(1500), kept(15000); short < 1<<20 || long > short+500_000 {
 		t.Errorf("it keeps %d bytes, and %d of ten times the run", short, long)
 	}
 }
@@ -138,8 +139,11 @@ func TestARecordWhoseBeginningIsGone(t *testing.T) {
 	blocks := len(x.run.Tape[0].Finals[0])
 	x.plan.Expect = []scenario.Expectation{{Kind: scenario.Advances, All: true}, {Kind: scenario.Converges, All: true}}
 	s := x.judgeFrom(60_000, 61_300, 50_700)
-	if s.Verdict != Pass || s.Liveness != 1 || s.Nodes[1].FinalBlocks != blocks {
-		t.Errorf("%s, liveness %v, %d of %d blocks: %+v", s.Verdict, s.Liveness, s.Nodes[1].FinalBlocks, blocks, s.Checks)
+	if slices.ContainsFunc(s.Checks, func(c Check) bool { return !c.OK }) || s.Nodes[1].FinalBlocks != blocks {
+		t.Errorf("%d of %d blocks: %+v", s.Nodes[1].FinalBlocks, blocks, s.Checks)
+	}
+	if s.Verdict != Error || !strings.Contains(s.Error, "before 1m1.3s are gone") {
+		t.Errorf("with nothing to stand for what is gone, the verdict is %s: %q", s.Verdict, s.Error)
 	}
 	wantCheck(t, s, "advances", true, "from 1m1.3s to 2m0s")
 
@@ -148,7 +152,7 @@ func TestARecordWhoseBeginningIsGone(t *testing.T) {
 	x.plan.Expect = []scenario.Expectation{{Kind: scenario.Stalls, All: true, From: 10 * time.Second, To: 30 * time.Second}}
 	s = x.judgeFrom(60_000, 60_000, 60_000)
 	wantCheck(t, s, "agreement", false, "both fill slot")
-	wantCheck(t, s, "stalls", false, "the record before 1m0s is gone")
+	wantCheck(t, s, "stalls", false, "before 1m0s is gone")
 }
 
 func TestATrialKeepsTheLoadThatARunLetsGoOf(t *testing.T) {
@@ -178,21 +182,20 @@ func TestBlocksWhoseIDsBeginAlikeAreToldApart(t *testing.T) {
 
 func TestATrialOfProgramsKeepsNoMoreInMemoryOfTenTimesTheHeights(t *testing.T) {
 	kept := func(heights int) int {
-		before, disk := heapBytes(), new(spill.Store)
+		disk := new(spill.Store)
 		disk.In(t.TempDir())
-		defer disk.Close()
 		w := newWatch(disk)
 		for n := range heights {
 			w.take(&record.Sighting{Kind: record.Head, AtMS: int64(n), Height: uint64(n)})
 			w.take(&record.Sighting{Kind: record.Block, AtMS: int64(n), Height: uint64(n), Hash: hash(fmt.Sprint(n)).String()})
 		}
-		after := heapBytes()
+		with := heapBytes()
 		if r, _ := w.store().read(7); w.hashText(r) != hash("7").String() || w.at(7).height != 7 {
 			t.Errorf("height 7 is %s, and the level then %+v", w.hashText(r), w.at(7))
 		}
-		return after - before
+		return with - heapBytes()
 	}
-	if short, long := kept(10_000), kept(100_000); long > short+100_000 {
+	if short, long := kept(10_000), kept(100_000); short < 1<<20 || long > short+100_000 {
 		t.Errorf("it keeps %d bytes, and %d of ten times the heights", short, long)
 	}
 }
