@@ -111,7 +111,7 @@ func (n *Node) listen(sockets Sockets, domain chain.Domain) (err error) {
 	n.network, err = gossip.Start(gossip.Config{
 		Self: n.cfg.Wiring.Self, Peers: peers, Neighbours: n.cfg.Wiring.Neighbours, Label: n.cfg.Label, Key: n.cfg.GossipKey,
 		UDP: sockets.UDP, TCP: sockets.TCP, Shaper: n.seams.Links, Log: n.log, Deliver: n.intake.Put,
-		Period: n.cfg.Genesis.Params.Period,
+		Period: n.cfg.Genesis.Params.Period, RelayDelay: n.cfg.Wiring.RelayDelay,
 	})
 	if err != nil {
 		return err

@@ -123,7 +123,7 @@ func TestAHostileNeighbourStopsNothing(t *testing.T) {
 
 	send := func(message []byte) {
 		for to := range 2 {
-			hostile.Send(to, 0, append(hostile.Envelope(), message...))
+			hostile.Send([]int{to}, 0, append(hostile.Envelope(), message...))
 		}
 	}
 	send(make([]byte, chain.MaxMessageSize+1))

@@ -40,7 +40,12 @@ func appendEndorsement(b []byte, e *Endorsement) []byte {
 }
 
 func (r *reader) endorsement() *Endorsement {
-	e := &Endorsement{Slot: r.slot(), Block: r.ref()}
+	e := r.endorsementValue()
+	return &e
+}
+
+func (r *reader) endorsementValue() Endorsement {
+	e := Endorsement{Slot: r.slot(), Block: r.ref()}
 	r.fill(e.Signer[:])
 	r.fill(e.Signature[:])
 	return e

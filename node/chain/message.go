@@ -95,6 +95,11 @@ func (m *Message) Append(b []byte) []byte {
 // data. If skip is not nil, the Blocks for which it returns true are left out
 // without the cost of reading their bodies.
 func DecodeMessage(data []byte, skip func(*Header) bool) (*Message, error) {
+	return Known{Block: skip}.Decode(data)
+}
+
+// Decode is DecodeMessage, and leaves out what is known. It leaves answers whole.
+func (k Known) Decode(data []byte) (*Message, error) {
 	if len(data) > MaxMessageSize {
 		return nil, fmt.Errorf("a message of %d bytes is over the limit of %d", len(data), MaxMessageSize)
 	}
@@ -104,10 +109,9 @@ func DecodeMessage(data []byte, skip func(*Header) bool) (*Message, error) {
 			r.fail(fmt.Errorf("wire version %d, and this build speaks %d and %d", v, wireVersion, wireVersion+1))
 		}
 		m := new(Message)
-		m.Blocks = readList(r, minBlockSize, maxItems, func(r *reader) *Block { return r.block(skip) })
-		m.Blocks = slices.DeleteFunc(m.Blocks, func(b *Block) bool { return b == nil })
-		m.Endorsements = readList(r, endorsementSize, maxItems, (*reader).endorsement)
-		m.Certificates = readList(r, minCertificateSize, maxItems, (*reader).certificate)
+		m.Blocks = readUnknown(r, minBlockSize, k.readBlock)
+		m.Endorsements = readUnknown(r, endorsementSize, k.readEndorsement)
+		m.Certificates = readUnknown(r, minCertificateSize, k.readCertificate)
 		m.Proofs = readList(r, ProofSize, maxItems, (*reader).proof)
 		m.Operations = readList(r, minOperationSize, maxItems, (*reader).ownOperation)
 		m.Announced = readList(r, refSize, maxItems, (*reader).ref)

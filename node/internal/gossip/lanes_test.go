@@ -10,7 +10,7 @@ import (
 )
 
 func TestALaneLosesItsPartOfABundle(t *testing.T) {
-	for name, refs := range map[string]int{"packet": 1, "stream": maxPacket / 16} {
+	for name, refs := range map[string]int{"packet": 1, "stream": readBuffer / 16} {
 		t.Run(name, func(t *testing.T) {
 			got := make(chan *chain.Message, 2)
 			a, _ := pair(t, func(c *Config) {

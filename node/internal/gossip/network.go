@@ -22,7 +22,10 @@ import (
 
 // maxPacket is the largest message that goes as a packet and not on a stream.
 // With its framing it stays under macOS's default limit of 9216 bytes.
-const maxPacket = 8 << 10
+const (
+	maxPacket  = 8 << 10
+	readBuffer = 2 * maxPacket
+)
 
 // A Peer is a member of the devnet.
 type Peer struct {
@@ -36,13 +39,14 @@ type Config struct {
 	Peers      []Peer
 	Neighbours []int         // ascending
 	Period     time.Duration // of the protocol
+	RelayDelay time.Duration // for which votes wait at each hop
 	Label      string
 	Key        []byte
 	UDP        *net.UDPConn // the network closes both sockets
 	TCP        net.Listener
 	Shaper     Shaper // nil for perfect links
 	Log        hclog.Logger
-	// Deliver gets each message from a neighbour, and may keep it. It must not
+	// Deliver gets each message from a neighbour, and must neither keep it nor
 	// block. Packets come in the order in which they left the link, and so do streams.
 	Deliver func(from int, message []byte)
 }
@@ -96,19 +100,19 @@ func (n *Network) Close() error {
 
 // Relay sends a message to some neighbours, in parts where a link tells kinds apart.
 func (n *Network) Relay(to []int, m *chain.Message) {
-	var whole []byte
+	whole := make([]int, 0, len(to))
 	for _, i := range to {
 		parts := n.transport.shaper.Split(i, m)
-		for _, lane := range slices.Sorted(maps.Keys(parts)) {
-			n.Send(i, lane, parts[lane].Append(n.Envelope()))
-		}
-		if parts != nil {
+		if parts == nil {
+			whole = append(whole, i)
 			continue
 		}
-		if whole == nil {
-			whole = m.Append(n.Envelope())
+		for _, lane := range slices.Sorted(maps.Keys(parts)) {
+			n.Send([]int{i}, lane, parts[lane].Append(n.Envelope()))
 		}
-		n.Send(i, 0, whole)
+	}
+	if len(whole) > 0 {
+		n.Send(whole, 0, m.Append(n.Envelope()))
 	}
 }
 
@@ -116,18 +120,16 @@ func (n *Network) Relay(to []int, m *chain.Message) {
 // appended to. Memberlist does not tell the receiver who sent a message.
 func (n *Network) Envelope() []byte { return binary.BigEndian.AppendUint16(nil, uint16(n.cfg.Self)) }
 
-// Send sends an envelope to a neighbour. It does not block, and does not promise delivery.
-func (n *Network) Send(to int, lane uint8, envelope []byte) {
-	send, receiver := n.list().SendBestEffort, &n.nodes[to]
-	if len(envelope) > maxPacket {
+// Send sends an envelope to some neighbours. It does not block, and does not promise delivery.
+func (n *Network) Send(to []int, lane uint8, envelope []byte) {
+	send := n.list().SendBestEffort
+	if len(envelope) > n.transport.packetLimit {
 		send = n.list().SendReliable
 	}
-	if lane != 0 {
-		receiver = &memberlist.Node{Name: laneName(lane), Addr: receiver.Addr, Port: receiver.Port}
-	}
-	n.Sent.Add(1)
-	if send(receiver, envelope) != nil {
-		n.dropped.Add(1)
+	first := &n.nodes[to[0]]
+	n.Sent.Add(uint64(len(to)))
+	if send(&memberlist.Node{Name: route{lane, to}.name(), Addr: first.Addr, Port: first.Port}, envelope) != nil {
+		n.dropped.Add(uint64(len(to)))
 	}
 }
 
@@ -144,5 +146,5 @@ func (n *Network) receive(envelope []byte) {
 		n.dropped.Add(1)
 		return
 	}
-	n.cfg.Deliver(int(binary.BigEndian.Uint16(envelope)), slices.Clone(envelope[2:]))
+	n.cfg.Deliver(int(binary.BigEndian.Uint16(envelope)), envelope[2:])
 }

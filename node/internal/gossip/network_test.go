@@ -19,7 +19,7 @@ import (
 )
 
 // The two ways in which a message travels.
-var sizes = map[string]int{"packet": 200, "stream": maxPacket + 200}
+var sizes = map[string]int{"packet": 200, "stream": readBuffer + 200}
 
 type arrival struct {
 	number int
@@ -95,9 +95,7 @@ func (e *end) shape(l topology.Link) {
 }
 
 func (e *end) send(number, size int) {
-	for _, to := range e.cfg.Neighbours {
-		e.Send(to, 0, append(binary.BigEndian.AppendUint32(e.Envelope(), uint32(number)), make([]byte, size-6)...))
-	}
+	e.Send(e.cfg.Neighbours, 0, append(binary.BigEndian.AppendUint32(e.Envelope(), uint32(number)), make([]byte, size-6)...))
 }
 
 // await returns the arrivals once they satisfy a condition.

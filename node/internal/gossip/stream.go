@@ -19,9 +19,9 @@ type streamID struct {
 // stream has the parts of net.Conn that both ends share. Neither end ever
 // blocks on a socket, so deadlines have nothing to do.
 type stream struct {
-	t    *transport
-	id   streamID
-	lane uint8
+	t     *transport
+	id    streamID
+	route route
 }
 
 func (s *stream) LocalAddr() net.Addr { return s.t.cfg.TCP.Addr() }
@@ -37,10 +37,12 @@ func (*stream) SetReadDeadline(time.Time) error { return nil }
 func (*stream) SetWriteDeadline(time.Time) error { return nil }
 
 func (s *stream) send(reply bool, message []byte) {
-	s.t.counters.BytesSent.Add(uint64(frameHeader + len(message)))
-	s.t.shaper.Send(s.id.peer, s.lane, message, func(message []byte) {
-		s.t.enqueue(s.id.peer, frame{reply, s.id.number, message})
-	})
+	for _, to := range s.route.to {
+		s.t.counters.BytesSent.Add(uint64(frameHeader + len(message)))
+		s.t.shaper.Send(to, s.route.lane, message, func(message []byte) {
+			s.t.enqueue(to, frame{reply, s.id.number, message})
+		})
+	}
 }
 
 // dialled gathers what is written, and sends it at the first Read or at Close.
@@ -114,7 +116,7 @@ func (a *accepted) Close() error {
 func (t *transport) dispatch(from int, f frame) {
 	id := streamID{from, f.stream}
 	if !f.reply {
-		a := &accepted{stream{t: t, id: id}, bytes.NewReader(f.message), make(chan struct{})}
+		a := &accepted{stream{t, id, route{to: []int{from}}}, bytes.NewReader(f.message), make(chan struct{})}
 		for {
 			r := t.network.roster.Load()
 			select {

@@ -29,6 +29,15 @@ func (n *Network) timing() timing {
 	}
 }
 
+// rest returns how long the socket is left alone after it has been emptied.
+// A small devnet has few packets, and keeps its latency.
+func (c *Config) rest() time.Duration {
+	if len(c.Peers) <= 32 {
+		return 0
+	}
+	return min(c.RelayDelay/2, 50*time.Millisecond)
+}
+
 func (t timing) tune(c *memberlist.Config) {
 	c.ProbeInterval, c.ProbeTimeout, c.TCPTimeout = t.probe, t.probe*4/5, 2*time.Second+2*t.probe
 	c.GossipInterval, c.RetransmitMult, c.GossipToTheDeadTime = t.pace/2, 2, 3*t.pace

@@ -1,6 +1,7 @@
 package gossip
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"net"
@@ -57,9 +58,12 @@ type transport struct {
 	counters *Counters
 	network  *Network
 	seal     *seal
+	socket   socket
 	byAddr   map[netip.AddrPort]int
 	done     chan struct{}
 	running  sync.WaitGroup
+
+	packetLimit int
 
 	mu        sync.Mutex
 	closed    bool
@@ -89,15 +93,16 @@ func newTransport(n *Network) (*transport, error) {
 	}
 	// Best effort: the kernel caps the size, and a lost packet is asked for again.
 	_ = cfg.UDP.SetReadBuffer(4 << 20)
+	t.socket, t.packetLimit = newSocket(cfg.UDP, cfg.rest()), packetLimit(cfg.Peers[cfg.Self].Address.Addr())
 	// The socket may have served earlier processes, whose drops are not this one's.
-	t.overflows, _ = overflows(cfg.UDP)
+	t.overflows, _ = t.socket.overflows()
 	return t, nil
 }
 
 func (t *transport) countOverflows() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	if now, ok := overflows(t.cfg.UDP); ok {
+	if now, ok := t.socket.overflows(); ok {
 		t.counters.dropped.Add(uint64(now - t.overflows))
 		t.overflows = now
 	}
@@ -128,30 +133,51 @@ func (t *transport) FinalAdvertiseAddr(string, int) (net.IP, int, error) {
 	return own.Addr().AsSlice(), int(own.Port()), nil
 }
 
-// A message's lane passes through memberlist as the name of its receiver, which
-// memberlist hands to the transport and does not send. No node has such a name.
-func laneName(lane uint8) string { return string([]byte{0, lane}) }
+// A route is a message's lane and all its receivers. It passes through memberlist
+// as the name of one receiver, which memberlist hands to the transport and does
+// not send. So a message is encrypted once, however many get it.
+type route struct {
+	lane uint8
+	to   []int
+}
 
-func laneOf(to memberlist.Address) uint8 {
-	if len(to.Name) == 2 && to.Name[0] == 0 {
-		return to.Name[1]
+// name begins as the name of no node does.
+func (r route) name() string {
+	name := append(make([]byte, 0, 2+2*len(r.to)), 0, r.lane)
+	for _, i := range r.to {
+		name = binary.BigEndian.AppendUint16(name, uint16(i))
 	}
-	return 0
+	return string(name)
+}
+
+func (t *transport) route(address memberlist.Address) (route, error) {
+	name := []byte(address.Name)
+	if len(name) < 4 || name[0] != 0 {
+		to, err := t.peer(address.Addr)
+		return route{to: []int{to}}, err
+	}
+	r := route{name[1], make([]int, len(name)/2-1)}
+	for i := range r.to {
+		r.to[i] = int(binary.BigEndian.Uint16(name[2+2*i:]))
+	}
+	return r, nil
 }
 
 // WriteToAddress reports no error for a packet that is dropped: memberlist would
 // take that for its own fault, and never suspect the peer.
 func (t *transport) WriteToAddress(packet []byte, address memberlist.Address) (time.Time, error) {
-	to, err := t.peer(address.Addr)
+	r, err := t.route(address)
 	if err != nil {
 		return time.Time{}, err
 	}
-	t.counters.BytesSent.Add(uint64(len(packet)))
-	t.shaper.Send(to, laneOf(address), packet, func(packet []byte) {
-		if _, err := t.cfg.UDP.WriteToUDPAddrPort(packet, t.cfg.Peers[to].Address); err != nil {
-			t.counters.dropped.Add(1)
-		}
-	})
+	for _, to := range r.to {
+		t.counters.BytesSent.Add(uint64(len(packet)))
+		t.shaper.Send(to, r.lane, packet, func(packet []byte) {
+			if _, err := t.socket.WriteToUDPAddrPort(packet, t.cfg.Peers[to].Address); err != nil {
+				t.counters.dropped.Add(1)
+			}
+		})
+	}
 	return time.Now(), nil
 }
 
@@ -160,9 +186,9 @@ func (t *transport) WriteTo(packet []byte, address string) (time.Time, error) {
 }
 
 func (t *transport) readPackets() {
-	buf := make([]byte, 2*maxPacket)
+	buf := make([]byte, readBuffer)
 	for {
-		n, addr, err := t.cfg.UDP.ReadFromUDPAddrPort(buf)
+		n, addr, err := t.socket.ReadFromUDPAddrPort(buf)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
@@ -189,14 +215,14 @@ func (t *transport) readPackets() {
 }
 
 func (t *transport) DialAddressTimeout(address memberlist.Address, timeout time.Duration) (net.Conn, error) {
-	to, err := t.peer(address.Addr)
+	r, err := t.route(address)
 	if err != nil {
 		return nil, err
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.lastID++
-	return &dialled{stream: stream{t, streamID{to, t.lastID}, laneOf(address)}, timeout: timeout}, nil
+	return &dialled{stream: stream{t, streamID{r.to[0], t.lastID}, r}, timeout: timeout}, nil
 }
 
 func (t *transport) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
@@ -216,7 +242,7 @@ func (t *transport) close() error {
 		conn.Close()
 	}
 	t.mu.Unlock()
-	err := errors.Join(t.cfg.UDP.Close(), t.cfg.TCP.Close())
+	err := errors.Join(t.socket.Close(), t.cfg.TCP.Close())
 	t.running.Wait()
 	return err
 }

@@ -5,6 +5,7 @@ package intake
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,6 +22,7 @@ import (
 const (
 	smallMessage = 32 << 10
 	turnBytes    = 64 << 10
+	maxRoom      = 128 << 10
 
 	// Bounds on one neighbour's queue in one lane.
 	maxQueued      = 2048
@@ -49,6 +51,19 @@ type lane struct {
 	queues  map[int]*queue
 	waiting []*queue // those that are not empty
 	wake    chan struct{}
+	// Small messages are copied to the end of room, which is used again whenever the lane is idle.
+	room []byte
+}
+
+func (l *lane) keep(data []byte) []byte {
+	if len(data) > smallMessage {
+		return slices.Clone(data)
+	}
+	if len(data) > cap(l.room)-len(l.room) {
+		l.room = make([]byte, 0, min(2*(cap(l.room)+len(data)), maxRoom))
+	}
+	l.room = append(l.room, data...)
+	return l.room[len(l.room)-len(data):]
 }
 
 // An Intake is safe for concurrent use.
@@ -82,7 +97,7 @@ func (in *Intake) Wait() { in.running.Wait() }
 // Arrivals delivers the verified messages.
 func (in *Intake) Arrivals() <-chan []Arrival { return in.arrivals }
 
-// Put queues a message without blocking, or drops it if its sender's queue is full.
+// Put queues a copy of a message without blocking, or drops it if its sender's queue is full.
 func (in *Intake) Put(from int, data []byte) {
 	in.Received.Add(1)
 	key := from
@@ -112,17 +127,20 @@ func (in *Intake) Put(from int, data []byte) {
 	if len(q.items) == 0 {
 		l.waiting = append(l.waiting, q)
 	}
-	q.items, q.bytes = append(q.items, raw{from, data, time.Now()}), q.bytes+len(data)
+	q.items, q.bytes = append(q.items, raw{from, l.keep(data), time.Now()}), q.bytes+len(data)
 	select {
 	case l.wake <- struct{}{}:
 	default:
 	}
 }
 
-// take gives each waiting neighbour one turn.
+// take gives each waiting neighbour one turn. The batch before must be done with.
 func (in *Intake) take(l *lane) (batch []raw) {
 	in.mu.Lock()
 	defer in.mu.Unlock()
+	if len(l.waiting) == 0 {
+		l.room = l.room[:0]
+	}
 	still := l.waiting[:0]
 	for _, q := range l.waiting {
 		for taken := 0; len(q.items) > 0 && taken < turnBytes; q.items = q.items[1:] {
@@ -139,6 +157,7 @@ func (in *Intake) take(l *lane) (batch []raw) {
 }
 
 func (in *Intake) work(l *lane) {
+	sifting := in.sieve.newSifting()
 	for in.ctx.Err() == nil {
 		batch := in.take(l)
 		if len(batch) == 0 {
@@ -146,7 +165,7 @@ func (in *Intake) work(l *lane) {
 			case <-l.wake:
 			case <-in.ctx.Done():
 			}
-		} else if arrivals := in.process(batch); len(arrivals) > 0 {
+		} else if arrivals := in.process(batch, sifting); len(arrivals) > 0 {
 			select {
 			case in.arrivals <- arrivals:
 			case <-in.ctx.Done():
@@ -155,10 +174,11 @@ func (in *Intake) work(l *lane) {
 	}
 }
 
-func (in *Intake) process(batch []raw) (arrivals []Arrival) {
+func (in *Intake) process(batch []raw, sifting *sifting) (arrivals []Arrival) {
 	var messages []*chain.Message
+	sifting.begin()
 	for _, r := range batch {
-		msg, err := chain.DecodeMessage(r.data, in.sieve.blockFilter())
+		msg, err := sifting.decode(r.data)
 		if err != nil {
 			// Only at powers of two, so that garbage cannot fill the log.
 			if n := in.Malformed.Add(1); n&(n-1) == 0 {
@@ -166,7 +186,7 @@ func (in *Intake) process(batch []raw) (arrivals []Arrival) {
 			}
 			continue
 		}
-		if in.sieve.dropCopies(msg); !msg.Empty() {
+		if !msg.Empty() {
 			messages, arrivals = append(messages, msg), append(arrivals, Arrival{From: r.from, At: r.at})
 		}
 	}

@@ -16,7 +16,7 @@ var (
 // pass returns what is left of some messages, taken one by one.
 func pass(in *Intake, messages ...*chain.Message) (left chain.Message) {
 	for _, m := range messages {
-		for _, a := range in.process([]raw{{data: m.Append(nil)}}) {
+		for _, a := range in.process([]raw{{data: m.Append(nil)}}, in.sieve.newSifting()) {
 			left.Blocks, left.Answers = append(left.Blocks, a.Message.Blocks...), append(left.Answers, a.Message.Answers...)
 			left.Endorsements = append(left.Endorsements, a.Message.Endorsements...)
 		}

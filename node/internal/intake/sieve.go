@@ -36,37 +36,70 @@ func newSieve(params *chain.Params) *sieve {
 
 func start(signature chain.Signature) [16]byte { return [16]byte(signature[:]) }
 
-// blockFilter returns the function that picks the blocks of one message to
-// pass over. After two blocks of a slot the machine has one to keep and a
-// proof, so a flood costs two signature checks per slot and not hundreds.
-func (s *sieve) blockFilter() func(*chain.Header) bool {
-	var inMessage map[nthBlock]int
-	return func(h *chain.Header) bool {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		if s.delivered.Has(start(h.Signature)) {
-			return true
-		}
-		if !s.defence {
-			return false
-		}
-		second := nthBlock{h.Slot, h.Producer, true}
-		if inMessage == nil {
-			inMessage = map[nthBlock]int{}
-		}
-		inMessage[second]++
-		return inMessage[second] > 2 || s.blocks.Has(second)
-	}
+// A sifting takes the messages of one batch, none of which is verified yet. So only
+// an exact copy is passed over for being in an earlier one: else a forgery
+// could keep out what it imitates.
+type sifting struct {
+	*sieve
+	headers      map[chain.Header]bool
+	endorsements map[chain.Endorsement]bool
+	inMessage    map[nthBlock]int
 }
 
-func (s *sieve) dropCopies(m *chain.Message) {
+func (s *sieve) newSifting() *sifting {
+	return &sifting{s, map[chain.Header]bool{}, map[chain.Endorsement]bool{}, map[nthBlock]int{}}
+}
+
+func (s *sifting) begin() {
+	clear(s.headers)
+	clear(s.endorsements)
+}
+
+// decode returns a message without what is known.
+func (s *sifting) decode(data []byte) (*chain.Message, error) {
+	clear(s.inMessage)
+	m, err := chain.Known{Block: s.knowsBlock, Endorsement: s.knowsEndorsement, Certificate: s.knowsCertificate}.Decode(data)
+	if err != nil {
+		return nil, err
+	}
+	for _, b := range m.Blocks {
+		s.headers[b.Header] = true
+	}
+	for _, e := range m.Endorsements {
+		s.endorsements[*e] = true
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	m.Endorsements = slices.DeleteFunc(m.Endorsements, func(e *chain.Endorsement) bool { return s.delivered.Has(start(e.Signature)) })
 	m.Operations = slices.DeleteFunc(m.Operations, func(o *chain.Operation) bool { return s.delivered.Has(start(o.Claim().Signature)) })
-	m.Certificates = slices.DeleteFunc(m.Certificates, func(c *chain.Certificate) bool {
-		return s.certificates.Has(chain.Ref{Slot: c.Slot, ID: c.Block.ID})
-	})
+	return m, nil
+}
+
+// knowsBlock also passes over the third block of a slot. After two the machine has one
+// to keep and a proof, so a flood costs two signature checks per slot and not hundreds.
+func (s *sifting) knowsBlock(h *chain.Header) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.delivered.Has(start(h.Signature)) {
+		return true
+	}
+	if !s.defence {
+		return s.headers[*h]
+	}
+	second := nthBlock{h.Slot, h.Producer, true}
+	s.inMessage[second]++
+	return s.inMessage[second] > 2 || s.blocks.Has(second) || s.headers[*h]
+}
+
+func (s *sifting) knowsEndorsement(e chain.Endorsement) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.delivered.Has(start(e.Signature)) || s.endorsements[e]
+}
+
+func (s *sifting) knowsCertificate(slot chain.Slot, block chain.Ref) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.certificates.Has(chain.Ref{Slot: slot, ID: block.ID})
 }
 
 // remember notes a verified message's items, and drops those that another

@@ -1,0 +1,15 @@
+//go:build !linux
+
+package gossip
+
+import (
+	"net"
+	"net/netip"
+	"time"
+)
+
+func packetLimit(netip.Addr) int { return maxPacket }
+
+func newSocket(conn *net.UDPConn, _ time.Duration) socket { return eager{conn} }
+
+func (eager) overflows() (uint32, bool) { return 0, false }
