@@ -87,8 +87,8 @@ func (n *Node) step(in consensus.Input) {
 func (n *Node) receive(arrivals []intake.Arrival, began time.Time) {
 	for waiting := len(n.intake.Arrivals()); ; waiting-- {
 		for _, a := range arrivals {
-			waited := min(time.Since(a.At), time.Since(began))
-			n.step(consensus.Input{From: a.From, Message: a.Message, Waited: waited.Truncate(time.Millisecond)})
+			waited := min(time.Since(a.At), time.Since(began)).Truncate(time.Millisecond) + n.network.Rest()
+			n.step(consensus.Input{From: a.From, Message: a.Message, Waited: waited})
 		}
 		if waiting == 0 {
 			return
@@ -142,14 +142,24 @@ func (n *Node) commit(ctx context.Context) error {
 func (n *Node) announce(out *consensus.Output) {
 	for i := range out.Events {
 		e := &out.Events[i]
-		if e.Log(n.log); e.Kind == evidence.Certified {
+		switch e.Log(n.log); {
+		case e.Kind == evidence.Certified:
 			n.intake.Certified(e.Slot, e.ID)
+		case e.Kind == evidence.Late && n.sheds():
+			n.intake.Late(e.Slot)
 		}
 	}
 	for _, f := range out.Finals {
 		f.Log(n.log)
 	}
 	n.api.Publish(out.Finals, out.Events)
+}
+
+// sheds reports whether the node gives up votes when it is late. A small devnet
+// has few, and without the repairs a slot that is given up can stall the chain.
+func (n *Node) sheds() bool {
+	repairs := n.cfg.Genesis.Params.Repairs
+	return len(n.cfg.Peers) > 16 && repairs.Lapse && repairs.CertifiedParents
 }
 
 // persist tries a write until it succeeds, or the context ends. Until then the

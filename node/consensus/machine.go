@@ -115,7 +115,9 @@ func (m *Machine) Step(in Input) {
 		m.conduct.Instruct(m, in.Instruction)
 		m.wake = m.now
 	}
-	m.noteLateness(m.current, in.Waited)
+	if m.noteLateness(m.current, in.Waited); m.rules >= 3 {
+		m.outbox.waited = in.Waited
+	}
 	// A message that is in hand when a deadline passes has met it.
 	if in.Message != nil && (in.From == Self || m.peers[in.From] != nil) {
 		m.step(evidence.Step{Kind: evidence.StepHeard, Message: in.Message, Count: in.From})

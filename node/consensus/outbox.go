@@ -22,8 +22,8 @@ const (
 )
 
 // The outbox gathers what is to be relayed into one bundle. A block, or a vote
-// of this node's own, sends the bundle at once; other votes wait RelayDelay
-// for company.
+// of this node's own, sends the bundle at once; other votes wait for company
+// until RelayDelay after they reached the node.
 type outbox struct {
 	relayed, others []int   // the neighbours that get relays, and the rest
 	distant         []int   // the neighbours that do not overlap
@@ -34,6 +34,7 @@ type outbox struct {
 	bytes   int
 	source  int // the neighbour that the whole bundle came from, if one did
 	flushAt time.Duration
+	waited  time.Duration // by the message in hand, before the machine got it
 
 	operations   []batch
 	operationsAt time.Duration
@@ -90,7 +91,7 @@ func (m *Machine) enqueue(from, size int, urgent bool) bool {
 		o.source = derived
 	}
 	o.bytes += size
-	if o.flushAt = min(o.flushAt, m.now+m.cfg.RelayDelay); urgent || from == Self {
+	if o.flushAt = min(o.flushAt, m.now+max(m.cfg.RelayDelay-o.waited, 0)); urgent || from == Self {
 		o.flushAt = m.now
 	}
 	return true

@@ -133,6 +133,9 @@ func (n *Network) Send(to []int, lane uint8, envelope []byte) {
 	}
 }
 
+// Rest returns how long a message may have waited before it is delivered.
+func (n *Network) Rest() time.Duration { return n.transport.socket.rests() }
+
 // Dropped returns how many messages were lost at this end of the links, in
 // either direction: to a full queue or socket, a broken connection, or damage.
 func (n *Network) Dropped() uint64 {

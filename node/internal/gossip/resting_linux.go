@@ -24,14 +24,15 @@ const busyBytes = 96 << 10
 //
 // The runtime's poller would wake the process for every packet, read or not. So
 // it does not get the socket, but a bell: an epoll set that rings once when armed.
+// A timer of the kernel rings it too, since one of the runtime wakes two threads.
 type resting struct {
 	rest  time.Duration
 	taken int // bytes since the socket was last found empty
 
-	mu     sync.RWMutex // against Close
-	fd     int          // -1 once closed
-	bell   *os.File
-	ringer syscall.RawConn
+	mu        sync.RWMutex // against Close
+	fd, timer int          // -1 once closed
+	bell      *os.File
+	ringer    syscall.RawConn
 }
 
 // newResting takes the place of an IPv4 socket, and closes it if it succeeds.
@@ -40,7 +41,7 @@ func newResting(conn *net.UDPConn, rest time.Duration) (*resting, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &resting{rest: rest}
+	s := &resting{rest: rest, timer: -1}
 	if failed := raw.Control(func(fd uintptr) { s.fd, err = unix.FcntlInt(fd, unix.F_DUPFD_CLOEXEC, 0) }); failed != nil || err != nil {
 		return nil, errors.Join(failed, err)
 	}
@@ -55,11 +56,17 @@ func (s *resting) hangBell() error {
 	if family, err := unix.GetsockoptInt(s.fd, unix.SOL_SOCKET, unix.SO_DOMAIN); err != nil || family != unix.AF_INET {
 		return errors.Join(err, unix.EAFNOSUPPORT)
 	}
+	timer, err := unix.TimerfdCreate(unix.CLOCK_MONOTONIC, unix.TFD_CLOEXEC)
+	if err != nil {
+		return err
+	}
+	s.timer = timer
 	set, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
 	if err != nil {
 		return err
 	}
-	err = errors.Join(unix.SetNonblock(set, true), unix.EpollCtl(set, unix.EPOLL_CTL_ADD, s.fd, &unix.EpollEvent{Events: unix.EPOLLONESHOT}))
+	unarmed := &unix.EpollEvent{Events: unix.EPOLLONESHOT}
+	err = errors.Join(unix.SetNonblock(set, true), unix.EpollCtl(set, unix.EPOLL_CTL_ADD, s.fd, unarmed), unix.EpollCtl(set, unix.EPOLL_CTL_ADD, timer, unarmed))
 	if s.bell = os.NewFile(uintptr(set), "bell"); err != nil {
 		return err
 	}
@@ -78,24 +85,34 @@ func (s *resting) ReadFromUDPAddrPort(packet []byte) (int, netip.AddrPort, error
 			port := binary.BigEndian.Uint16(binary.NativeEndian.AppendUint16(nil, from.Port))
 			return n, netip.AddrPortFrom(netip.AddrFrom4(from.Addr), port), err
 		}
-		if 0 < s.taken && s.taken < busyBytes {
-			time.Sleep(s.rest)
-		} else if s.ringer.Read(s.rung) != nil {
+		if s.wait(0 < s.taken && s.taken < busyBytes) != nil {
 			return 0, netip.AddrPort{}, net.ErrClosed
 		}
 		s.taken = 0
 	}
 }
 
-// rung reports whether a packet waits, and else arms the bell.
-func (s *resting) rung(set uintptr) bool {
-	s.mu.RLock()
-	defer s.mu.RUnlock()
-	// The calls here and below cannot block. Ordinary ones would wake the runtime's monitor.
-	event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLONESHOT}
-	_, _, failed := unix.RawSyscall6(unix.SYS_EPOLL_CTL, set, unix.EPOLL_CTL_MOD, uintptr(s.fd), uintptr(unsafe.Pointer(&event)), 0, 0)
-	n, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, set, uintptr(unsafe.Pointer(&event)), 1, 0, 0, 0)
-	return n != 0 || failed != 0
+// wait returns after a rest, or else with the next packet. The calls here and
+// below cannot block. Made in the usual way, they would wake the runtime's monitor.
+func (s *resting) wait(rest bool) error {
+	armed := false
+	return s.ringer.Read(func(set uintptr) bool {
+		s.mu.RLock()
+		defer s.mu.RUnlock()
+		event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLONESHOT}
+		if source := s.fd; !armed {
+			if armed = true; rest {
+				source = s.timer
+				after := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(s.rest))}
+				_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(source), 0, uintptr(unsafe.Pointer(&after)), 0, 0, 0)
+			}
+			// If the source is ready by now, this rings.
+			_, _, failed := unix.RawSyscall6(unix.SYS_EPOLL_CTL, set, unix.EPOLL_CTL_MOD, uintptr(source), uintptr(unsafe.Pointer(&event)), 0, 0)
+			return failed != 0
+		}
+		rings, _, _ := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, set, uintptr(unsafe.Pointer(&event)), 1, 0, 0, 0)
+		return rings != 0
+	})
 }
 
 func (s *resting) receive(packet []byte, from *unix.RawSockaddrInet4) (int, error) {
@@ -137,6 +154,8 @@ func outcome(n uintptr, errno unix.Errno) (int, error) {
 	return 0, errno
 }
 
+func (s *resting) rests() time.Duration { return s.rest }
+
 func (s *resting) overflows() (uint32, bool) {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
@@ -145,8 +164,8 @@ func (s *resting) overflows() (uint32, bool) {
 
 func (s *resting) Close() error {
 	s.mu.Lock()
-	err := unix.Close(s.fd)
-	s.fd = -1
+	err := errors.Join(unix.Close(s.fd), unix.Close(s.timer))
+	s.fd, s.timer = -1, -1
 	s.mu.Unlock()
 	if s.bell == nil {
 		return err

@@ -29,13 +29,14 @@ func (n *Network) timing() timing {
 	}
 }
 
-// rest returns how long the socket is left alone after it has been emptied.
-// A small devnet has few packets, and keeps its latency.
+// rest returns how long the socket is to be left alone after it has been emptied.
+// Votes then wait for company there, and not in the state machine, so that one
+// wake-up reads, verifies and relays them. A small devnet keeps its latency.
 func (c *Config) rest() time.Duration {
-	if len(c.Peers) <= 32 {
+	if len(c.Peers) <= 32 || c.RelayDelay < time.Millisecond {
 		return 0
 	}
-	return min(c.RelayDelay/2, 50*time.Millisecond)
+	return min(c.RelayDelay, 250*time.Millisecond)
 }
 
 func (t timing) tune(c *memberlist.Config) {

@@ -201,6 +201,10 @@ func (in *Intake) process(batch []raw, sifting *sifting) (arrivals []Arrival) {
 // same identity need not be verified.
 func (in *Intake) Certified(slot chain.Slot, block chain.ID) { in.sieve.certified(slot, block) }
 
+// Late says that the node came late to a slot. It then sheds, unverified, the
+// endorsements that can no longer fill a slot in time.
+func (in *Intake) Late(slot chain.Slot) { in.sieve.cameLate(slot) }
+
 // Age forgets old messages. Call it every few periods.
 func (in *Intake) Age() {
 	in.sieve.age()

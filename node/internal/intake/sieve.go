@@ -7,9 +7,9 @@ import (
 	"github.com/cliquenet/cliquenet/node/chain"
 )
 
-// The sieve drops what the machine would ignore, before any work is spent on
-// it. It leaves answers alone, so a block that is needed can always be had by
-// asking for it.
+// The sieve drops what the machine would ignore, or has no time for, before any
+// work is spent on it. It leaves answers alone, so a block that is needed can
+// always be had by asking for it.
 type sieve struct {
 	defence bool
 
@@ -19,6 +19,7 @@ type sieve struct {
 	delivered    chain.Recent[[16]byte]
 	certificates chain.Recent[chain.Ref] // the certificate's slot and the block's id
 	blocks       chain.Recent[nthBlock]
+	late         chain.Slot // the last slot that the node came late to
 }
 
 // nthBlock is the first or the second verified block of a producer in a slot.
@@ -93,7 +94,7 @@ func (s *sifting) knowsBlock(h *chain.Header) bool {
 func (s *sifting) knowsEndorsement(e chain.Endorsement) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return s.delivered.Has(start(e.Signature)) || s.endorsements[e]
+	return s.forlorn(&e) || s.delivered.Has(start(e.Signature)) || s.endorsements[e]
 }
 
 func (s *sifting) knowsCertificate(slot chain.Slot, block chain.Ref) bool {
@@ -124,6 +125,20 @@ func (s *sieve) certified(slot chain.Slot, block chain.ID) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.certificates.Add(chain.Ref{Slot: slot, ID: block})
+}
+
+func (s *sieve) cameLate(slot chain.Slot) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.late = max(s.late, slot)
+}
+
+// forlorn reports whether a late node gives an endorsement up: its block has lapsed
+// by now, or it is for an empty slot. Late blocks split the votes, so no certificate
+// stops their flood, and a missed slot costs more than a filled one. Unless those
+// votes go, the backlog outlasts its cause.
+func (s *sieve) forlorn(e *chain.Endorsement) bool {
+	return e.Slot+chain.OnePeriod <= s.late || e.Slot <= s.late && e.Block.Slot != e.Slot
 }
 
 func (s *sieve) age() {
