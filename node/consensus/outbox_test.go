@@ -3,6 +3,7 @@ package consensus
 import (
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 )
@@ -106,4 +107,18 @@ func TestJunkAnnouncementsLeaveRoomForOtherRequests(t *testing.T) {
 	certified := garbage(slotAt(8, 0), 9)
 	n.certify(w.certificate(certified.Slot, certified))
 	equal(t, "a certified block is asked for", slices.Contains(n.until(8100*ms).heard(1).Requests, certified), true)
+}
+
+func TestAVotesWaitCountsFromWhenItReachedTheNode(t *testing.T) {
+	w := newWorld(t)
+	for _, c := range []struct {
+		rules        int
+		waited, left time.Duration
+	}{{3, 0, 50 * ms}, {3, 20 * ms, 30 * ms}, {3, 80 * ms, 0}, {2, 20 * ms, 50 * ms}} {
+		n := w.boot(observer, nil, Boot{Rules: c.rules}).until(1100 * ms)
+		n.cfg.RelayDelay = 50 * ms
+		vote := w.stakers[0].Endorse(slotAt(1, 0), w.g0)
+		n.Step(Input{Now: n.clock, From: 1, Message: &chain.Message{Endorsements: []*chain.Endorsement{vote}}, Waited: c.waited})
+		equal(t, "the wait that is left", n.NextWake()-n.clock, c.left)
+	}
 }

@@ -89,11 +89,15 @@ func patience(nodes int, databaseBytes int64) time.Duration {
 
 // timerSlack lets the kernel put the wake-ups of a crowd together. The Go runtime
 // of each process polls every 20 µs while it works, which costs a fifth of the
-// machine when there are a hundred.
+// machine when there are a hundred. It polls while it waits for a core too, so
+// the cost grows with the load.
 func timerSlack(p *scenario.Plan) time.Duration {
 	const crowded = 8 // nodes per core
-	if len(p.Nodes) < crowded*runtime.NumCPU() {
+	switch nodes := len(p.Nodes); {
+	case nodes < crowded*runtime.NumCPU():
 		return 0
+	case nodes > 32: // these wait longer than that for packets
+		return min(p.Params.Period/100, 20*time.Millisecond)
 	}
 	return min(p.Params.Period/500, 4*time.Millisecond)
 }

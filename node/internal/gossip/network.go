@@ -112,8 +112,25 @@ func (n *Network) Relay(to []int, m *chain.Message) {
 		}
 	}
 	if len(whole) > 0 {
-		n.Send(whole, 0, m.Append(n.Envelope()))
+		for _, part := range n.packets(m) {
+			n.Send(whole, 0, part.Append(n.Envelope()))
+		}
 	}
+}
+
+// packets divides a bundle if that keeps it off a stream. Bundles grow when a
+// crowd is late, and a stream costs several packets' time.
+func (n *Network) packets(m *chain.Message) []*chain.Message {
+	large := func(m *chain.Message) bool { return len(n.Envelope())+m.Size() > n.transport.packetLimit }
+	if large(m) && n.Rest() > 0 {
+		rest := *m
+		rest.Certificates, rest.Blocks = nil, nil
+		// In the order in which the machine reads a message.
+		if parts := []*chain.Message{{Certificates: m.Certificates}, {Blocks: m.Blocks}, &rest}; !slices.ContainsFunc(parts, large) {
+			return slices.DeleteFunc(parts, (*chain.Message).Empty)
+		}
+	}
+	return []*chain.Message{m}
 }
 
 // Envelope returns an empty message from this node, for the payload to be

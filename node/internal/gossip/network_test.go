@@ -211,8 +211,8 @@ func TestBandwidthCapsPacketsAndStreamsTogether(t *testing.T) {
 	a.shape(topology.Link{Bandwidth: 2_000_000})
 	began := time.Now()
 	for range 50 {
-		a.send(0, 5000)
-		a.send(0, 15_000)
+		a.send(0, 3000)
+		a.send(0, 17_000)
 	}
 	within(t, "the bits per second", 8e6/b.await(atLeast(100))[99].at.Sub(began).Seconds(), 2e6)
 }

@@ -26,7 +26,7 @@ const busyBytes = 96 << 10
 // it does not get the socket, but a bell: an epoll set that rings once when armed.
 // A timer of the kernel rings it too, since one of the runtime wakes two threads.
 type resting struct {
-	rest  time.Duration
+	rest  func() time.Duration
 	taken int // bytes since the socket was last found empty
 
 	mu        sync.RWMutex // against Close
@@ -36,7 +36,7 @@ type resting struct {
 }
 
 // newResting takes the place of an IPv4 socket, and closes it if it succeeds.
-func newResting(conn *net.UDPConn, rest time.Duration) (*resting, error) {
+func newResting(conn *net.UDPConn, rest func() time.Duration) (*resting, error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return nil, err
@@ -103,7 +103,7 @@ func (s *resting) wait(rest bool) error {
 		if source := s.fd; !armed {
 			if armed = true; rest {
 				source = s.timer
-				after := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(s.rest))}
+				after := unix.ItimerSpec{Value: unix.NsecToTimespec(int64(s.rest()))}
 				_, _, _ = unix.RawSyscall6(unix.SYS_TIMERFD_SETTIME, uintptr(source), 0, uintptr(unsafe.Pointer(&after)), 0, 0, 0)
 			}
 			// If the source is ready by now, this rings.
@@ -154,7 +154,7 @@ func outcome(n uintptr, errno unix.Errno) (int, error) {
 	return 0, errno
 }
 
-func (s *resting) rests() time.Duration { return s.rest }
+func (s *resting) rests() time.Duration { return s.rest() }
 
 func (s *resting) overflows() (uint32, bool) {
 	s.mu.RLock()

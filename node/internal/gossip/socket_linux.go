@@ -19,8 +19,8 @@ func packetLimit(own netip.Addr) int {
 }
 
 // newSocket returns a socket that rests for so long between reads, if it can.
-func newSocket(conn *net.UDPConn, rest time.Duration) socket {
-	if rest > 0 {
+func newSocket(conn *net.UDPConn, rest func() time.Duration) socket {
+	if rest() > 0 {
 		if s, err := newResting(conn, rest); err == nil {
 			return s
 		}

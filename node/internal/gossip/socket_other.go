@@ -10,6 +10,6 @@ import (
 
 func packetLimit(netip.Addr) int { return maxPacket }
 
-func newSocket(conn *net.UDPConn, _ time.Duration) socket { return eager{conn} }
+func newSocket(conn *net.UDPConn, _ func() time.Duration) socket { return eager{conn} }
 
 func (eager) overflows() (uint32, bool) { return 0, false }

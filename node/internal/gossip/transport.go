@@ -93,7 +93,7 @@ func newTransport(n *Network) (*transport, error) {
 	}
 	// Best effort: the kernel caps the size, and a lost packet is asked for again.
 	_ = cfg.UDP.SetReadBuffer(4 << 20)
-	t.socket, t.packetLimit = newSocket(cfg.UDP, cfg.rest()), packetLimit(cfg.Peers[cfg.Self].Address.Addr())
+	t.socket, t.packetLimit = newSocket(cfg.UDP, t.rest), packetLimit(cfg.Peers[cfg.Self].Address.Addr())
 	// The socket may have served earlier processes, whose drops are not this one's.
 	t.overflows, _ = t.socket.overflows()
 	return t, nil

@@ -19,6 +19,7 @@ func pass(in *Intake, messages ...*chain.Message) (left chain.Message) {
 		for _, a := range in.process([]raw{{data: m.Append(nil)}}, in.sieve.newSifting()) {
 			left.Blocks, left.Answers = append(left.Blocks, a.Message.Blocks...), append(left.Answers, a.Message.Answers...)
 			left.Endorsements = append(left.Endorsements, a.Message.Endorsements...)
+			left.Certificates = append(left.Certificates, a.Message.Certificates...)
 		}
 	}
 	return left
@@ -56,5 +57,77 @@ func TestAnEndorsementCannotBeForestalled(t *testing.T) {
 	left := pass(newIntake(t, true), &chain.Message{Endorsements: []*chain.Endorsement{&forged}, Certificates: []*chain.Certificate{short}}, genuine, genuine)
 	if len(left.Endorsements) != 1 || *left.Endorsements[0] != *e {
 		t.Errorf("got %+v, want the endorsement once", left.Endorsements)
+	}
+}
+
+func TestALateNodeShedsOnlyVotesThatCannotFillASlot(t *testing.T) {
+	late := chain.SlotAt(5, 1)
+	for name, c := range map[string]struct {
+		slot, block chain.Slot
+		kept        bool
+	}{
+		"for a block that has lapsed":     {chain.SlotAt(4, 1), chain.SlotAt(4, 1), false},
+		"for one that has not":            {chain.SlotAt(4, 2), chain.SlotAt(4, 2), true},
+		"of an empty slot":                {late, chain.SlotAt(4, 1), false},
+		"of an empty slot, when not late": {chain.SlotAt(5, 2), chain.SlotAt(4, 2), true},
+	} {
+		in, e := newIntake(t, true), signer.Endorse(c.slot, chain.Ref{Slot: c.block})
+		in.Late(late)
+		left := pass(in, &chain.Message{Endorsements: []*chain.Endorsement{e}})
+		if checked := in.Verifier.Checked.Load(); (len(left.Endorsements) == 1) != c.kept || (checked == 1) != c.kept {
+			t.Errorf("a vote %s: %d are left after %d checks", name, len(left.Endorsements), checked)
+		}
+		certificate := chain.NewCertificate(e.Slot, e.Block, []chain.Vote{{Signer: e.Signer, Seats: 1, Signature: e.Signature}})
+		if left := pass(in, &chain.Message{Certificates: []*chain.Certificate{certificate}}); len(left.Certificates) != 1 {
+			t.Errorf("a certificate %s was shed", name)
+		}
+	}
+}
+
+func TestWithinABatchOnlyAnExactCopyIsPassedOver(t *testing.T) {
+	b := signer.Block(slot, chain.Body{})
+	e := signer.Endorse(slot, b.Ref())
+	forged := *e
+	forged.Signature[40]++
+	genuine := (&chain.Message{Blocks: []*chain.Block{b}, Endorsements: []*chain.Endorsement{e}}).Append(nil)
+	imitation := (&chain.Message{Endorsements: []*chain.Endorsement{&forged}}).Append(nil)
+	in := newIntake(t, true)
+	got := in.process([]raw{{from: 1, data: genuine[:len(genuine)-1]}, {from: 2, data: imitation}, {from: 3, data: genuine}, {from: 4, data: genuine}}, in.sieve.newSifting())
+	if len(got) != 2 || !got[0].Message.Empty() || got[1].From != 3 || len(got[1].Message.Blocks) != 1 || len(got[1].Message.Endorsements) != 1 {
+		t.Errorf("got %+v, want nothing from 2, and the block and the vote from 3", got)
+	}
+}
+
+func TestAKnownCertificateIsSteppedOver(t *testing.T) {
+	var m chain.Message
+	for id := range byte(2) {
+		e := signer.Endorse(slot, chain.Ref{Slot: slot, ID: chain.ID{id}})
+		m.Certificates = append(m.Certificates, chain.NewCertificate(slot, e.Block, []chain.Vote{{Signer: e.Signer, Seats: 1, Signature: e.Signature}}))
+	}
+	in := newIntake(t, true)
+	in.Certified(slot, chain.ID{0})
+	if left := pass(in, &m); len(left.Certificates) != 1 || left.Certificates[0].Block.ID != (chain.ID{1}) {
+		t.Errorf("got %+v, want the second alone", left.Certificates)
+	}
+}
+
+// The sender's buffer is overwritten at once, and the lane's is outgrown and used again.
+func TestQueuedMessagesKeepTheirBytes(t *testing.T) {
+	in := newIntake(t, true)
+	var buffer []byte
+	for range 3 {
+		const count = 1500
+		for i := range count {
+			buffer = (&chain.Message{Requests: []chain.Ref{{Slot: chain.SlotAt(uint64(i), 0)}, {}, {}}}).Append(buffer[:0])
+			in.Put(1, buffer)
+		}
+		for next := uint64(0); next < count; {
+			for _, a := range <-in.Arrivals() {
+				if got := a.Message.Requests[0].Slot.Period(); got != next {
+					t.Fatalf("message %d came as %d", next, got)
+				}
+				next++
+			}
+		}
 	}
 }
