@@ -63,7 +63,7 @@ func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 		name    string
 		measure func() error
 	}{
-		{"first-final", b.firstFinal}, {"idle", b.idle}, {"ready", b.ready}, {"scale", b.scale}, {"throughput", b.throughput},
+		{"first-final", b.firstFinal}, {"idle", b.idle}, {"ready", b.ready}, {"scale", b.scale}, {"squeeze", b.squeeze}, {"throughput", b.throughput},
 		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"search", b.search}, {"growth", b.growth}, {"memory", b.memoryOverTime},
 		{"long-sim", b.longSimulation},
 		{"flood", b.flood}, {"recording", b.recording},

@@ -112,19 +112,6 @@ func (b *bench) ready() error {
 	return err
 }
 
-func (b *bench) scale() error {
-	o, err := b.play(nil, "{nodes: 100, duration: 50s, protocol: {period: 2s}, topology: {shape: random, degree: 8}, expect: [{converges: all}]}")
-	if err == nil {
-		cores := 0.0
-		for _, n := range o.Nodes {
-			cores += float64(n.CPUMS) / float64(o.DurationMS)
-		}
-		fmt.Printf("| 100 real nodes, degree 8, t0 = 2 s | liveness %.2f, on %.2f cores | %d cores | | liveness ≥ 0.95, converges | %s |\n",
-			o.Liveness, cores, runtime.NumCPU(), yes(o.Liveness >= 0.95 && o.Verdict == verdict.Pass))
-	}
-	return err
-}
-
 // verificationsPerSecond measures crypto/ed25519 on all cores.
 func verificationsPerSecond() float64 {
 	const span = 2 * time.Second
