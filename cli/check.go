@@ -9,6 +9,7 @@ import (
 
 	"github.com/urfave/cli/v2"
 
+	"github.com/cliquenet/cliquenet/devnet/batch"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
 	"github.com/cliquenet/cliquenet/devnet/verdict/envelope"
@@ -18,7 +19,7 @@ import (
 func checkCommand() *cli.Command {
 	return &cli.Command{
 		Name: "check", Category: scenarios, ArgsUsage: "[SCENARIO]", Usage: "validate a scenario, and print its plan and warnings",
-		Description: examples("Starts nothing. Lists every program that the scenario would run. Warns if it is outside the\nsafety envelope, or has too little honest stake or too much delay.",
+		Description: examples("Starts nothing. Lists every program that the scenario would run. Warns if it is outside the\nsafety envelope, has too little honest stake or too much delay, or is too much for this machine.",
 			"check", "check twins-across-a-split --json"),
 		Flags: scenarioFlags(), BashComplete: completeFixtures,
 		Action: with(0, 1, func(c *cli.Context, ui *console) error {
@@ -101,6 +102,7 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 	if err := scenario.CheckPrograms(plan); err != nil {
 		v.Warnings = append(v.Warnings, "it cannot run here yet: "+err.Error())
 	}
+	v.Warnings = append(v.Warnings, batch.ThisMachine().Misfit(plan)...)
 	if v.unknown > 0 {
 		v.Warnings = append(v.Warnings, fmt.Sprintf("the envelope leaves out %s whose times or nodes only a run decides; the verdict assesses what was played", plural(v.unknown, "fault")))
 	}

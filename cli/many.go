@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"time"
 
@@ -91,7 +92,11 @@ func runMany(c *cli.Context, ui *console, b *batch.Batch) (err error) {
 	failures, warned := map[int]error{}, map[string]bool{}
 	for i, r := range b.Runs {
 		failures[i] = batch.ErrNotBegun
-		for _, w := range r.Case.Warnings {
+		warnings := r.Case.Warnings
+		if job == nil {
+			warnings = slices.Concat(warnings, r.Case.Misfit)
+		}
+		for _, w := range warnings {
 			if w = r.Case.Scenario + ": " + w; !warned[w] {
 				warned[w] = true
 				ui.notef("warning: %s", w)

@@ -103,6 +103,7 @@ func runOne(c *cli.Context, ui *console, s *scenario.Scenario) error {
 		for _, w := range envelope.Assess(plan).Warnings {
 			ui.notef("warning: %s", w)
 		}
+		warnOfMisfit(c, ui, plan)
 		if c.Bool("keep") {
 			outcome, kept, err = runAndKeep(c, ui, s)
 		} else {
@@ -121,6 +122,15 @@ func runOne(c *cli.Context, ui *console, s *scenario.Scenario) error {
 		return err
 	}
 	return verdict
+}
+
+// warnOfMisfit says so if real nodes are about to run on a machine that is too small for them.
+func warnOfMisfit(c *cli.Context, ui *console, plan *scenario.Plan) {
+	if !c.Bool("kube") {
+		for _, w := range batch.ThisMachine().Misfit(plan) {
+			ui.notef("warning: %s", w)
+		}
+	}
 }
 
 func runHere(c *cli.Context, ui *console, s *scenario.Scenario) (*run.Result, error) {

@@ -52,11 +52,15 @@ func up(c *cli.Context, ui *console) (err error) {
 	resumes := record.Mode(options.Dir) == record.Real
 	var s *scenario.Scenario
 	if !resumes || c.NArg() > 0 || c.IsSet("seed") || c.IsSet("set") {
-		if s, _, err = loadScenario(c); err != nil {
+		var plan *scenario.Plan
+		if s, plan, err = loadScenario(c); err != nil {
 			return err
 		}
+		warnOfMisfit(c, ui, plan)
 	} else if options.Kube != nil {
 		s, _, _ = loadScenario(c) // nothing resumes in a cluster, but a start that failed may be tried again
+	} else if r, err := record.Open(options.Dir); err == nil {
+		warnOfMisfit(c, ui, r.Plan)
 	}
 	resumes = resumes && options.Kube == nil
 	b, err := run.Spawn(c.Context, s, options)

@@ -38,6 +38,7 @@ type Batch struct {
 type Case struct {
 	report.Case
 	Warnings []string // of the safety envelope
+	Misfit   []string // why it will not fit this machine
 
 	scenario *scenario.Scenario
 }

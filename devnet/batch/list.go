@@ -106,6 +106,7 @@ func (b *Batch) add(ctx context.Context, c *Case, request Request) (err error) {
 			c.Name, c.Programs, c.Exact = plan.Name, plan.OfPrograms(), exact(plan)
 			if b.Mode == record.Real {
 				c.Warnings = envelope.Assess(plan).Warnings
+				c.Misfit = ThisMachine().Misfit(plan)
 			}
 		}
 		r.Duration, r.nodes, r.cores = plan.Duration, len(plan.Nodes), Cores(plan, b.Mode)
