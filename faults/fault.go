@@ -44,11 +44,12 @@ const (
 	Invalid              Behaviour = "invalid"
 	Censor               Behaviour = "censor"
 	UncertifiedParents   Behaviour = "uncertified-parents"
+	ForgeSnapshots       Behaviour = "forge-snapshots"
 )
 
 // Behaviours returns every behaviour.
 func Behaviours() []Behaviour {
-	return []Behaviour{Equivocate, Flood, DoubleEndorse, WithholdEndorsements, WithholdBlocks, Late, Fork, PrivateChain, Invalid, Censor, UncertifiedParents}
+	return []Behaviour{Equivocate, Flood, DoubleEndorse, WithholdEndorsements, WithholdBlocks, Late, Fork, PrivateChain, Invalid, Censor, UncertifiedParents, ForgeSnapshots}
 }
 
 // Blocks per slot of a flood.

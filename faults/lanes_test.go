@@ -52,6 +52,7 @@ func TestEveryFieldOfAMessageIsInOnePart(t *testing.T) {
 		Blocks: []*chain.Block{{}}, Endorsements: []*chain.Endorsement{{}}, Certificates: []*chain.Certificate{{}}, Proofs: []*chain.Proof{{}},
 		Operations: []*chain.Operation{{}},
 		Announced:  []chain.Ref{{}}, Requests: []chain.Ref{{}}, Heads: []chain.Ref{{}}, Answers: []chain.Answer{{Block: &chain.Block{}}}, Range: 1, More: 1,
+		Catchup: &chain.Catchup{},
 	}
 	full.Operations[0] = chain.NewSigner(chain.SecretFor(1, "a"), chain.Domain{}).Operation(chain.Order{Action: chain.Stake})
 	for only := topology.Traffic(1); only < 2*topology.Sync; only++ {
@@ -72,7 +73,7 @@ func TestEveryFieldOfAMessageIsInOnePart(t *testing.T) {
 				t.Fatalf("with a lane for %06b, %s is in %d parts", only, fields.Field(i).Name, count)
 			}
 		}
-		if want := bits.OnesCount8(uint8(only)) + int(only&topology.Blocks) + 4*int(only/topology.Sync); inLane != want {
+		if want := bits.OnesCount8(uint8(only)) + int(only&topology.Blocks) + 5*int(only/topology.Sync); inLane != want {
 			t.Errorf("the lane for %06b carries %d fields, want %d", only, inLane, want)
 		}
 	}

@@ -66,6 +66,7 @@ func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 		{"first-final", b.firstFinal}, {"idle", b.idle}, {"ready", b.ready}, {"scale", b.scale}, {"squeeze", b.squeeze}, {"throughput", b.throughput},
 		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"search", b.search}, {"growth", b.growth}, {"memory", b.memoryOverTime},
 		{"long-sim", b.longSimulation},
+		{"late-join", b.lateJoin},
 		{"flood", b.flood}, {"recording", b.recording},
 		{"recording-size", b.recordingSize}, {"logs", b.logs},
 		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink}, {"first-block", b.firstBlock},

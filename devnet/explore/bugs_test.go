@@ -16,6 +16,7 @@ var bugs = []struct{ name, file, right, wrong, check string }{
 	{"the signing record is not saved", "acting.go", "m.out.Signed = slices.Clone(m.signed)", "if m.out.Signed = slices.Clone(m.signed); bug() { clear(m.out.Signed) }", "conduct"},
 	{"certificates are not restored", "restore.go", "m.keep(e, r.Certificate)", "if !bug() { m.keep(e, r.Certificate) }", "progress"},
 	{"a second block of a slot is admitted", "admission.go", "fresh := s.first == nil", "fresh := bug() || s.first == nil", "conduct"},
+	{"a snapshot needs no vouchers", "fetch.go", "if !vouched(offer.Vouchers, m.trusted())", "if !bug() && !vouched(offer.Vouchers, m.trusted())", "ledger"},
 }
 
 // buildWithBugs builds the search through an overlay. The variable BUG switches one on.
@@ -55,6 +56,9 @@ func TestDeliberateBugsAreFound(t *testing.T) {
 	for _, bug := range bugs {
 		t.Run(bug.name, func(t *testing.T) {
 			cmd := exec.Command(program)
+			if strings.Contains(bug.name, "snapshot") { // which it finds without retain too, in ten times as many schedules
+				cmd.Args = append(cmd.Args, "retain: 24s")
+			}
 			cmd.Env = append(os.Environ(), "BUG="+bug.name)
 			out, err := cmd.CombinedOutput()
 			must(t, err)

@@ -59,6 +59,7 @@ func (b *base) draw(random *rand.PCG) (*draft, error) {
 	if d.Chance(trafficPercent) {
 		t.traffic(previous.at)
 	}
+	t.outage()
 	return t, nil
 }
 

@@ -73,7 +73,7 @@ func removeFault(i int) edit {
 	return func(s *scenario.Scenario) { s.Faults = slices.Delete(s.Faults, i, i+1) }
 }
 
-// removals take out all operations, a fault, the load, or a key's twin or behaviours.
+// removals take out all operations, a fault, the load, retain, or a key's twin or behaviours.
 func removals(from *scenario.Scenario) (edits []edit) {
 	sends := func(f scenario.Fault) bool { return f.Tx != nil }
 	if slices.ContainsFunc(from.Faults, sends) {
@@ -84,6 +84,9 @@ func removals(from *scenario.Scenario) (edits []edit) {
 	}
 	if from.Load.TPS > 0 {
 		edits = append(edits, func(s *scenario.Scenario) { s.Load.TPS = 0 })
+	}
+	if from.Retain != "" {
+		edits = append(edits, func(s *scenario.Scenario) { s.Retain = "" })
 	}
 	for i, g := range from.Nodes {
 		if len(g.Byzantine) > 0 {

@@ -90,7 +90,11 @@ func (w *Writer) Feed(e *Entry) {
 		w.wipe(n, e.Database)
 		s = &n.finals
 		s.Write(bytes.TrimSuffix(w.block(e.Final.Block), []byte("}")))
-		s.Write(append(strconv.AppendInt(append(s.AvailableBuffer(), atKey...), e.Final.AtMS, 10), "}\n"...))
+		end := strconv.AppendInt(append(s.AvailableBuffer(), atKey...), e.Final.AtMS, 10)
+		if e.Final.Jumped {
+			end = append(end, `,"jumped":true`...)
+		}
+		s.Write(append(end, "}\n"...))
 	case e.Event != nil:
 		s = &n.events
 		w.event(s, e.Event)

@@ -30,7 +30,7 @@ var onlyTheLoaderKnows = regexp.MustCompile(strings.Join([]string{
 	// Rules across keys.
 	"no node has any stake|processes; run|would share port|more than the .* endorsers|draws.*thread: .* from 0 to [0-9]+$|pinned twice",
 	"has no degree|takes no edges|edges are missing|also has from or to|happens at an instant|only a crash|would do nothing",
-	"not before the end|past the end|window from .* is empty|too short to show a stall|too short for nodes|both at and to|not at an instant|is above max|would last over|has log_level",
+	"not before the end|past the end|window from .* is empty|too short to show a stall|too short for nodes|would attack nothing|both at and to|not at an instant|is above max|would last over|has log_level",
 	"cannot apply to programs|has no program, and|has no command|has no head|asks nothing|both (exec|tcp) and|does not say where|from 50% to below",
 	"choose their own producers|not checked for programs|has no (load|metrics|leader) probe|without a block probe",
 	// Scripts.

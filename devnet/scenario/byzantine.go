@@ -42,6 +42,9 @@ func behaviourNames() []string {
 
 func (r *resolver) behaviours(at path, words []string) []faults.Behaviour {
 	r.someOf(at, "behaviour", words, behaviourNames())
+	if r.plan.Retain == 0 && slices.Contains(words, string(faults.ForgeSnapshots)) {
+		r.failf(at, "without retain no node takes a snapshot, so %s would attack nothing; add a key such as retain: 20s", faults.ForgeSnapshots)
+	}
 	var does []faults.Behaviour
 	for _, word := range words {
 		does = append(does, faults.Behaviour(word))
@@ -64,7 +67,8 @@ func drawByzantine(d *Dice, f *Fault) {
 	if len(d.Faulty) == 0 {
 		return
 	}
-	f.Byzantine = &Byzantine{Node: d.pick(d.Faulty, 1+d.Below(len(d.Faulty))), Does: d.pick(behaviourNames(), 1+d.Below(5)/2)}
+	names := slices.DeleteFunc(behaviourNames(), func(name string) bool { return name == string(faults.ForgeSnapshots) && d.Plan.Retain == 0 })
+	f.Byzantine = &Byzantine{Node: d.pick(d.Faulty, 1+d.Below(len(d.Faulty))), Does: d.pick(names, 1+d.Below(5)/2)}
 	if d.Chance(25) { // it has dozens of breaches to get through, and most other behaviours override it
 		f.Byzantine.Does = []string{string(faults.Invalid)}
 	}

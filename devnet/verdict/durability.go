@@ -1,7 +1,7 @@
 package verdict
 
 import (
-	"slices"
+	"iter"
 
 	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
@@ -38,29 +38,43 @@ func (j *judge) checkStarts(node int, f *findings) int {
 	n := &j.nodes[node]
 	// The fold carries over from one start to the next, or many restarts would take quadratic time.
 	var history chain.ID
-	var starts, wipes, folded int
-	var finals []evidence.Final
+	var starts, folded int
+	var db database
+	var next func() (line, bool)
+	stop, wipes := func() {}, -1
+	defer func() { stop() }()
 	for atMS, s := range j.starts(node) {
 		if starts++; s.Wipes != wipes {
-			history, wipes, folded, finals = chain.ID{}, s.Wipes, 0, nil
-		}
-		if finals == nil && s.Restored > 0 {
-			finals = slices.Collect(j.finality.in(j.finality.database(node, wipes)))
+			stop()
+			history, wipes, folded, db = chain.ID{}, s.Wipes, 0, j.finality.database(node, s.Wipes)
+			next, stop = iter.Pull(j.finality.lines(db))
 		}
 		if had := max(s.Reported, folded); s.Restored < had {
 			f.add(atMS, "%s restarted at %s with %d of its %s", n.Name, clock(atMS), s.Restored, count(had, "final block"))
 			continue
 		}
-		if s.Restored > len(finals) {
-			f.add(atMS, "%s restored %s at %s and reported only %d", n.Name, count(s.Restored, "final block"), clock(atMS), len(finals))
+		if reported := db.lost + db.length; s.Restored > reported {
+			f.add(atMS, "%s restored %s at %s and reported only %d", n.Name, count(s.Restored, "final block"), clock(atMS), reported)
 			continue
 		}
-		for ; folded < s.Restored; folded++ {
-			history = evidence.Extend(history, finals[folded].ID)
+		// Lines that were dropped cannot be folded, so the first start after them stands for them.
+		blind := folded < db.lost
+		if blind && atMS < j.gone[node] {
+			continue
 		}
-		if history != s.History {
+		for folded = max(folded, db.lost); folded < s.Restored; folded++ {
+			if l, ok := next(); ok {
+				history = evidence.Extend(history, l.ID)
+			}
+		}
+		if blind {
+			history = s.History
+		} else if history != s.History {
 			f.add(atMS, "the %s that %s restored at %s differ from those it reported", count(s.Restored, "final block"), n.Name, clock(atMS))
 		}
+	}
+	if j.gone[node] > 0 {
+		return starts
 	}
 	return max(starts-1, 0)
 }

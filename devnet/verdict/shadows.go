@@ -31,8 +31,12 @@ func (j *judge) beginShadows() {
 			j.shadows[n] = shared.Node(n, keys[j.plan.Nodes[n].Key], j.plan.Network.Neighbours[n])
 		}
 	}
+	lost := j.losses()
 	j.exhibits = append(j.exhibits, func(n int, x *evidence.Exhibit) {
 		if n < len(j.shadows) && j.shadows[n] != nil {
+			if lost(n) {
+				j.shadows[n].Lose()
+			}
 			j.shadows[n].Feed(x)
 		}
 	})

@@ -13,7 +13,7 @@ func init() { invariants["validity"] = beginValidity }
 
 func beginValidity(j *judge) func() outcome {
 	j.beginShowings()
-	auditor := audit.New(j.plan.Genesis(), nil)
+	auditor := audit.New(j.plan.Genesis(), j.store)
 	j.auditor = auditor
 	audits, breaches := make([]*audit.Node, len(j.plan.Nodes)), make([]findings, len(j.plan.Nodes))
 	for n := range audits {
@@ -21,9 +21,13 @@ func beginValidity(j *judge) func() outcome {
 			audits[n] = auditor.Node()
 		}
 	}
+	lost := j.losses()
 	j.exhibits = append(j.exhibits, func(n int, x *evidence.Exhibit) {
 		if audits[n] == nil || x.Step.Kind != 0 {
 			return
+		}
+		if lost(n) {
+			audits[n].Lose()
 		}
 		switch b, c, name := audits[n].Feed(*x), x.Certificate, j.plan.Nodes[n].Name; {
 		case b == nil:
@@ -34,6 +38,16 @@ func beginValidity(j *judge) func() outcome {
 		}
 	})
 	return func() outcome { return j.validity(auditor.Totals(), breaches) }
+}
+
+// losses returns a function that reports, once, that a part of a node's record was dropped unread.
+func (j *judge) losses() func(node int) bool {
+	told := make([]int64, len(j.plan.Nodes))
+	return func(node int) bool {
+		lost := told[node] != j.gone[node]
+		told[node] = j.gone[node]
+		return lost
+	}
 }
 
 func (j *judge) validity(totals audit.Totals, breaches []findings) outcome {

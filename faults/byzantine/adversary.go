@@ -26,6 +26,9 @@ type Adversary struct {
 	censored  int           // operations not relayed since the last slot
 	guilty    bool          // it has signed twice for a slot
 	lag       time.Duration // the soonest that another's block has come after its slot began
+
+	counterfeiter  counterfeiter
+	counterfeiting bool // what it sends now is its own doing
 }
 
 type delayed struct {
@@ -61,7 +64,7 @@ func acted(m *consensus.Machine, b faults.Behaviour, slot chain.Slot, count int)
 
 func params(m *consensus.Machine) *chain.Params { return &m.Config().Chain.Genesis.Params }
 
-// Begin extends the private chain, and sends invalid votes.
+// Begin extends the private chain, and sends invalid votes and forged snapshots.
 func (a *Adversary) Begin(m *consensus.Machine, slot chain.Slot) {
 	acted(m, faults.Censor, slot, a.censored)
 	a.censored = 0
@@ -69,12 +72,18 @@ func (a *Adversary) Begin(m *consensus.Machine, slot chain.Slot) {
 		a.buildInPrivate(m, slot)
 	}
 	a.sendLoose(m, slot)
+	if slot.Thread() == 0 && a.does(faults.ForgeSnapshots) {
+		a.counterfeit(m)
+	}
 }
 
 // Wake sends what was held back.
 func (a *Adversary) Wake(m *consensus.Machine) {
 	if a.private != nil && !a.orders.Leads {
 		a.reveal(m)
+	}
+	if a.counterfeiter.asked {
+		a.counterfeit(m)
 	}
 	waiting := a.delayed
 	a.delayed = nil
@@ -110,7 +119,7 @@ func (a *Adversary) Outgoing(m *consensus.Machine, msg *chain.Message) *chain.Me
 		kept.Proofs = againstOthers(m, msg.Proofs)
 		msg = &kept
 	}
-	return msg
+	return a.withoutCatchup(m, msg)
 }
 
 func againstOthers(m *consensus.Machine, proofs []*chain.Proof) []*chain.Proof {

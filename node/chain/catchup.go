@@ -3,6 +3,7 @@ package chain
 import (
 	"bytes"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"slices"
 )
@@ -26,12 +27,38 @@ func (s *Signer) Vouch(checkpoint Slot, seal ID) Voucher {
 	return Voucher{s.Key, s.sign(ForSnapshot, checkpoint, seal)}
 }
 
-// Cut returns the pieces of a snapshot, which share its memory, and their hashes.
-func Cut(snapshot []byte) (pieces [][]byte, hashes []ID) {
-	for piece := range slices.Chunk(snapshot, PieceSize) {
-		pieces, hashes = append(pieces, piece), append(hashes, sha256.Sum256(piece))
+// Offer cuts a checkpoint into pieces, and returns its offer without vouchers.
+// The blocks' signatures are in the offer and not in the pieces: a producer can
+// give each node another, and honest nodes would then sign different seals.
+func (c *Checkpoint) Offer() (offer Catchup, pieces [][]byte) {
+	offer = Catchup{Kind: Offering, Checkpoint: c.Slot}
+	data := appendList(c.appendState(nil), c.Blocks, func(b []byte, block *Block) []byte {
+		offer.Headers = append(offer.Headers, block.Header)
+		b = appendBlock(b, block)
+		clear(b[len(b)-block.Size():][headerSize-len(block.Signature) : headerSize])
+		return b
+	})
+	for piece := range slices.Chunk(data, PieceSize) {
+		pieces, offer.Hashes = append(pieces, piece), append(offer.Hashes, sha256.Sum256(piece))
 	}
-	return pieces, hashes
+	offer.Seal = Seal(offer.Hashes)
+	return offer, pieces
+}
+
+// Assemble is the inverse of Offer.
+func (c *Catchup) Assemble(pieces [][]byte) (*Checkpoint, error) {
+	whole, err := DecodeCheckpoint(slices.Concat(pieces...))
+	if err != nil {
+		return nil, err
+	}
+	if whole.Slot != c.Checkpoint || !slices.EqualFunc(whole.Blocks, c.Headers, func(b *Block, h Header) bool { return b.ID == h.id() }) {
+		return nil, errors.New("its slot or its blocks are not those of the offer")
+	}
+	for i, b := range whole.Blocks {
+		b.Header = c.Headers[i]
+		appendHeader(b.raw[:0], &b.Header)
+	}
+	return whole, nil
 }
 
 // Seal names a snapshot by the hashes of its pieces, so that each piece can be
@@ -63,6 +90,7 @@ type Catchup struct {
 	Seal       ID
 	Vouchers   []Voucher // by ascending signer
 	Hashes     []ID
+	Headers    []Header // of its blocks
 	Piece      []byte
 }
 
@@ -72,8 +100,14 @@ func (c *Catchup) Claim(v Voucher) Claim {
 }
 
 func (c *Catchup) appendClaims(claims []Claim) []Claim {
-	for i := 0; c != nil && i < len(c.Vouchers); i++ {
-		claims = append(claims, c.Claim(c.Vouchers[i]))
+	if c == nil {
+		return claims
+	}
+	for _, v := range c.Vouchers {
+		claims = append(claims, c.Claim(v))
+	}
+	for i := range c.Headers {
+		claims = append(claims, c.Headers[i].Claim())
 	}
 	return claims
 }
@@ -82,7 +116,7 @@ func (c *Catchup) size() int {
 	if c == nil {
 		return 0
 	}
-	return 1 + slotSize + 32 + 3*countSize + len(c.Vouchers)*voucherSize + len(c.Hashes)*32 + len(c.Piece)
+	return 1 + slotSize + 32 + 4*countSize + len(c.Vouchers)*voucherSize + len(c.Hashes)*32 + len(c.Headers)*headerSize + len(c.Piece)
 }
 
 func appendID(b []byte, id ID) []byte { return append(b, id[:]...) }
@@ -93,7 +127,8 @@ func appendCatchup(b []byte, c *Catchup) []byte {
 	}
 	b = appendID(appendSlot(append(b, byte(c.Kind)), c.Checkpoint), c.Seal)
 	b = appendList(b, c.Vouchers, func(b []byte, v Voucher) []byte { return append(append(b, v.Signer[:]...), v.Signature[:]...) })
-	return appendBytes(appendList(b, c.Hashes, appendID), c.Piece)
+	b = appendList(appendList(b, c.Hashes, appendID), c.Headers, func(b []byte, h Header) []byte { return appendHeader(b, &h) })
+	return appendBytes(b, c.Piece)
 }
 
 func (r *reader) catchup() *Catchup {
@@ -101,18 +136,17 @@ func (r *reader) catchup() *Catchup {
 	if c.Kind < Sharing || c.Kind > Sending {
 		r.fail(fmt.Errorf("catch-up of kind %d", c.Kind))
 	}
-	r.fill(c.Seal[:])
-	c.Vouchers = readList(r, voucherSize, maxItems, func(r *reader) (v Voucher) {
-		r.fill(v.Signer[:])
-		r.fill(v.Signature[:])
-		return v
-	})
-	c.Hashes = readList(r, 32, MaxPieces, func(r *reader) (id ID) {
-		r.fill(id[:])
-		return id
-	})
+	c.Seal = r.digits()
+	c.Vouchers = readList(r, voucherSize, maxItems, func(r *reader) Voucher { return Voucher{r.digits(), r.signature()} })
+	c.Hashes = readList(r, 32, MaxPieces, func(r *reader) ID { return r.digits() })
+	c.Headers = readList(r, headerSize, maxItems, func(r *reader) Header { return Header{r.slot(), r.digits(), r.digits(), r.signature()} })
 	if piece := r.bytes(PieceSize); len(piece) > 0 {
 		c.Piece = bytes.Clone(piece)
 	}
 	return c
+}
+
+func (r *reader) signature() (s Signature) {
+	r.fill(s[:])
+	return s
 }

@@ -41,7 +41,7 @@ func sample(d Domain) *Message {
 		Announced: parents[:1], Requests: parents[1:], Heads: parents,
 		Answers: []Answer{{bare, []*Certificate{certificate(slot, bare.Ref(), a)}}, {Block: full}},
 		Range:   SlotAt(3, 0), More: SlotAt(MaxPeriod, MaxThreads-1),
-		Catchup: &Catchup{Offering, slot, ID{3}, []Voucher{a.Vouch(slot, ID{3})}, []ID{{4}, {5}}, []byte("piece")},
+		Catchup: &Catchup{Offering, slot, ID{3}, []Voucher{a.Vouch(slot, ID{3})}, []ID{{4}, {5}}, []Header{bare.Header}, []byte("piece")},
 	}
 }
 

@@ -105,14 +105,15 @@ func (m *Machine) takeCheckpoint(slot chain.Slot) {
 
 // trim drops from the archive what is older than Retain. It counts from the
 // last block before the checkpoint, so that the blocks from before a stall are
-// still there for those who missed them.
+// still there for those who missed them. And it drops nothing that a
+// neighbour could not get as a snapshot with proof.
 func (m *Machine) trim() {
 	k := &m.checkpoints
 	if m.cfg.Retain == 0 || k.latest == nil {
 		return
 	}
 	kept, last := uint64((m.cfg.Retain+m.params.Period-1)/m.params.Period), k.latest.Blocks[len(k.latest.Blocks)-1].Slot.Period()
-	if from := chain.SlotAt(last-min(last, kept), 0); m.archiveIndex(from) > 0 {
+	if from := min(chain.SlotAt(last-min(last, kept), 0), m.vouching.proven); m.archiveIndex(from) > 0 {
 		k.trimmed = append(k.trimmed, m.archive[:m.archiveIndex(from)]...)
 		m.archive, k.oldest = m.archive[m.archiveIndex(from):], from
 	}
@@ -190,23 +191,6 @@ func (m *Machine) replant() {
 	for i, e := range finals {
 		e.vertex = vertices[i]
 	}
-}
-
-// Jump makes a running machine go on from a checkpoint ahead of it, which the
-// caller has reason to trust. The blocks between are never seen.
-func (m *Machine) Jump(c *chain.Checkpoint) error {
-	if c.Slot <= m.unsettled {
-		return fmt.Errorf("the checkpoint of slot %s is not ahead of slot %s", c.Slot, m.unsettled)
-	}
-	lines := m.lines()
-	if err := m.adopt(c); err != nil {
-		return err
-	}
-	k := &m.checkpoints
-	k.skipped, k.oldest, k.due = m.stats.FinalBlocks-lines, c.Slot, true
-	m.sync, m.undecided = syncState{}, true
-	m.showBeginning(Boot{Rules: m.rules, Signed: slices.Clone(m.signed), Wipes: m.wipes, Reported: lines}, true)
-	return nil
 }
 
 // lines returns how many blocks this database has seen become final.

@@ -68,7 +68,7 @@ type Machine struct {
 	outbox  outbox
 
 	checkpoints checkpoints
-	wipes       int
+	vouching    vouching
 
 	journal   uint32 // records so far
 	pending   []Record
@@ -187,7 +187,10 @@ func (m *Machine) passTime() {
 			m.next = max(m.next, m.current-min(m.current, window))
 			continue
 		}
-		m.begin(m.next)
+		if m.begin(m.next); m.cfg.Retain > 0 {
+			m.vouch()
+			m.tendFetches()
+		}
 		if m.next.Thread() == m.cfg.Self%m.params.Threads {
 			m.keepHouse()
 		}

@@ -69,7 +69,7 @@ func (m *Machine) Start(boot Boot) error {
 	if boot.Signed != nil && len(boot.Signed) != 2*m.params.Threads {
 		return fmt.Errorf("the signing record has %d entries, and %d threads need %d", len(boot.Signed), m.params.Threads, 2*m.params.Threads)
 	}
-	m.rules, m.wipes = boot.Rules, boot.Wipes
+	m.rules = boot.Rules
 	m.setTime(boot.Now)
 	if m.signed = slices.Clone(boot.Signed); m.signed == nil {
 		floor := m.params.SlotAtTime(boot.Now + boot.Margin)
@@ -91,17 +91,23 @@ func (m *Machine) Start(boot Boot) error {
 	}
 	m.restoring = false
 	m.stats.StaleBlocks, m.stats.RejectedBlocks = 0, 0
-	m.showBeginning(boot, false)
+	m.emit(evidence.Event{Kind: evidence.Started, Start: &evidence.Start{
+		Version: evidence.Version, Wipes: boot.Wipes, Reported: boot.Reported, Restored: m.lines(), History: m.history, Checkpoint: m.showBeginning(boot),
+	}})
 
 	// Slots that began before this life are not its to be late for, but the
 	// latest of them can still be endorsed.
 	m.stats.lastLate = m.current
-	m.next = max(m.params.Next(m.params.SlotAtTime(m.now-m.params.Period/2)), chain.OnePeriod)
+	m.next = m.firstToActOn()
 	if m.current >= chain.OnePeriod && len(m.cfg.Neighbours) > 0 {
 		m.askRange(m.unsettled, m.cfg.Neighbours[(m.cfg.Self+int(m.current.Period()))%len(m.cfg.Neighbours)])
 	}
 	m.undecided = true
 	return nil
+}
+
+func (m *Machine) firstToActOn() chain.Slot {
+	return max(m.params.Next(m.params.SlotAtTime(m.now-m.params.Period/2)), chain.OnePeriod)
 }
 
 // sweep leaves of the restoring only what a snapshot would give too, so that
@@ -126,17 +132,15 @@ func (m *Machine) sweep() {
 }
 
 // showBeginning tells what the machine goes on from, at its start or after a jump.
-func (m *Machine) showBeginning(boot Boot, jumped bool) {
-	start := &evidence.Start{
-		Version: evidence.Version, Wipes: boot.Wipes, Reported: boot.Reported, Restored: m.lines(), History: m.history, Jumped: jumped,
-	}
-	if m.checkpoints.latest != nil && (m.cfg.Retain > 0 || jumped) {
+// It returns the checkpoint, under Retain.
+func (m *Machine) showBeginning(boot Boot) (shown *evidence.Checkpoint) {
+	if m.checkpoints.latest != nil && m.cfg.Retain > 0 {
 		c, hash := m.Checkpoint()
-		start.Checkpoint = &evidence.Checkpoint{Slot: c.Slot, Hash: hash, Count: int(c.Count), History: c.History}
+		shown = &evidence.Checkpoint{Slot: c.Slot, Hash: hash, Count: int(c.Count), History: c.History}
 		m.exhibit(evidence.Exhibit{Restored: true, Checkpoint: c})
 	}
 	entries := slices.SortedStableFunc(slices.Values(m.all), bySlot)
 	m.exhibitRestored(entries)
 	m.showStart(boot, entries)
-	m.emit(evidence.Event{Kind: evidence.Started, Start: start})
+	return shown
 }

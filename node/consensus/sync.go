@@ -31,6 +31,11 @@ type peer struct {
 	failures int        // range requests in a row that brought nothing
 	retry    chain.Slot // not to be asked for a range before this
 	fresh    chain.Ref  // one of its last heads, which was too new to be missed
+
+	fetch    *fetch   // of its snapshot
+	refused  uint64   // the period in which one was last refused
+	served   chain.ID // the seal of the snapshot that it fetches
+	servedAt chain.Slot
 }
 
 // syncState is the range request that is under way.
@@ -53,6 +58,9 @@ func (m *Machine) exchange(msg *chain.Message, from int) {
 	}
 	if msg.Range != 0 {
 		m.onRange(msg.Range, from)
+	}
+	if msg.Catchup != nil && m.cfg.Retain > 0 {
+		m.onCatchup(msg.Catchup, from)
 	}
 	if len(msg.Heads) == m.params.Threads {
 		m.decide()
@@ -154,6 +162,10 @@ func (m *Machine) onAnswers(answers []chain.Answer, more chain.Slot, from int) {
 // journal, then the rest from memory with their speculative certificates too.
 func (m *Machine) onRange(start chain.Slot, from int) {
 	if !m.afford(from, 16*minAnswerCost) {
+		return
+	}
+	if start < m.Oldest() {
+		m.offerSnapshot(from)
 		return
 	}
 	page := new(chain.Message)

@@ -57,7 +57,7 @@ type Kind string
 
 // The kinds of event.
 const (
-	// Started: a process loaded its database, or jumped to a checkpoint. Start is set.
+	// Started: a process loaded its database. Start is set.
 	Started Kind = "started"
 	// Admitted: a block entered the graph for the first time. Slot, ID, Block.
 	Admitted Kind = "admitted"
@@ -94,7 +94,7 @@ const (
 	Checkpointed Kind = "checkpointed"
 	// Acted: the Byzantine behaviour What acted Count times in Slot.
 	Acted Kind = "acted"
-	// Jumped: the node took a snapshot of Count bytes, with the seal What, from a
+	// Jumped: the node took a snapshot of Count bytes, with the hash What, from a
 	// neighbour. Block ID of Slot is the last that it has executed, and Ledger,
 	// without Previous, the state after it.
 	Jumped Kind = "jumped"
@@ -144,9 +144,6 @@ type Start struct {
 	History  chain.ID `json:"history"`  // Extend over those blocks, in order, from the zero id
 	// Checkpoint is the latest one, under retain.
 	Checkpoint *Checkpoint `json:"checkpoint,omitzero"`
-	// Jumped marks a running process that goes on from a neighbour's checkpoint.
-	// The blocks that it passes over are not in final.jsonl, nor counted above.
-	Jumped bool `json:"jumped,omitzero"`
 }
 
 // Checkpoint describes the settled chain before a slot.

@@ -44,6 +44,7 @@ type Auditor struct {
 	// votes has, for each member of a ballot's committee, the hash of the last signature that was found to hold.
 	votes  spill.List[uint64]
 	partly int
+	adrift map[chain.Ref]*chain.Block
 
 	// The nodes of a simulation share their blocks, and show each at about the same time.
 	lately [32]shown
@@ -79,7 +80,7 @@ func New(g *chain.Genesis, store *spill.Store) *Auditor {
 	blocks := newGraph(hash, g.Params.Threads, store)
 	return &Auditor{
 		params: &g.Params, signatures: newSignatures(hash), tables: newTables(g, blocks, store), seed: maphash.MakeSeed(),
-		graph: blocks, store: store, breaches: []*Breach{nil}, votes: spill.NewList[uint64](store),
+		adrift: map[chain.Ref]*chain.Block{}, graph: blocks, store: store, breaches: []*Breach{nil}, votes: spill.NewList[uint64](store),
 		findings: spill.NewMap[content, finding](store, func(c content) uint64 { return era(c.slot) }),
 		ballots:  spill.NewMap[ballotName, int](store, func(b ballotName) uint64 { return era(b.slot) }),
 	}
@@ -104,6 +105,9 @@ func (a *Auditor) Totals() Totals {
 type Node struct {
 	*Auditor
 	marks spill.List[mark] // by the block's number
+
+	partial, lost bool       // some exhibits were dropped: ever, and just now
+	since         chain.Slot // it may have admitted the blocks up to here unseen
 }
 
 type mark uint8
@@ -120,9 +124,17 @@ func (n *Node) mark(number int, m mark) { n.marks.Set(number, n.marks.Get(number
 
 // Feed takes the node's next exhibit, and returns a rule that it breaks, or nil.
 func (n *Node) Feed(x evidence.Exhibit) *Breach {
+	if n.lost {
+		n.lost, n.since = false, n.params.SlotAtTime(max(x.Now, time.Duration(x.AtMS)*time.Millisecond))+chain.OnePeriod
+	}
 	switch {
+	case x.Checkpoint != nil:
+		n.checkpoint(x.Checkpoint)
 	case x.Block != nil:
 		s := n.show(x.Block)
+		if n.partial && !n.graph.blocks.Get(s.number).rooted {
+			n.drift(x.Block)
+		}
 		if n.mark(s.number, admitted); s.breach != 0 || x.Restored {
 			return n.breaches[s.breach]
 		}
@@ -154,6 +166,7 @@ func (n *Node) parentsReady(s *shown) *Breach {
 	for k, number := range s.parents {
 		switch m, p := n.marks.Get(number), &s.block.Parents[k]; {
 		case number < n.params.Threads: // a genesis block
+		case n.partial && p.Slot <= n.since:
 		case m&admitted == 0:
 			return breach(5, "the node had not admitted its parent %s", p)
 		case n.params.Defence && n.params.Repairs.CertifiedParents && m&certified == 0:

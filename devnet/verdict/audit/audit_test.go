@@ -390,7 +390,7 @@ func TestAnotherNodeMaySupplyMissingAncestors(t *testing.T) {
 
 func TestNoRuleIsSharedWithTheNodes(t *testing.T) {
 	allowed := regexp.MustCompile(`/(node/(chain|draw|evidence)|verdict/books|record/spill)"$`)
-	predicate := regexp.MustCompile(`\.(Check|Live|Distinct|Seats\(\)|WellFormed|Screen|Thread\([^)])|chain\.(NewVerifier|MaxData)`)
+	predicate := regexp.MustCompile(`\.(Check\b|Live|Distinct|Seats\(\)|WellFormed|Screen|Thread\([^)])|chain\.(NewVerifier|MaxData)`)
 	files, _ := filepath.Glob("*.go")
 	for _, name := range slices.DeleteFunc(files, func(name string) bool { return strings.HasSuffix(name, "_test.go") }) {
 		text, err := os.ReadFile(name)

@@ -18,9 +18,10 @@ type graph struct {
 
 type block struct {
 	chain.Ref
-	linked bool // its parents are known
-	rooted bool // and so are all its ancestors
-	stakes bool // it, or an ancestor, may have changed a stake
+	linked   bool // its parents are known
+	rooted   bool // and so are all its ancestors
+	stakes   bool // it, or an ancestor, may have changed a stake
+	anchored bool // its known ancestors end in a checkpoint, and not at genesis
 
 	// The last answer of before.
 	cutoff chain.Slot
@@ -81,6 +82,7 @@ func (g *graph) link(n int, b *chain.Block) bool {
 		g.parents.Set(n*g.threads+k, int32(number))
 		p := g.blocks.Get(number)
 		linked.rooted, linked.stakes = linked.rooted && p.rooted, linked.stakes || p.stakes
+		linked.anchored = linked.anchored || p.anchored
 	}
 	g.blocks.Set(n, linked)
 	return linked.rooted
@@ -91,11 +93,11 @@ func (g *graph) link(n int, b *chain.Block) bool {
 func (g *graph) before(n int, cutoff chain.Slot) int {
 	tip := g.blocks.Get(n)
 	found, b := n, tip
-	for b.Slot >= cutoff && b.cutoff != cutoff {
+	for b.Slot >= cutoff && b.cutoff != cutoff && b.linked {
 		found = g.parent(found, b.Slot.Thread())
 		b = g.blocks.Get(found)
 	}
-	if b.Slot >= cutoff {
+	if b.cutoff == cutoff && b.Slot >= cutoff {
 		found = b.last
 	}
 	tip.cutoff, tip.last = cutoff, found

@@ -36,6 +36,7 @@ type tables struct {
 	stakers spill.List[draw.Staker]
 	latest  rows
 	open    map[rows]*draw.Table
+	base    base
 	recent  []checkpoint   // oldest first
 	held    map[int][]byte // the encodings of blocks, until no table can need them
 	budget  int            // what is left of it
@@ -76,9 +77,13 @@ func (t *tables) of(slot chain.Slot, tips []int) *draw.Table {
 	if len(tips) != t.threads || slices.ContainsFunc(tips, func(n int) bool { return !t.blocks.Get(n).rooted }) {
 		return nil
 	}
+	cutoff := chain.SlotAt((epoch-1)*length, 0)
+	if cutoff <= t.base.slot && slices.ContainsFunc(tips, func(n int) bool { return t.blocks.Get(n).anchored }) {
+		return t.base.table(t.graph, epoch, cutoff, tips)
+	}
 	frontier, changed := make([]int, len(tips)), false
 	for k, tip := range tips {
-		frontier[k] = t.before(tip, chain.SlotAt((epoch-1)*length, 0))
+		frontier[k] = t.before(tip, cutoff)
 		changed = changed || t.blocks.Get(frontier[k]).stakes
 	}
 	var table *draw.Table

@@ -33,7 +33,7 @@ func Assess(p *scenario.Plan) Assessment {
 	}
 	links, keys := newLinks(p), newKeys(p)
 	race, conspiracy := newRace(&p.Params, len(p.Nodes)), newConspiracy(&p.Params)
-	notes := notes{plan: p}
+	notes, forgers := notes{plan: p}, forgers{keys: keys}
 	times := boundaries(p)
 	for i := 1; i < len(times); i++ {
 		s := newStretch(p, times[i-1], times[i])
@@ -52,6 +52,7 @@ func Assess(p *scenario.Plan) Assessment {
 			secret, public := secretShares(s, &g, &tables[len(tables)-1], keys, home)
 			conspiracy.run(s, secret, public)
 		}
+		forgers.run(s)
 		notes.stretch(s, &g, &tables[0], slowest)
 	}
 	race.finish()
@@ -61,7 +62,7 @@ func Assess(p *scenario.Plan) Assessment {
 	// Late certificates need a coincidence of timing that the estimate leaves out.
 	// So they do not end what is owed: that ends anyway where agreement breaks.
 	var rivals float64
-	for _, r := range append(race.risks, conspiracy.risk) {
+	for _, r := range append(race.risks, conspiracy.risk, forgers.risk) {
 		if a.Chance += r.chance * (1 - a.Chance); !r.late {
 			rivals += r.chance * (1 - rivals)
 		}

@@ -36,6 +36,7 @@ type risk struct {
 	handover bool  // the rival ran without anyone who had the main chain
 	secret   bool  // the rival is the double-signers' alone
 	late     bool  // the rival is the main side's own blocks, certified behind its back
+	forged   bool  // the rival is a state that forgers vouch for
 }
 
 // A race follows the main chain and a rival from one stretch to the next, until

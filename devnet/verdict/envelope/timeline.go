@@ -25,6 +25,7 @@ type condition struct {
 	twin      bool
 	double    bool          // its key may sign for two chains in one slot
 	secretive bool          // and may do so on purpose, for a chain that honest nodes do not see
+	forges    bool          // snapshots
 	slashable bool          // an offence may have taken it out of the draws by now
 	offset    time.Duration // of its clock
 	disk      time.Duration // added to each write
@@ -116,7 +117,7 @@ func (c *condition) misbehave(p *chain.Params, does []faults.Behaviour, inForce,
 		secretive := b == faults.PrivateChain || b == faults.DoubleEndorse && p.Defence
 		c.slashable = c.slashable || slashable && (twoBlocks || secretive || b == faults.Invalid)
 		if inForce {
-			c.byzantine = true
+			c.byzantine, c.forges = true, c.forges || b == faults.ForgeSnapshots
 			c.secretive = c.secretive || secretive
 			c.double = c.double || secretive || twoBlocks && !p.Defence
 		}

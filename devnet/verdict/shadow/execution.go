@@ -27,11 +27,11 @@ func (e *executing) enqueue(b *chain.Block) {
 
 // unsettled returns the first slot whose thread has no final block at or after it.
 func (v *view) unsettled() chain.Slot {
-	first := v.lastFinal(0).Slot
+	first := chain.SlotAt(chain.MaxPeriod, 0)
 	for k := range v.finals {
-		first = min(first, v.lastFinal(k).Slot)
+		first = min(first, max(v.lastFinal(k).Slot+chain.OnePeriod, v.floor+chain.Slot(k)))
 	}
-	return first + chain.OnePeriod
+	return first
 }
 
 // resume takes the blocks that an earlier life executed out of the queue. Unless it

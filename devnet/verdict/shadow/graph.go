@@ -54,6 +54,7 @@ type view struct {
 	blocks map[chain.Ref]*block
 	finals [][]*block // the last few in each thread
 	graph  []*vertex  // parents before children
+	floor  chain.Slot // a checkpoint settles the slots before this
 	choice
 }
 
@@ -69,7 +70,9 @@ func (n *Node) newView() view {
 func (v *view) lastFinal(thread int) *block { return v.finals[thread][len(v.finals[thread])-1] }
 
 // passed reports whether a block's thread is final up to its slot.
-func (v *view) passed(b chain.Ref) bool { return b.Slot <= v.lastFinal(b.Slot.Thread()).Slot }
+func (v *view) passed(b chain.Ref) bool {
+	return b.Slot <= v.lastFinal(b.Slot.Thread()).Slot || b.Slot < v.floor
+}
 
 // apart reports whether blocks in two slots conflict unless one descends from the other.
 func apart(a, b chain.Slot) bool {

@@ -131,6 +131,8 @@ func (n *Node) sent(msg *chain.Message, to []int, stored int) {
 		n.requested(ref, n.neighbour(to[0]))
 	}
 	switch {
+	case msg.Catchup != nil:
+		n.sentCatchup(msg)
 	case msg.Range != 0:
 		n.sentRange(msg.Range, to[0])
 	case len(msg.Answers)+stored > 0:

@@ -97,7 +97,7 @@ func (n *Node) checkAnswers(requests []chain.Ref) {
 // other final ones and the graph, and ends only where it is full.
 func (n *Node) checkPage(start chain.Slot) {
 	page, size := n.serve(16)
-	if page == nil {
+	if page == nil || page.Catchup != nil {
 		return
 	}
 	first, _ := slices.BinarySearch(n.archived, start)

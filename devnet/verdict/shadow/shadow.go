@@ -79,6 +79,9 @@ type Node struct {
 	spent      spent
 	watched    chain.Slot // the latest block that it was seen to execute
 	unwatched  bool       // it executed later ones in a life that showed no steps
+	partial    bool       // a part of its record is gone
+	beginsAt   chain.Slot // the checkpoint of its next life
+	reached    chain.Slot // its latest checkpoint
 
 	*life // nil while it is not followed
 }
@@ -117,6 +120,9 @@ func (c *Chain) Node(index int, key chain.PublicKey, neighbours []int) *Node {
 func (n *Node) Feed(x *evidence.Exhibit) {
 	s := &x.Step
 	switch {
+	case x.Checkpoint != nil:
+		n.checkpoint(x)
+		return
 	case x.Block != nil:
 		n.shown, n.latest = x.Block, max(n.latest, x.Block.Slot)
 		n.largest.block = max(n.largest.block, x.Block.Size())
@@ -126,10 +132,12 @@ func (n *Node) Feed(x *evidence.Exhibit) {
 		return
 	case s.Kind == evidence.StepStarted:
 		n.Lives, n.Traffic = n.Lives+1, s.Count > 0
-		n.life = &life{now: x.Now, current: n.params.SlotAtTime(x.Now), edition: s.Rules, excused: !n.Traffic}
+		jumped := n.life != nil && n.inHand != nil && n.inHand.Catchup != nil // and so it still has its pool and its timers
+		n.life = &life{now: x.Now, current: n.params.SlotAtTime(x.Now), edition: s.Rules, excused: !n.Traffic || jumped}
 		n.highest, n.shrinks = n.current, s.Rules >= 3 && n.params.Defence && n.params.Repairs.AnchoredWeight
 		n.view, n.duties, n.hearing, n.executing = n.newView(), n.newDuties(s), n.newHearing(), executing{digest: s.Sum}
 		n.offers, n.wants, n.peers = map[chain.ID]*offer{}, map[chain.Ref]*want{}, make([]peer, len(n.neighbours))
+		n.floor, n.beginsAt = n.beginsAt, 0
 		if n.current >= chain.OnePeriod {
 			n.owe(item{kind: catchUp}, false, 0)
 		}

@@ -1,0 +1,48 @@
+package shadow
+
+import (
+	"slices"
+
+	"github.com/cliquenet/cliquenet/devnet/verdict/books"
+	"github.com/cliquenet/cliquenet/node/chain"
+	"github.com/cliquenet/cliquenet/node/evidence"
+)
+
+// Lose says that some of the node's exhibits were dropped unread. It is followed
+// again from its next start.
+func (n *Node) Lose() { n.life, n.partial, n.unwatched = nil, true, true }
+
+// checkpoint takes one that the node is about to begin from, or has just come to.
+func (n *Node) checkpoint(x *evidence.Exhibit) {
+	c := x.Checkpoint
+	if n.reached = c.Slot; x.Restored {
+		n.beginsAt = c.Slot
+		for _, e := range c.Ledger.Executed {
+			n.spent.operations[e.ID] = e.Expiry
+		}
+		for _, o := range c.Ledger.Punished {
+			n.spent.offences[o] = true
+		}
+		for _, b := range c.Blocks {
+			n.spent.add(b)
+			n.latest = max(n.latest, b.Slot)
+		}
+		return
+	}
+	// Where the beginning of the record is gone, the books open with the first checkpoint that nobody has passed.
+	if n.partial && !slices.ContainsFunc(n.ledgers, func(l *books.Ledger) bool { return l.Last.Slot+2*chain.OnePeriod >= c.Slot }) {
+		if l := n.genesis.At(c); l != nil && !slices.ContainsFunc(n.ledgers, func(other *books.Ledger) bool { return other.Digest == l.Digest }) {
+			n.ledgers = append(n.ledgers, l)
+		}
+	}
+}
+
+// sentCatchup takes an offer as the answer to a range from before the node's checkpoint.
+func (n *Node) sentCatchup(msg *chain.Message) {
+	if msg.Catchup.Kind != chain.Offering {
+		return
+	}
+	if n.reply = msg; n.inHand == nil || n.inHand.Range == 0 || n.inHand.Range >= n.reached {
+		n.fault("offered a snapshot, and was not asked for blocks from before one")
+	}
+}
