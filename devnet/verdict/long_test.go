@@ -69,8 +69,9 @@ func TestAConflictAnHourLaterIsFound(t *testing.T) {
 	wantCheck(t, x.judge(), "agreement", false, "(final on n2): both fill slot 7.2")
 }
 
-// jump makes some nodes pass over what they finalized in a time, all but the last block of each thread.
-func (x example) jump(fromMS, toMS int64, nodes ...int) {
+// jump makes some nodes pass over what they finalized from 10 s to 40 s, all but the last block of each thread.
+func (x example) jump(nodes ...int) {
+	const fromMS, toMS = 10_000, 40_000
 	x.drop(fromMS, toMS-1000, nodes...)
 	for _, n := range nodes {
 		for i, f := range x.run.Tape[n].Finals[0] {
@@ -83,7 +84,7 @@ func (x example) jump(fromMS, toMS int64, nodes ...int) {
 
 func TestAJumpStandsForTheBlocksBeforeIt(t *testing.T) {
 	x := healthy(3, 4, 60)
-	x.jump(10_000, 40_000, 2)
+	x.jump(2)
 	x.stop(20_000, 1)
 	x.plan.Expect = []scenario.Expectation{
 		{Kind: scenario.Stalls, Nodes: topology.Set{2}, From: 15 * time.Second, To: 40_010 * time.Millisecond},
@@ -100,19 +101,19 @@ func TestAJumpStandsForTheBlocksBeforeIt(t *testing.T) {
 
 func TestAJumpExcusesNothingElse(t *testing.T) {
 	for want, spoil := range map[string]func(example){
-		"":                  func(x example) { x.jump(10_000, 40_000, 0) },
+		"":                  func(x example) { x.jump(0) },
 		"settled two ways":  func(x example) { x.drop(5000, 5100, 1) },
 		"both fill slot":    func(x example) { x.fork(1) },
-		"does not build on": func(x example) { x.jump(10_000, 40_000, 0); x.drop(50_000, 50_100, 0, 1) },
+		"does not build on": func(x example) { x.jump(0); x.drop(50_000, 50_100, 0, 1) },
 		"is no earlier final block": func(x example) {
-			x.jump(10_000, 40_000, 0)
+			x.jump(0)
 			for n := range 2 {
 				x.edit(n, func(b *evidence.Block) { b.Parents[0] = hash("20.0") })
 			}
 		},
 	} {
 		x := healthy(2, 4, 60)
-		x.jump(10_000, 40_000, 1)
+		x.jump(1)
 		spoil(x)
 		if o := x.invariant(t, "agreement"); o.ok != (want == "") || !strings.Contains(o.detail, want) {
 			t.Errorf("want %q, got %+v", want, o)

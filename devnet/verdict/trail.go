@@ -38,14 +38,6 @@ func (s series) all(yield func(atMS int64, number int) bool) {
 	}
 }
 
-// reach returns an element of a list, which it lengthens if need be.
-func reach[T any](list *[]T, i int) *T {
-	if i >= len(*list) {
-		*list = append(*list, make([]T, i+1-len(*list))...)
-	}
-	return &(*list)[i]
-}
-
 // eraOf groups the slots that nodes tell of at about the same time.
 func eraOf(s chain.Slot) uint64 { return s.Period() / 8 }
 

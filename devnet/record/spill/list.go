@@ -113,7 +113,10 @@ func (r *Reader[T]) At(i int) *T {
 // All yields the items in order.
 func (l *List[T]) All(yield func(int, T) bool) {
 	r := l.Reader()
-	for i := 0; i < l.Len() && yield(i, *r.At(i)); i++ {
+	for i := range l.Len() {
+		if !yield(i, *r.At(i)) {
+			return
+		}
 	}
 }
 
