@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -20,16 +22,18 @@ import (
 
 const eventful = `
 nodes:
-  - {name: a, count: 4}
-  - {name: forger, stake: 60, byzantine: [invalid, late]}
+  - {name: a, count: 4, stake: 300}
+  - {name: sleeper}
+  - {name: forger, stake: 60, byzantine: [invalid, late, forge-snapshots]}
   - {name: hider, stake: 60, byzantine: [private-chain, equivocate, double-endorse]}
-duration: 9s
-retain: 12s
-protocol: {epoch: 3, period: 300ms}
-load: {tps: 20}
+duration: 50s
+retain: 25s
+protocol: {epoch: 3, threads: 2, finality: 4}
+load: {tps: 4}
 faults:
-  - {at: 2s, for: 2s, partition: [[a-1, hider], [a-2, a-3, a-4, forger]]}
+  - {at: 2s, for: 2s, partition: [[a-1, hider], [a-2, a-3, a-4, forger, sleeper]]}
   - {at: 5s, for: 1s, crash: a-1}
+  - {at: 6s, for: 38s, crash: sleeper}
 `
 
 // Each machine is replaced again and again by its image, so whatever an image
@@ -60,7 +64,10 @@ func TestAMachineGoesOnFromItsImage(t *testing.T) {
 		return events, images
 	}
 	want, _ := course(math.MaxInt)
-	got, images := course(41)
+	if !slices.ContainsFunc(want, func(event string) bool { return strings.Contains(event, "jumped") }) {
+		t.Fatal("no node jumped to a snapshot")
+	}
+	got, images := course(53)
 	if diff := cmp.Diff(want, got); diff != "" || images < 100 {
 		t.Errorf("after %d images: %.2000s", images, diff)
 	}
