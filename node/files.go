@@ -57,9 +57,9 @@ func (n *Node) openFiles(dir string) (err error) {
 		err := n.recorder.Flush()
 		n.logFile.mu.Lock()
 		defer n.logFile.mu.Unlock()
-		return errors.Join(err, n.files.close())
+		return errors.Join(err, n.closeFiles())
 	})
-	if err := n.files.open(!n.cfg.NoRecording); err != nil {
+	if err := n.reopen(!n.cfg.NoRecording); err != nil {
 		return err
 	}
 	n.log = NewLogger(n.cfg, &n.logFile, time.Now)
@@ -69,7 +69,7 @@ func (n *Node) openFiles(dir string) (err error) {
 	return nil
 }
 
-func (f *files) open(recording bool) (err error) {
+func (f *files) reopen(recording bool) (err error) {
 	if f.mark, err = segment.Live(f.dir); err != nil {
 		return err
 	}
@@ -91,7 +91,7 @@ func (f *files) open(recording bool) (err error) {
 	return err
 }
 
-func (f *files) close() error {
+func (f *files) closeFiles() error {
 	err := errors.Join(f.logFile.close(), f.exhibitsFile.close(), f.recordingFile.close())
 	for _, lines := range []*lineFile{f.finals, f.events} {
 		if lines != nil {
@@ -123,11 +123,11 @@ func (n *Node) cut() error {
 		return err
 	}
 	next := segment.Mark{AtMS: n.elapsed().Milliseconds(), Wipes: n.mark.Wipes, Finals: n.finals.found + n.finals.added}
-	if err = n.files.close(); err == nil {
+	if err = n.closeFiles(); err == nil {
 		_, err = segment.Cut(n.dir, next)
 	}
 	if err == nil {
-		err = n.files.open(!n.cfg.NoRecording)
+		err = n.reopen(!n.cfg.NoRecording)
 	}
 	if err == nil {
 		n.exhibits = playback.NewExhibitWriter(&n.exhibitsFile)

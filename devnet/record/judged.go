@@ -75,8 +75,8 @@ type Stretch struct {
 	} `json:"cliques"`
 }
 
-// ReadJudged reads judged.json, if there is one.
-func (r *Run) ReadJudged() error {
+// readJudged reads judged.json, if there is one.
+func (r *Run) readJudged() error {
 	path := filepath.Join(r.Dir, JudgedFile)
 	data, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -97,10 +97,13 @@ func (r *Run) ReadJudged() error {
 	return nil
 }
 
+// SaveJudged writes judged.json.
+func (r *Run) SaveJudged() error { return WriteJSON(filepath.Join(r.Dir, JudgedFile), r.Judged) }
+
 // Drop writes judged.json, and then deletes the segments that it stands for.
 // Each node keeps the last that is over, since the one after it may be empty.
 func (r *Run) Drop() error {
-	if err := WriteJSON(filepath.Join(r.Dir, JudgedFile), r.Judged); err != nil {
+	if err := r.SaveJudged(); err != nil {
 		return err
 	}
 	var failures error

@@ -170,7 +170,7 @@ func readRun(dir string) (*Run, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
-	return run, run.ReadJudged()
+	return run, run.readJudged()
 }
 
 func newerError(found, known int) error {

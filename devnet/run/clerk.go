@@ -73,6 +73,17 @@ func (c *clerk) judge(r *record.Record, given *verdict.Summary) (report.Input, e
 	return Report(r, given, c.draft.Snapshot()), err
 }
 
+// close saves the last verdict's invariants for a devnet that resumes.
+func (c *clerk) close(run *record.Run) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if run.Judged == nil || c.trial == nil {
+		return nil
+	}
+	run.Judged = c.trial.CarryLast(run)
+	return run.SaveJudged()
+}
+
 // forget makes the next reading begin anew.
 func (c *clerk) forget() {
 	c.mu.Lock()
@@ -88,7 +99,7 @@ func (c *clerk) follow(r *record.Record, sitting bool) (*record.Judged, error) {
 		return nil, err
 	}
 	judged, err := c.trial.Carry(r.Run)
-	if seen := time.Duration(r.Run.EndMS-c.beganMS) * time.Millisecond; seen/renewAfter > r.Plan.Retain && seen > shortestTrial {
+	if seen := time.Duration(r.Run.EndMS-c.beganMS) * time.Millisecond; judged != nil && seen/renewAfter > r.Plan.Retain && seen > shortestTrial {
 		c.trial = nil
 	}
 	return judged, err

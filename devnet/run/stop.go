@@ -99,7 +99,7 @@ func (d *Devnet) finish() {
 	if d.inPod {
 		d.err = r.Save()
 	} else if gone == nil {
-		d.err = validator.Explain(errors.Join(publish(judged), r.Save(), tidy(r.Run.Dir)))
+		d.err = validator.Explain(errors.Join(d.clerk.close(r.Run), publish(judged), r.Save(), tidy(r.Run.Dir)))
 	}
 	d.home.Close()
 	// In this order, a command that gets no answer finds the directory free.

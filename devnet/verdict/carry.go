@@ -20,14 +20,18 @@ import (
 const carriedTimes = 32
 
 // Carry returns what stands for the beginning of a run, so that its files may
-// go, or nil if no more may go yet. The run must be as it was last fed.
+// go, or nil if there is nothing to keep yet. The run must be as it was last fed.
 func (t *Trial) Carry(run *record.Run) (*record.Judged, error) {
 	j := t.judge
 	t.sitOn(run)
+	invariants, fresh := t.carryInvariants()
+	if fresh {
+		return nil, nil // the nodes' files are not read at one instant, so a failure must be found twice
+	}
 	// Slots are counted only once they are settled, and a file goes only if every slot that it tells of was counted.
 	seam := min(j.end-j.plan.Retain.Milliseconds(), j.settledBy(j.end))
 	if run.Error != "" || seam <= 0 || run.Judged != nil && seam <= run.Judged.BeforeMS {
-		return nil, nil
+		return withInvariants(run.Judged, invariants), j.spillErr()
 	}
 	if err := j.unjudged(); err != nil {
 		return nil, err
@@ -39,13 +43,10 @@ func (t *Trial) Carry(run *record.Run) (*record.Judged, error) {
 	}
 	c := &record.Judged{
 		Version: record.JudgedVersion, BeforeMS: seam, DropMS: min(j.settledBy(seam-1), seam), Overload: j.overloadEver(), Crowd: t.figures.crowd(j),
-		Expectations: map[int]record.Outcome{}, Stretches: map[int64]*record.Stretch{0: t.stretch(window{to: seam - 1})}, Lines: map[int][]int{},
+		Invariants: invariants, Expectations: map[int]record.Outcome{}, Stretches: map[int64]*record.Stretch{0: t.stretch(window{to: seam - 1})}, Lines: map[int][]int{},
 	}
 	if run.Judged != nil {
 		c.DropMS = max(c.DropMS, run.Judged.DropMS)
-	}
-	if c.Invariants = t.carryInvariants(); c.Invariants == nil {
-		return nil, nil
 	}
 	for n := range j.nodes {
 		c.Acts = append(c.Acts, j.acts(t.figures.acted, n, window{to: seam - 1}))
@@ -54,6 +55,22 @@ func (t *Trial) Carry(run *record.Run) (*record.Judged, error) {
 		t.carryExpectation(c, i)
 	}
 	return c, j.spillErr()
+}
+
+// CarryLast adds to what was carried the invariants of a run that has stopped.
+// A trial that begins in the middle of a node's life cannot judge them all again.
+func (t *Trial) CarryLast(run *record.Run) *record.Judged {
+	t.sitOn(run)
+	invariants, _ := t.carryInvariants()
+	return withInvariants(t.run.Judged, invariants)
+}
+
+func withInvariants(c *record.Judged, invariants map[string]record.Outcome) *record.Judged {
+	if c != nil {
+		c = new(*c)
+		c.Invariants = invariants
+	}
+	return c
 }
 
 // settledBy returns the time before which every slot was settled on some honest node, at a time.
@@ -67,10 +84,9 @@ func (j *judge) settledBy(ms int64) int64 {
 	return slices.Min(latest[:j.params.Threads])
 }
 
-// carryInvariants returns nil while a failure is new. The nodes' files are not
-// read at one instant, so it must be found twice before it stands for good.
-func (t *Trial) carryInvariants() map[string]record.Outcome {
-	j, carried, failing, fresh := t.judge, map[string]record.Outcome{}, map[string]bool{}, false
+// carryInvariants also reports whether one of them has failed since the last call.
+func (t *Trial) carryInvariants() (carried map[string]record.Outcome, fresh bool) {
+	j, carried, failing := t.judge, map[string]record.Outcome{}, map[string]bool{}
 	for _, name := range j.invariantNames() {
 		j.invariant(name)()
 		o := j.outcomes[name]
@@ -88,10 +104,8 @@ func (t *Trial) carryInvariants() map[string]record.Outcome {
 			carried[name] = j.freeze(o)
 		}
 	}
-	if t.failing = failing; fresh {
-		return nil
-	}
-	return carried
+	t.failing = failing
+	return carried, fresh
 }
 
 // carryExpectation keeps the outcome of one whose window is over, and the counts of one whose window has begun.

@@ -36,9 +36,6 @@ func (l *load) take(from *record.Load) error {
 	return nil
 }
 
-// NoteLoad keeps a load's batches, so that the run may let go of them.
-func (j *judge) NoteLoad(l *record.Load) { _ = j.load.take(l) } // the sitting tells of a bad one
-
 // A census is every operation that was offered to a node or put in a block.
 type census struct {
 	numbers    *spill.Map[operationName, int]

@@ -161,7 +161,7 @@ func TestATrialKeepsTheLoadThatARunLetsGoOf(t *testing.T) {
 	x.run.Load = x.offer()
 	want, trial := x.judge().Operations, Begin(x.plan)
 	for _, ms := range []int64{10_000, 20_000} {
-		trial.NoteLoad(x.run.Load)
+		trial.Summary(x.run)
 		x.run.Load = x.run.Load.Since(ms)
 	}
 	_ = x.run.Stream(trial)
