@@ -68,7 +68,7 @@ func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 		{"long-sim", b.longSimulation},
 		{"late-join", b.lateJoin},
 		{"flood", b.flood}, {"recording", b.recording},
-		{"recording-size", b.recordingSize}, {"logs", b.logs},
+		{"recording-size", b.recordingSize}, {"logs", b.logs}, {"supervisor", b.supervisor},
 		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink}, {"first-block", b.firstBlock},
 	} {
 		if wanted.MatchString(m.name) {

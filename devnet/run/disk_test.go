@@ -10,11 +10,6 @@ import (
 	"github.com/cliquenet/cliquenet/devnet/scenario"
 )
 
-func TestMain(m *testing.M) {
-	BecomeNode()
-	os.Exit(m.Run())
-}
-
 func TestADevnetStopsWhenItsDiskIsLow(t *testing.T) {
 	s, err := scenario.Parse("test", []byte("nodes: 1"))
 	must(t, err)

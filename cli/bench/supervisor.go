@@ -1,0 +1,98 @@
+package main
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/cliquenet/cliquenet/devnet/record"
+)
+
+// A stay is what a devnet took that was up for a time.
+type stay struct {
+	supervisorMiB, downMiB, downMS float64
+	diskMiB                        []float64 // four times a second
+}
+
+// supervisor holds a devnet of four idle nodes against one that is up for a
+// tenth of the time. Its period is short, so that 40 s make 3,200 blocks.
+func (b *bench) supervisor() error {
+	for _, c := range []struct{ what, keys string }{{"", ""}, {", with `retain: 2s`", ", retain: 2s"}} {
+		scenario := "{nodes: 4, protocol: {period: 50ms}" + c.keys + "}"
+		short, errShort := b.stay(scenario, 4*time.Second)
+		long, err := b.stay(scenario, 40*time.Second)
+		if err := errors.Join(errShort, err); err != nil {
+			return err
+		}
+		row("peak memory of a supervisor, to the end of `down`, 3,200 blocks against 320"+c.what, "%.0f MiB", long.supervisorMiB, short.supervisorMiB, "≤ 1.5×", long.supervisorMiB <= 1.5*short.supervisorMiB)
+		row("the same for `down` itself", "%.0f MiB", long.downMiB, short.downMiB, "≤ 1.5×", long.downMiB <= 1.5*short.downMiB)
+		row("the time of that `down`", "%.0f ms", long.downMS, short.downMS, "", true)
+		if quarter := len(long.diskMiB) / 4; c.keys != "" {
+			late, early := mean(long.diskMiB[3*quarter:]), mean(long.diskMiB[quarter:2*quarter])
+			row("disk of those four idle nodes, from 30 to 40 s against from 10 to 20 s", "%.1f MiB", late, early, "flat: ≤ 1.1×", late <= 1.1*early)
+		}
+	}
+	return nil
+}
+
+func (b *bench) stay(scenario string, length time.Duration) (s stay, err error) {
+	_, down, err := b.up(scenario)
+	if err != nil {
+		return s, err
+	}
+	defer down()
+	var control struct{ PID int }
+	out := filepath.Join(b.dir, "out")
+	data, err := os.ReadFile(filepath.Join(out, record.ControlFile))
+	err = errors.Join(err, json.Unmarshal(data, &control))
+	for end := time.Now().Add(length); err == nil && time.Now().Before(end); {
+		s.diskMiB, err = append(s.diskMiB, diskMiB(out)), b.rest(250*time.Millisecond)
+	}
+	if err != nil {
+		return s, err
+	}
+	cmd, began, done := b.command(nil, b.cliquenet, "down", "--out", out), time.Now(), make(chan error)
+	go func() {
+		text, err := output(cmd)
+		if err != nil {
+			err = fmt.Errorf("%w\n%s", err, text)
+		}
+		done <- err
+	}()
+	for tick := time.Tick(time.Millisecond); ; {
+		s.supervisorMiB = max(s.supervisorMiB, peakMiB([]int{control.PID}))
+		select {
+		case <-tick:
+		case err := <-done:
+			if err == nil {
+				s.downMS, s.downMiB = time.Since(began).Seconds()*1000, float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024
+			}
+			return s, err
+		}
+	}
+}
+
+// diskMiB sums the sizes of the files in a directory that is in use.
+func diskMiB(dir string) (total float64) {
+	_ = filepath.WalkDir(dir, func(_ string, file fs.DirEntry, gone error) error {
+		if gone == nil {
+			if info, err := file.Info(); err == nil && !file.IsDir() {
+				total += float64(info.Size()) / (1 << 20)
+			}
+		}
+		return nil
+	})
+	return total
+}
+
+func mean(values []float64) (mean float64) {
+	for _, v := range values {
+		mean += v / float64(len(values))
+	}
+	return mean
+}
