@@ -149,6 +149,7 @@ func (n *Node) announce(out *consensus.Output) {
 			n.intake.Late(e.Slot)
 		}
 	}
+	n.intake.Settled()
 	for _, f := range out.Finals {
 		f.Log(n.log)
 	}

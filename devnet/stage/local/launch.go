@@ -43,6 +43,9 @@ func (s *Stage) Launch(index int, l stage.Launch) {
 				// spend their time waking threads.
 				p.Cmd.Env = append(p.Cmd.Env, fmt.Sprint("GOMAXPROCS=", max(1, 2*runtime.GOMAXPROCS(0)/len(s.members))))
 			}
+			if os.Getenv("GOGC") == "" && len(s.members) > 32 {
+				p.Cmd.Env = append(p.Cmd.Env, "GOGC=200") // 4 MiB each, for a twentieth of the CPU
+			}
 			p.Patience = patience(len(s.members), size)
 			return m.connect(p, func(trouble string) { s.Fail(index, errors.New(trouble)) })
 		})

@@ -37,9 +37,10 @@ type Arrival struct {
 }
 
 type raw struct {
-	from int
-	data []byte
-	at   time.Time
+	from  int
+	data  []byte
+	at    time.Time
+	again bool // it holds spares
 }
 
 type queue struct {
@@ -77,8 +78,9 @@ type Intake struct {
 	arrivals chan []Arrival
 	running  sync.WaitGroup
 
-	mu    sync.Mutex
-	lanes map[int]*lane // by neighbour, and under sharedLane
+	mu     sync.Mutex
+	lanes  map[int]*lane // by neighbour, and under sharedLane
+	spares []spare
 }
 
 const sharedLane = consensus.Self - 1
@@ -100,6 +102,10 @@ func (in *Intake) Arrivals() <-chan []Arrival { return in.arrivals }
 // Put queues a copy of a message without blocking, or drops it if its sender's queue is full.
 func (in *Intake) Put(from int, data []byte) {
 	in.Received.Add(1)
+	in.put(from, data, false)
+}
+
+func (in *Intake) put(from int, data []byte, again bool) {
 	key := from
 	if len(data) <= smallMessage {
 		key = sharedLane
@@ -127,7 +133,7 @@ func (in *Intake) Put(from int, data []byte) {
 	if len(q.items) == 0 {
 		l.waiting = append(l.waiting, q)
 	}
-	q.items, q.bytes = append(q.items, raw{from, l.keep(data), time.Now()}), q.bytes+len(data)
+	q.items, q.bytes = append(q.items, raw{from, l.keep(data), time.Now(), again}), q.bytes+len(data)
 	select {
 	case l.wake <- struct{}{}:
 	default:
@@ -186,7 +192,7 @@ func (in *Intake) process(batch []raw, sifting *sifting) (arrivals []Arrival) {
 			}
 			continue
 		}
-		if !msg.Empty() {
+		if in.setAside(r, msg, sifting); !msg.Empty() {
 			messages, arrivals = append(messages, msg), append(arrivals, Arrival{From: r.from, At: r.at})
 		}
 	}

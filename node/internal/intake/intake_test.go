@@ -131,3 +131,34 @@ func TestQueuedMessagesKeepTheirBytes(t *testing.T) {
 		}
 	}
 }
+
+func TestASpareCertificateIsVerifiedOnlyIfTheFirstIsRefused(t *testing.T) {
+	for _, accepted := range []bool{true, false} {
+		in := newIntake(t, true)
+		var batch []raw
+		for from := range 3 {
+			e := chain.NewSigner(chain.Secret{byte(from)}, chain.Domain{}).Endorse(slot, chain.Ref{Slot: slot})
+			c := chain.NewCertificate(slot, e.Block, []chain.Vote{{Signer: e.Signer, Seats: 1, Signature: e.Signature}})
+			batch = append(batch, raw{from: from, data: (&chain.Message{Certificates: []*chain.Certificate{c}}).Append(nil)})
+		}
+		if got := in.process(batch, in.sieve.newSifting()); len(got) != 1 || got[0].From != 0 || in.Verifier.Checked.Load() != 1 {
+			t.Fatalf("got %+v after %d checks, want the first after one", got, in.Verifier.Checked.Load())
+		}
+		want := 2
+		if accepted {
+			in.Certified(slot, chain.ID{})
+			want = 0
+		}
+		in.Settled()
+		in.Put(3, (&chain.Message{Range: slot}).Append(nil))
+		spares := 0
+		for ended := false; !ended; {
+			for _, a := range <-in.Arrivals() {
+				spares, ended = spares+len(a.Message.Certificates), ended || a.From == 3
+			}
+		}
+		if spares != want || in.Verifier.Checked.Load() != uint64(1+want) {
+			t.Errorf("accepted %t: %d spares after %d checks, want %d", accepted, spares, in.Verifier.Checked.Load(), want)
+		}
+	}
+}

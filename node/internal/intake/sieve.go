@@ -44,16 +44,18 @@ type sifting struct {
 	*sieve
 	headers      map[chain.Header]bool
 	endorsements map[chain.Endorsement]bool
+	offered      map[chain.Ref]bool // the identities of certificates
 	inMessage    map[nthBlock]int
 }
 
 func (s *sieve) newSifting() *sifting {
-	return &sifting{s, map[chain.Header]bool{}, map[chain.Endorsement]bool{}, map[nthBlock]int{}}
+	return &sifting{s, map[chain.Header]bool{}, map[chain.Endorsement]bool{}, map[chain.Ref]bool{}, map[nthBlock]int{}}
 }
 
 func (s *sifting) begin() {
 	clear(s.headers)
 	clear(s.endorsements)
+	clear(s.offered)
 }
 
 // decode returns a message without what is known.
@@ -97,7 +99,7 @@ func (s *sifting) knowsEndorsement(e chain.Endorsement) bool {
 	return s.forlorn(&e) || s.delivered.Has(start(e.Signature)) || s.endorsements[e]
 }
 
-func (s *sifting) knowsCertificate(slot chain.Slot, block chain.Ref) bool {
+func (s *sieve) knowsCertificate(slot chain.Slot, block chain.Ref) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.certificates.Has(chain.Ref{Slot: slot, ID: block.ID})
