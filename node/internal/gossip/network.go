@@ -121,16 +121,24 @@ func (n *Network) Relay(to []int, m *chain.Message) {
 // packets divides a bundle if that keeps it off a stream. Bundles grow when a
 // crowd is late, and a stream costs several packets' time.
 func (n *Network) packets(m *chain.Message) []*chain.Message {
+	const mostParts = 8
 	large := func(m *chain.Message) bool { return len(n.Envelope())+m.Size() > n.transport.packetLimit }
-	if large(m) && n.Rest() > 0 {
-		rest := *m
-		rest.Certificates, rest.Blocks = nil, nil
-		// In the order in which the machine reads a message.
-		if parts := []*chain.Message{{Certificates: m.Certificates}, {Blocks: m.Blocks}, &rest}; !slices.ContainsFunc(parts, large) {
-			return slices.DeleteFunc(parts, (*chain.Message).Empty)
-		}
+	if !large(m) || n.Rest() == 0 {
+		return []*chain.Message{m}
 	}
-	return []*chain.Message{m}
+	var parts []*chain.Message // in the order in which the machine reads a message
+	for i := range m.Certificates {
+		parts = append(parts, &chain.Message{Certificates: m.Certificates[i : i+1]})
+	}
+	for i := range m.Blocks {
+		parts = append(parts, &chain.Message{Blocks: m.Blocks[i : i+1]})
+	}
+	rest := *m
+	rest.Certificates, rest.Blocks = nil, nil
+	if parts = append(parts, &rest); len(parts) > mostParts || slices.ContainsFunc(parts, large) {
+		return []*chain.Message{m}
+	}
+	return slices.DeleteFunc(parts, (*chain.Message).Empty)
 }
 
 // Envelope returns an empty message from this node, for the payload to be
