@@ -66,6 +66,9 @@ func (b *builder) finalSteps(node int, g grid) []int32 {
 			steps[g.at(f.atMS)] += gained
 			size, *last = size+gained, f.slot
 		}
+		if db.lost > 0 && i == b.nodes[node].Wipes && node < len(b.Summary.Nodes) { // it may have jumped in what is gone
+			steps[g.at(digest.goneMS)] += max(int32(b.Summary.Nodes[node].FinalBlocks)-size, 0)
+		}
 		if size > 0 && i < b.nodes[node].Wipes {
 			wipedMS := b.endMS
 			if k := slices.IndexFunc(digest.blank, func(ms int64) bool { return ms >= db.last.atMS }); k >= 0 {

@@ -3,6 +3,7 @@ package verdict
 import (
 	"cmp"
 	"iter"
+	"slices"
 	"sort"
 
 	"github.com/cliquenet/cliquenet/devnet/record/spill"
@@ -172,10 +173,21 @@ func (j *judge) passOver(from chain.Slot, to line, yield func(line) bool) bool {
 // size returns how many blocks are final in a database, with a line or without.
 func (j *judge) size(db database) int {
 	size := db.lost + db.length
+	var latest [chain.OnePeriod]chain.Slot
 	for l := range j.held(db) {
-		if l.number < 0 && l.how == jumped {
+		if latest[l.Slot.Thread()] = l.Slot; l.number < 0 && l.how == jumped {
 			size++
 		}
 	}
-	return size
+	if db.lost == 0 || slices.Contains(latest[:j.params.Threads], 0) {
+		return size
+	}
+	// The lines that are gone may have had a jump among them. It holds the whole chain but for the end.
+	whole, _ := j.finalized(j.whole())
+	for _, b := range j.history().ordered.All {
+		if b.Slot > latest[b.Slot.Thread()] {
+			whole--
+		}
+	}
+	return max(size, whole)
 }

@@ -156,6 +156,22 @@ func TestARecordWhoseBeginningIsGone(t *testing.T) {
 	wantCheck(t, s, "stalls", false, "before 1m0s is gone")
 }
 
+func TestAJumpThatIsGoneStillCounts(t *testing.T) {
+	x := healthy(2, 4, 120)
+	x.jump(1)
+	x.plan.Retain = 30 * time.Second
+	blocks, earlier := len(x.run.Tape[0].Finals[0]), Begin(x.plan)
+	_ = x.run.Stream(earlier)
+	x.stop(119_000, 1)
+	want := blocks - 4
+	x.run.Judged = &record.Judged{BeforeMS: 90_000, DropMS: 80_000, Acts: make([]map[string]int64, 2)}
+	earlier.sitOn(&record.Run{EndMS: x.run.EndMS})
+	x.run.Judged.Stretches = map[int64]*record.Stretch{0: earlier.stretch(window{to: 89_999})}
+	if s := x.judgeFrom(60_000, 60_000); s.Nodes[0].FinalBlocks != blocks || s.Nodes[1].FinalBlocks != want {
+		t.Errorf("%d and %d blocks, want %d and %d", s.Nodes[0].FinalBlocks, s.Nodes[1].FinalBlocks, blocks, want)
+	}
+}
+
 func TestATrialKeepsTheLoadThatARunLetsGoOf(t *testing.T) {
 	x := healthy(1, 4, 30)
 	x.run.Load = x.offer()
