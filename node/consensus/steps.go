@@ -26,7 +26,11 @@ func (s state) standing() int {
 
 // showStart shows what a life begins with. The entries are in slot order.
 func (m *Machine) showStart(boot Boot, entries []*entry) {
-	m.step(evidence.Step{Kind: evidence.StepStarted, Count: 1, Rules: boot.Rules, Signed: boot.Signed, Wait: boot.Margin, Sum: m.ledger.Digest})
+	start := evidence.Step{Kind: evidence.StepStarted, Count: 1, Rules: boot.Rules, Signed: boot.Signed, Wait: boot.Margin, Sum: m.ledger.Digest}
+	if c := m.checkpoints.landed; c != nil {
+		start.Slot = c.Slot
+	}
+	m.step(start)
 	m.step(evidence.Step{Kind: evidence.StepWired, Wait: m.cfg.RelayDelay, To: m.cfg.Overlapping})
 	for _, e := range entries {
 		if e.block != nil {

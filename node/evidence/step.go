@@ -17,7 +17,7 @@ const (
 	// StepStarted: a life begins. Signed is its signing record. If it has none,
 	// Wait is how long it holds back. Sum is the digest of its ledger. Count is 1
 	// if StepHeard and StepSent will follow, and so 0 once stored. Rules is the
-	// edition that it follows.
+	// edition that it follows. If Slot is set, a running process has jumped to that checkpoint.
 	StepStarted StepKind = iota + 1
 	// StepRestored: Body came back from the database. Count is its Standing.
 	StepRestored

@@ -46,3 +46,21 @@ func (n *Node) sentCatchup(msg *chain.Message) {
 		n.fault("offered a snapshot, and was not asked for blocks from before one")
 	}
 }
+
+// jumped carries over what a process still has after a jump. Its pool and its
+// timers are not followed further.
+func (n *Node) jumped(before *life, x *evidence.Exhibit) {
+	if before == nil {
+		n.life = nil
+		return
+	}
+	n.atMS, n.excused, n.proofs, n.setBack, n.highest = x.AtMS, true, before.proofs, before.setBack, max(n.highest, before.highest)
+	if !slices.Equal(n.signed, before.signed) {
+		n.breach(Conduct, "changed its signing record as it took a snapshot")
+	}
+	for k := range before.finals {
+		if final := before.lastFinal(k); final.Slot >= x.Step.Slot {
+			n.breach(ForkChoice, "took a snapshot from before its final block %s", final.Ref)
+		}
+	}
+}

@@ -132,14 +132,17 @@ func (n *Node) Feed(x *evidence.Exhibit) {
 		return
 	case s.Kind == evidence.StepStarted:
 		n.Lives, n.Traffic = n.Lives+1, s.Count > 0
-		jumped := n.life != nil && n.inHand != nil && n.inHand.Catchup != nil // and so it still has its pool and its timers
-		n.life = &life{now: x.Now, current: n.params.SlotAtTime(x.Now), edition: s.Rules, excused: !n.Traffic || jumped}
+		before := n.life
+		n.life = &life{now: x.Now, current: n.params.SlotAtTime(x.Now), edition: s.Rules, excused: !n.Traffic}
 		n.highest, n.shrinks = n.current, s.Rules >= 3 && n.params.Defence && n.params.Repairs.AnchoredWeight
 		n.view, n.duties, n.hearing, n.executing = n.newView(), n.newDuties(s), n.newHearing(), executing{digest: s.Sum}
 		n.offers, n.wants, n.peers = map[chain.ID]*offer{}, map[chain.Ref]*want{}, make([]peer, len(n.neighbours))
 		n.floor, n.beginsAt = n.beginsAt, 0
 		if n.current >= chain.OnePeriod {
 			n.owe(item{kind: catchUp}, false, 0)
+		}
+		if s.Slot != 0 {
+			n.jumped(before, x)
 		}
 		return
 	case s.Kind == 0 || n.life == nil:
