@@ -97,6 +97,9 @@ func obey() error {
 		}
 		clear(toggle.Mattered[:])
 		now.Outcome, err = explore.Simulate(ctx, plan, (*decisions)(&now.Decisions))
+		if ctx.Err() != nil { // it was cut short, and says nothing
+			return now.Outcome, err
+		}
 		if a.Simulated++; o.Mutant < 0 {
 			now.Mattered = slices.Clone(toggle.Mattered[:o.Mutants])
 			a.Played = append(a.Played, now)

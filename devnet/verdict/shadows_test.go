@@ -69,6 +69,8 @@ func TestEachStepIsHeldAgainstTheRules(t *testing.T) {
 		{evidence.StepSent, withhold(func(m *chain.Message) { m.Blocks = nil }), "conduct", "did not pass on block"},
 		{evidence.StepSent, withhold(func(m *chain.Message) { m.Operations = nil }), "conduct", "did not pass on operation"},
 		{evidence.StepSent, withhold(func(m *chain.Message) { m.Heads = nil }), "conduct", "did not send its heads"},
+		{evidence.StepSent, withhold(func(m *chain.Message) { m.Blocks = slices.Repeat(m.Blocks, 2) }), "conduct", "that was not new"},
+		{evidence.StepTidied, func(s *step) { s.Holds = &evidence.Holdings{Proofs: s.Holds.Proofs} }, "conduct", "has forgotten the final block"},
 	} {
 		x.run.Tape[0].Exhibits = sound
 		x.tamper(0, func(e *evidence.Exhibit) bool {
@@ -153,5 +155,27 @@ func TestEachLifeIsHeldToItsOwnStart(t *testing.T) {
 			return true
 		})
 		wantCheck(t, x.judge(), c.invariant, c.ok, c.want)
+	}
+}
+
+func TestAPageIsHeldAgainstWhatItsSenderHas(t *testing.T) {
+	x := simulateForAudit(t, "{nodes: [{name: big}, {name: small, stake: 0}], duration: 9s, faults: [{at: 7s, for: 1s, crash: small, wipe: true}]}")
+	sound := x.run.Tape[0].Exhibits
+	for want, change := range map[string]func(*evidence.Step){
+		"executed blocks from slot": func(s *evidence.Step) { s.Count-- },
+		"out of a page":             func(s *evidence.Step) { s.Message.Answers = s.Message.Answers[1:] },
+		"ended a page":              func(s *evidence.Step) { s.Message.More = chain.OnePeriod },
+		"with 0 of its 1":           func(s *evidence.Step) { s.Message.Answers[len(s.Message.Answers)-1].Certificates = nil },
+	} {
+		x.run.Tape[0].Exhibits = sound
+		x.tamper(0, func(e *evidence.Exhibit) bool {
+			if s := &e.Step; s.Kind == evidence.StepSent && s.Count > 0 {
+				page := *s.Message
+				page.Answers, s.Message = slices.Clone(page.Answers), &page
+				change(s)
+			}
+			return true
+		})
+		wantCheck(t, x.judge(), "conduct", false, want)
 	}
 }

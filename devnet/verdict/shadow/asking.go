@@ -23,6 +23,7 @@ type want struct {
 	by   senders
 
 	dropped bool // the node has let go of it before
+	vouched bool // a certificate endorses it
 	tries   int
 	began   chain.Slot // when it first asked
 	// The last request. While nothing has come of it, the want is open.
@@ -83,11 +84,14 @@ func (n *Node) vouchedFor(slot chain.Slot, ref chain.Ref) {
 		!slices.ContainsFunc(msg.Endorsements, func(e *chain.Endorsement) bool { return e.Block == ref }) {
 		by = only(n.sender)
 	}
-	n.named(ref, by)
+	if w := n.named(ref, by); w != nil {
+		w.vouched = true
+	}
 }
 
 func (n *Node) letGo(ref chain.Ref, standing int) {
 	if w := n.named(ref, anyone); w != nil {
+		w.vouched = w.vouched || n.blocks[ref] != nil && len(n.blocks[ref].certificates) > 0
 		if w.dropped, w.open = true, false; standing != evidence.StandsMissing {
 			w.tries = 0
 		}

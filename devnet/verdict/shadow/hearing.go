@@ -50,6 +50,7 @@ type slotNotes struct {
 	requested []chain.ID
 	admitted  *chain.Block
 	vouched   []chain.ID   // the slot's blocks that a certificate endorses
+	firm      []ballot     // those counted on the true draw while the block was not admitted
 	first     *chain.Block // the one that it admitted without
 	certified []chain.Ref  // the blocks of this slot's certificates
 	tallies   []tally
@@ -278,7 +279,7 @@ func (n *Node) heardOperation(o *chain.Operation) {
 		return
 	}
 	n.received += 1 + len(o.Encode())/2048
-	if balance, _ := n.least(o.Sender); o.Check() == nil && n.live(o, n.current.Period()) && uint64(o.Expiry) >= n.highest.Period() && balance >= max(o.Fee, 1) {
+	if balance, _ := n.least(o.Sender); o.Check() == nil && (n.live(o, n.current.Period()) || n.live(o, n.current.Period()+2)) && uint64(o.Expiry) >= n.highest.Period() && balance >= max(o.Fee, 1) {
 		if n.pool[o.ID] = o; offer != nil {
 			n.oweOperation(offer)
 		}
@@ -291,6 +292,7 @@ func (n *Node) heardOperation(o *chain.Operation) {
 
 func (n *Node) noteAdmitted(b *chain.Block) {
 	n.recheck = true
+	n.notTooOld(b.Ref())
 	if s := n.notes(b.Slot); s != nil {
 		s.admitted = cmp.Or(s.admitted, b)
 		n.firstIn(s, b)
@@ -317,6 +319,7 @@ func (n *Node) noteCertificate(slot chain.Slot, ref chain.Ref) {
 	if n.recheck = true; n.working {
 		n.mayPassOn(item{kind: aCertificate, slot: slot, block: ref})
 		n.vouchedFor(slot, ref)
+		n.countedOnce(ballot{slot, ref})
 	}
 	if s := n.notes(ref.Slot); s != nil && !slices.Contains(s.vouched, ref.ID) {
 		s.vouched = append(s.vouched, ref.ID)
@@ -325,6 +328,29 @@ func (n *Node) noteCertificate(slot chain.Slot, ref chain.Ref) {
 		if s.certified = append(s.certified, ref); n.working && n.timely(slot) && !n.setBack {
 			n.owe(item{kind: aCertificate, slot: slot, block: ref}, false, n.delay)
 			n.lacks(ref)
+		}
+	}
+}
+
+// countedOnce checks that only a certificate which was counted on a guess gives way to another.
+func (n *Node) countedOnce(b ballot) {
+	if n.blocks[b.block] != nil {
+		return
+	}
+	switch s := n.notes(b.block.Slot); {
+	case s == nil:
+	case slices.Contains(s.firm, b):
+		n.fault("counted the certificate of slot %s for block %s twice", b.slot, b.block)
+	case n.ballotDraw(b.slot, b.block) != nil:
+		s.firm = append(s.firm, b)
+	}
+}
+
+// notTooOld checks that a block which came after the window has a certificate.
+func (n *Node) notTooOld(ref chain.Ref) {
+	if p := n.params; p.Defence && p.Repairs.Lapse && p.Repairs.CertifiedParents && n.taken >= p.Start(ref.Slot+window) {
+		if w := n.wants[ref]; w == nil || !w.vouched {
+			n.fault("took in block %s after 8 periods, without a certificate", ref)
 		}
 	}
 }

@@ -32,6 +32,7 @@ type offering struct {
 
 	// Since it last rested.
 	flushed bool
+	sources []int         // of the messages that had room left
 	waited  time.Duration // the longest of those that left
 }
 
@@ -79,6 +80,12 @@ func (n *Node) resend() {
 }
 
 func (n *Node) sentOperations(operations []*chain.Operation, to []int) {
+	if f := n.offers[operations[0].ID]; f != nil && !f.unsure && len(operations) < maxResent {
+		if slices.Contains(n.sources, f.from) {
+			n.fault("sent operations from one source in several messages")
+		}
+		n.sources = append(n.sources, f.from)
+	}
 	n.flushed = true
 	for _, o := range operations {
 		f := n.offers[o.ID]
@@ -103,7 +110,7 @@ func (n *Node) allOffered(wake time.Duration) {
 	if n.flushed && n.waited < wait && !n.setBack {
 		n.fault("sent operations after %s, where it has to wait %s for more", n.waited, wait)
 	}
-	n.flushed, n.waited = false, 0
+	n.flushed, n.waited, n.sources = false, 0, n.sources[:0]
 	for len(n.due) > 0 && (!n.due[0].owed || n.offers[n.due[0].id] != n.due[0] || n.excused) {
 		n.due = n.due[1:]
 	}

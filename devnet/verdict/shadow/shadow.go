@@ -74,8 +74,9 @@ type Node struct {
 	neighbours []int // ascending
 	largest    struct{ block, certificate int }
 	atMS       int64
-	shown      *chain.Block // the last exhibit
-	latest     chain.Slot   // of any block that it admitted
+	shown      *chain.Block  // the last exhibit
+	taken      time.Duration // when that came in
+	latest     chain.Slot    // of any block that it admitted
 	spent      spent
 	watched    chain.Slot // the latest block that it was seen to execute
 	unwatched  bool       // it executed later ones in a life that showed no steps
@@ -124,7 +125,7 @@ func (n *Node) Feed(x *evidence.Exhibit) {
 		n.checkpoint(x)
 		return
 	case x.Block != nil:
-		n.shown, n.latest = x.Block, max(n.latest, x.Block.Slot)
+		n.shown, n.taken, n.latest = x.Block, x.Now, max(n.latest, x.Block.Slot)
 		n.largest.block = max(n.largest.block, x.Block.Size())
 		return
 	case s.Kind == evidence.StepStarted && s.Rules > chain.Rules: // a later build, whose rules are not known here

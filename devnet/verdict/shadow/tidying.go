@@ -74,10 +74,10 @@ func (n *Node) checkHoldings(holds *evidence.Holdings) {
 }
 
 // notTooSoon checks that a node does not forget a certificate while its block may still come.
-// From the third epoch on, it may have withdrawn one that it had counted on a guess.
 func (n *Node) notTooSoon(s *slotNotes, ref chain.Ref) {
-	if slices.Contains(s.vouched, ref.ID) && !slices.Contains(s.blocks, ref.ID) && len(s.blocks) <= maxRivals &&
-		ref.Slot > n.earlier && !n.passed(ref) && n.params.EpochOf(n.highest+2*chain.OnePeriod) < 2 {
+	before := len(s.firm)
+	s.firm = slices.DeleteFunc(s.firm, func(b ballot) bool { return b.block == ref })
+	if len(s.firm) < before && !slices.Contains(s.blocks, ref.ID) && len(s.blocks) <= maxRivals && ref.Slot > n.earlier && !n.passed(ref) {
 		n.fault("forgot block %s while it had a certificate and could still get the block", ref)
 	}
 }
