@@ -108,7 +108,9 @@ const mostSegments = 8
 // cut begins a new segment, if one is due. It belongs between a commit and the
 // next step. A node cannot go on after an error.
 func (n *Node) cut() error {
-	if n.cfg.Retain == 0 || n.elapsed()-time.Duration(n.mark.AtMS)*time.Millisecond < n.cfg.Retain/mostSegments {
+	next := segment.Mark{AtMS: n.elapsed().Milliseconds(), Wipes: n.mark.Wipes, Finals: n.finals.found + n.finals.added}
+	next.Skipped = max(n.machine.Stats().FinalBlocks-next.Finals, 0)
+	if next.AtMS-n.mark.AtMS < n.cfg.Retain.Milliseconds()/mostSegments && next.Skipped == n.mark.Skipped {
 		return nil
 	}
 	if err := errors.Join(n.recorder.Flush(), n.exhibits.Write(nil), n.finals.flush(), n.events.flush()); err != nil {
@@ -122,7 +124,6 @@ func (n *Node) cut() error {
 	if n.dir, err = n.place.Path(); err != nil {
 		return err
 	}
-	next := segment.Mark{AtMS: n.elapsed().Milliseconds(), Wipes: n.mark.Wipes, Finals: n.finals.found + n.finals.added}
 	if err = n.closeFiles(); err == nil {
 		_, err = segment.Cut(n.dir, next)
 	}

@@ -145,7 +145,7 @@ func (r *Reader) feed(index int, n *Node, to Fold) error {
 		drain(Finals, func(e *Entry) (err error) { e.Final, err = r.Final(); e.Database = r.Wipes; return err }))
 	n.LogErr = drain(LogLines, func(e *Entry) (err error) { e.Log, err = r.log.next(r.dir); return err })
 	if to.Wants()&Finals != 0 {
-		n.Wipes = r.Wipes
+		n.Wipes, n.Skipped = r.Wipes, r.finals.segment.Skipped
 	}
 	if to.Wants()&Exhibits != 0 {
 		n.ExhibitsErr = r.feedExhibits(index, n, to)

@@ -109,6 +109,7 @@ type Node struct {
 
 	// What entries cannot tell is set once they have been fed.
 	Wipes       int          `json:"-"` // and so the number of its last database, which may be empty
+	Skipped     int          `json:"-"` // final blocks of that database that have no line, if it has segments
 	Gone        segment.Mark `json:"-"` // what came before was dropped, and not fed
 	ExhibitsErr error        `json:"-"` // ErrNoExhibits, or why they could not be read to their end
 	LogErr      error        `json:"-"` // why its log could not be read to its end

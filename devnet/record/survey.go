@@ -64,6 +64,7 @@ func (r *Record) Survey() ([]Tip, error) {
 	for i, tip := range r.survey.tips {
 		if (tip.FinalBlocks > 0 || tip.Leading) && r.survey.database[i] == r.Run.Nodes[i].Wipes {
 			tips[i] = tip
+			tips[i].FinalBlocks += r.Run.Nodes[i].Skipped
 		}
 	}
 	return tips, err

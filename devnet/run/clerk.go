@@ -125,7 +125,7 @@ func (d *Devnet) keepRecord(retain time.Duration) {
 			sat = time.Now()
 		}
 		judged, err := d.clerk.follow(r, sitting)
-		if err == nil && judged != nil {
+		if err == nil && judged != nil && r.Run.Dir == d.Dir() { // else a part may have moved from under the reading
 			err = d.drop(judged)
 		}
 		if failures++; err == nil || errors.Is(err, ErrStopped) || r.Run.Dir != d.Dir() {

@@ -104,6 +104,9 @@ func (t *Trial) carryInvariants() (carried map[string]record.Outcome, fresh bool
 			carried[name] = j.freeze(o)
 		}
 	}
+	_, uncounted := j.account()
+	failing["operations"] = uncounted != nil
+	fresh = fresh || uncounted != nil && !t.failing["operations"]
 	t.failing = failing
 	return carried, fresh
 }

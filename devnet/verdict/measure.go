@@ -107,6 +107,9 @@ func (j *judge) summarize(node int, ledger *evidence.Ledger) NodeSummary {
 		BytesSent: n.BytesSent, BytesDelivered: n.BytesDelivered, MessagesDropped: n.MessagesDropped,
 		Host: n.Host, Pod: n.Pod,
 	}
+	if j.gone[node] > 0 && n.Skipped > 0 { // the blocks that it passed over may be gone
+		s.FinalBlocks = db.lost + db.length + n.Skipped
+	}
 	if c := n.Clock; c != nil {
 		us := c.Start.AheadUS
 		if c.End != nil && max(c.End.AheadUS, -c.End.AheadUS) > max(us, -us) {

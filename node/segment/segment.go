@@ -41,6 +41,8 @@ type Mark struct {
 	AtMS    int64 `json:"at_ms"`
 	Wipes   int   `json:"wipes"`  // before it; a wipe begins a segment
 	Finals  int   `json:"finals"` // lines of this database's final.jsonl before it
+	// Skipped is how many final blocks have no line there, since the node took a snapshot in their place.
+	Skipped int `json:"skipped,omitzero"`
 }
 
 // A GoneError says that a segment was dropped.
@@ -67,7 +69,7 @@ func readMark(path string) (*Mark, error) {
 	switch err = json.Unmarshal(data, m); {
 	case m.Version > Version:
 		err = fmt.Errorf("format version %d is newer than this build reads (%d); upgrade cliquenet", m.Version, Version)
-	case err == nil && (m.Version < 1 || m.Number < 1 || m.Wipes < 0 || m.Wipes > m.Number || m.Finals < 0):
+	case err == nil && (m.Version < 1 || m.Number < 1 || m.Wipes < 0 || m.Wipes > m.Number || m.Finals < 0 || m.Skipped < 0):
 		err = errors.New("it does not mark the beginning of a segment")
 	}
 	if err != nil {
@@ -117,6 +119,10 @@ func Open(nodeDir, name string, number int) (file *os.File, next *Mark, err erro
 		case next == nil:
 			if err = missing(nodeDir, number); err == nil {
 				return live, nil, liveErr
+			}
+		default:
+			if _, moved := os.Stat(Dir(nodeDir, number)); moved != nil {
+				next = nil // the file may well be there, wherever the directory is now
 			}
 		}
 	}

@@ -55,7 +55,7 @@ func TestACutThatWasBrokenOffIsReadAndCompleted(t *testing.T) {
 		if got := read(dir, files[0], 2) + read(dir, files[1], 2); got != "abab" {
 			t.Errorf("read %s", got)
 		}
-		if live, err := Live(dir); err != nil || live != (Mark{Version, 2, 200, 0, 7}) {
+		if live, err := Live(dir); err != nil || live != (Mark{Version: Version, Number: 2, AtMS: 200, Finals: 7}) {
 			t.Errorf("the last segment begins at %+v: %v", live, err)
 		}
 	}
