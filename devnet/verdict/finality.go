@@ -176,17 +176,6 @@ func (f *finality) lines(databases ...database) iter.Seq[line] {
 // of yields a node's lines, over all its databases.
 func (f *finality) of(node int) iter.Seq[line] { return f.lines(f.nodes[node]...) }
 
-// in yields the lines of a database as final blocks, with their slots and ids alone.
-func (f *finality) in(db database) iter.Seq[evidence.Final] {
-	return func(yield func(evidence.Final) bool) {
-		for l := range f.lines(db) {
-			if !yield(evidence.Final{Block: &evidence.Block{Period: l.Slot.Period(), Thread: l.Slot.Thread(), ID: l.ID}, AtMS: l.atMS, Jumped: l.how == jumped}) {
-				return
-			}
-		}
-	}
-}
-
 // gained counts, by thread, the blocks that a node finalized in a window.
 // What it only gets back after a wipe is no gain.
 func (j *judge) gained(node int, w window) (byThread [chain.MaxThreads]int, total int) {
