@@ -20,6 +20,7 @@ type survey struct {
 	latestMS int64
 	tips     []Tip
 	database []int // of each tip's final blocks
+	lengths  []Length
 }
 
 func (*survey) Wants() Parts { return Finals | Events | Sightings | Gone }
@@ -42,7 +43,8 @@ func (s *survey) Feed(e *Entry) {
 		return
 	}
 	if e.Event != nil {
-		if s.latestMS = max(s.latestMS, e.Event.AtMS); e.Event.Kind == evidence.Executed {
+		s.lengths[e.Node].Take(e.Event)
+		if s.latestMS = max(s.latestMS, e.Event.AtMS); e.Event.Kind == evidence.Executed || e.Event.Kind == evidence.Jumped {
 			tip.Settled = e.Event.Slot
 		}
 		return
@@ -57,12 +59,13 @@ func (s *survey) Feed(e *Entry) {
 func (r *Record) Survey() ([]Tip, error) {
 	tips := make([]Tip, len(r.Run.Nodes))
 	if r.survey == nil {
-		r.survey = &survey{tips: make([]Tip, len(tips)), database: make([]int, len(tips))}
+		r.survey = &survey{tips: make([]Tip, len(tips)), database: make([]int, len(tips)), lengths: make([]Length, len(tips))}
 		r.survey.follower = Follow(r.survey)
 	}
 	err := r.survey.follower.Read(r.Run)
 	for i, tip := range r.survey.tips {
 		if (tip.FinalBlocks > 0 || tip.Leading) && r.survey.database[i] == r.Run.Nodes[i].Wipes {
+			tip.FinalBlocks = r.survey.lengths[i].Or(tip.FinalBlocks)
 			tips[i] = tip
 			tips[i].FinalBlocks += r.Run.Nodes[i].Skipped
 		}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 
+	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
@@ -13,10 +14,11 @@ import (
 type tally struct {
 	crowd  int              // the most blocks in one slot
 	ledger *evidence.Ledger // the latest
+	length record.Length
 }
 
 func (t *tally) take(e *evidence.Event) {
-	switch {
+	switch t.length.Take(e); {
 	case e.Kind == evidence.Crowded:
 		t.crowd = max(t.crowd, int(e.Count))
 	case e.Ledger != nil, e.Start != nil && e.Start.Restored == 0: // earlier executions were on a database that is gone
@@ -43,7 +45,7 @@ func beginFigures(j *judge) *figures {
 		make([]tally, len(j.plan.Nodes)), followCliques(j), followSlashings(j),
 		follow(j, func(e *evidence.Event) (misdeed, bool) { return misdeed{e.What, e.Count}, true }, evidence.Acted),
 	}
-	j.onEvent(func(node int, e *evidence.Event) { f.tallies[node].take(e) }, evidence.Crowded, evidence.Executed, evidence.Jumped, evidence.Started)
+	j.onEvent(func(node int, e *evidence.Event) { f.tallies[node].take(e) }, evidence.Crowded, evidence.Executed, evidence.Jumped, evidence.Started, evidence.Checkpointed)
 	j.beginCensus()
 	return f
 }
@@ -73,7 +75,7 @@ func (j *judge) measure(f *figures) *Summary {
 		Nodes:   make([]NodeSummary, len(j.nodes)),
 	}
 	for n := range j.nodes {
-		s.Nodes[n] = j.summarize(n, f.tallies[n].ledger)
+		s.Nodes[n] = j.summarize(n, &f.tallies[n])
 	}
 	if j.watches != nil {
 		s.Warnings = append(s.Warnings, slices.Concat(j.run.Warnings, j.ineffective(s.Faults))...)
@@ -97,12 +99,12 @@ func (j *judge) measure(f *figures) *Summary {
 	return s
 }
 
-func (j *judge) summarize(node int, ledger *evidence.Ledger) NodeSummary {
-	n := &j.nodes[node]
+func (j *judge) summarize(node int, t *tally) NodeSummary {
+	n, ledger := &j.nodes[node], t.ledger
 	db, upTo := j.settled(node)
 	s := NodeSummary{
 		Name: n.Name, Honest: j.honest.Has(node), PID: n.PID,
-		FinalBlocks: j.size(db), Settled: Slot{upTo.Period(), upTo.Thread()},
+		FinalBlocks: t.length.Or(j.size(db)), Settled: Slot{upTo.Period(), upTo.Thread()},
 		Restarts: n.Restarts, PeakRSSBytes: n.PeakRSSBytes, CPUMS: n.CPUMS,
 		BytesSent: n.BytesSent, BytesDelivered: n.BytesDelivered, MessagesDropped: n.MessagesDropped,
 		Host: n.Host, Pod: n.Pod,

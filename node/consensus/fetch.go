@@ -95,7 +95,7 @@ func (m *Machine) proceed(from int) {
 	}
 	c, err := f.offer.Assemble(f.pieces)
 	if err == nil {
-		err = m.jump(c, size(f.pieces))
+		err = m.jump(c)
 	}
 	if err != nil {
 		m.refuse(f.offer, from, err)
@@ -104,38 +104,37 @@ func (m *Machine) proceed(from int) {
 	m.askRange(m.unsettled, from)
 }
 
-func size(pieces [][]byte) (bytes int) {
-	for _, piece := range pieces {
-		bytes += len(piece)
-	}
-	return bytes
-}
-
 func (m *Machine) onPiece(piece []byte, from int) {
-	own := m.peers[from].fetch
-	if own == nil {
+	if m.peers[from].fetch == nil {
 		return
 	}
 	hash := chain.ID(sha256.Sum256(piece))
 	for _, n := range m.cfg.Neighbours {
-		if f := m.peers[n].fetch; f != nil {
-			f.take(piece, hash)
+		f := m.peers[n].fetch
+		if f == nil {
+			continue
 		}
-	}
-	if i := slices.Index(own.asked, hash); i >= 0 {
-		if own.asked, own.heard, own.silences = slices.Delete(own.asked, i, i+1), m.current, 0; len(own.asked) == 0 {
-			own.batch = min(2*own.batch, maxBatch)
-			m.proceed(from)
+		whole := f.take(piece, hash)
+		if i := slices.Index(f.asked, hash); i >= 0 && n == from {
+			f.asked, f.heard, f.silences = slices.Delete(f.asked, i, i+1), m.current, 0
+		}
+		if whole || len(f.asked) == 0 {
+			f.batch = min(2*f.batch, maxBatch)
+			m.proceed(n)
 		}
 	}
 }
 
-func (f *fetch) take(piece []byte, hash chain.ID) {
+// take keeps a piece if it belongs, and reports whether none is missing.
+func (f *fetch) take(piece []byte, hash chain.ID) (whole bool) {
+	whole = true
 	for i := range f.pieces {
 		if f.offer.Hashes[i] == hash {
 			f.pieces[i] = piece
 		}
+		whole = whole && f.pieces[i] != nil
 	}
+	return whole
 }
 
 // tendFetches runs once a slot, and asks again for pieces that have not come.

@@ -10,7 +10,7 @@ import (
 
 // jump makes a running machine go on from a checkpoint ahead of it, which has
 // been vouched for. The blocks between are never seen. The signing record stays.
-func (m *Machine) jump(c *chain.Checkpoint, size int) error {
+func (m *Machine) jump(c *chain.Checkpoint) error {
 	var tips []*chain.Block
 	for k := range m.finals {
 		own := m.lastFinal(k).Ref
@@ -41,7 +41,7 @@ func (m *Machine) jump(c *chain.Checkpoint, size int) error {
 	_, hash := m.Checkpoint()
 	t := m.ledger.Totals
 	m.emit(evidence.Event{
-		Kind: evidence.Jumped, Slot: t.Last.Slot, ID: t.Last.ID, Count: int64(size), What: hash.String(),
+		Kind: evidence.Jumped, Slot: t.Last.Slot, ID: t.Last.ID, Count: int64(c.Count), What: hash.String(),
 		Ledger: &evidence.Ledger{Digest: t.Digest, Supply: t.Supply, Minted: t.Minted, Burned: t.Burned},
 	})
 	return nil

@@ -94,7 +94,7 @@ const (
 	Checkpointed Kind = "checkpointed"
 	// Acted: the Byzantine behaviour What acted Count times in Slot.
 	Acted Kind = "acted"
-	// Jumped: the node took a snapshot of Count bytes, with the hash What, from a
+	// Jumped: the node took a snapshot of Count blocks, with the hash What, from a
 	// neighbour. Block ID of Slot is the last that it has executed, and Ledger,
 	// without Previous, the state after it.
 	Jumped Kind = "jumped"

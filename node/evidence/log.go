@@ -54,7 +54,7 @@ func (e *Event) Log(log hclog.Logger) {
 	case Acted:
 		log.Log(level, "byzantine act", "slot", slot, "behaviour", e.What, "count", e.Count)
 	case Jumped:
-		log.Log(level, "caught up from a snapshot", "slot", slot, "block", block, "bytes", e.Count, "digest", e.Ledger.Digest.Short())
+		log.Log(level, "caught up from a snapshot", "slot", slot, "block", block, "blocks", e.Count, "digest", e.Ledger.Digest.Short())
 	case Refused:
 		log.Log(level, "snapshot refused", "slot", slot, "reason", e.What)
 	}
