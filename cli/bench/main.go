@@ -67,7 +67,7 @@ func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"search", b.search}, {"growth", b.growth}, {"memory", b.memoryOverTime},
 		{"long-sim", b.longSimulation},
 		{"late-join", b.lateJoin},
-		{"flood", b.flood}, {"recording", b.recording},
+		{"restart", b.restart}, {"flood", b.flood}, {"recording", b.recording},
 		{"recording-size", b.recordingSize}, {"logs", b.logs}, {"supervisor", b.supervisor},
 		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink}, {"first-block", b.firstBlock},
 	} {

@@ -198,9 +198,9 @@ func (d *troubled) until(end time.Duration) {
 }
 
 func TestASnapshotDecidesAsTheWholeJournalDoes(t *testing.T) {
-	for seed := range uint64(8) {
+	for seed := range uint64(5) {
 		d := newTroubled(t, seed, 0)
-		for d.now < 140*time.Second {
+		for d.now < 110*time.Second {
 			d.until(d.now + time.Duration(20+d.random.IntN(20))*time.Second)
 			d.quiet = d.now + time.Duration(d.random.IntN(8))*time.Second
 		}

@@ -34,7 +34,7 @@ func Messages() []Message {
 	add(hclog.Debug, true, "the API has stopped", "cannot reach a peer")
 	add(hclog.Info, true, "neighbour up", "memberlist: Suspect NAME has failed, no acks received", "memberlist: Marking NAME as failed, suspect timeout reached")
 	add(hclog.Warn, true, "neighbour down", "dropped a malformed message", "a peer sent a frame over the size limit", "dropped a slow reader of the event stream",
-		"memberlist: Refuting a suspect message")
+		"lines of final.jsonl are lost, and their blocks are pruned", "memberlist: Refuting a suspect message")
 	add(hclog.Error, true, "a write failed", "API request failed", "cannot accept a connection")
 	return all
 }
