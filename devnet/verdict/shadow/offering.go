@@ -22,7 +22,7 @@ type offer struct {
 
 	sends      int // that it may make
 	sent, owed bool
-	unsure     bool // it came again, and may have been refused the first time
+	unsure     bool // it may have been refused when it first came, or have come before the clock was set back
 }
 
 type offering struct {
@@ -38,14 +38,14 @@ type offering struct {
 
 // offered notes an operation, and returns its offer if that is new.
 func (n *Node) offered(o *chain.Operation) *offer {
-	if _, done := n.done[o.ID]; done || n.excused {
+	if _, done := n.done[o.ID]; done || n.excused || uint64(o.Expiry) < n.current.Period() {
 		return nil
 	}
 	if known := n.offers[o.ID]; known != nil {
 		known.unsure = known.unsure || !known.sent
 		return nil
 	}
-	f := &offer{id: o.ID, expiry: o.Expiry, from: n.sender, at: n.now, slot: n.current, sends: 1}
+	f := &offer{id: o.ID, expiry: o.Expiry, from: n.sender, at: n.now, slot: n.current, sends: 1, unsure: n.setBack}
 	if n.offers[o.ID] = f; f.from < 0 {
 		n.local = append(n.local, f)
 	}

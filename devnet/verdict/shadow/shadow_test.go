@@ -41,6 +41,7 @@ func story(c *Chain) []line {
 	send := func(msg chain.Message, to ...int) step { return step{Kind: evidence.StepSent, Message: &msg, To: to} }
 	dealt := step{Kind: evidence.StepDealt}
 	operations := chain.Message{Operations: []*chain.Operation{staker.Operation(chain.Order{Action: chain.Stake, Amount: 1, Expiry: 30})}}
+	expiring := chain.Message{Operations: []*chain.Operation{staker.Operation(chain.Order{Action: chain.Stake, Amount: 1, Expiry: 5})}}
 	far, near := []chain.Ref{{Slot: chain.SlotAt(5, 0), ID: chain.ID{1}}}, []chain.Ref{{Slot: chain.SlotAt(2, 0), ID: chain.ID{2}}}
 	now := chain.SlotAt(6, 0)
 	vote := chain.Message{Endorsements: []*chain.Endorsement{staker.Endorse(now, c.roots[0])}}
@@ -56,11 +57,15 @@ func story(c *Chain) []line {
 		{"operation", 5750 * ms, send(operations, all...)},
 		{"", 5750 * ms, rest(6000 * ms)},
 
+		// This one expires while it waits to leave, and then comes again from elsewhere.
+		{"", 5980 * ms, hear(-1, expiring)},
 		{"", 6000 * ms, step{Kind: evidence.StepBegan, Slot: now}},
 		{"chores", 6000 * ms, step{Kind: evidence.StepTidied, Holds: &evidence.Holdings{Idle: now, Operations: 1}}},
 		{"", 6000 * ms, rest(6020 * ms)},
 		{"heads", 6020 * ms, send(chain.Message{Heads: c.roots}, all...)},
-		{"", 6020 * ms, rest(6500 * ms)},
+		{"", 6025 * ms, hear(1, expiring)},
+		{"", 6030 * ms, send(expiring, all...)},
+		{"", 6030 * ms, rest(6500 * ms)},
 
 		{"", 6100 * ms, hear(1, vote)},
 		{"", 6100 * ms, step{Kind: evidence.StepCounted, Slot: now, Block: c.roots[0]}},
