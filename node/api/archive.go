@@ -71,10 +71,14 @@ var errOvertaken = refuse(http.StatusGone, "the blocks being read have just gone
 // unknown refuses an id that the node cannot find. Once blocks are gone, it cannot say that there never was one.
 func (s *Server) unknown(ctx context.Context, never error) error {
 	oldest, err := read(ctx, s, (*consensus.Machine).Gone)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case oldest == 0:
+	}
+	return unknownSince(oldest, never)
+}
+
+func unknownSince(oldest chain.Slot, never error) error {
+	if oldest == 0 {
 		return never
 	}
 	return gone(oldest, "%v; it may be gone", never)

@@ -53,7 +53,7 @@ func (s *Server) submit(w http.ResponseWriter, r *http.Request) error {
 		return refuse(http.StatusTooManyRequests, "%v; try again soon, or with a higher fee", refusal)
 	}
 	// If this fails too, the fault is the node's and not the operation's.
-	progress, err := s.progress(ctx, o.ID)
+	progress, _, err := s.progress(ctx, o.ID)
 	switch {
 	case err != nil || refusal != nil && ctx.Err() != nil:
 		return refuse(http.StatusServiceUnavailable, "%v; operation %s may or may not have been taken", cmp.Or(err, refusal), o.ID)
@@ -99,10 +99,12 @@ func (s *Server) prepare(ctx context.Context, q Request) (*chain.Operation, erro
 	return chain.NewSigner(secret, chain.Domain{Genesis: now.genesis}).Operation(order), nil
 }
 
-// progress returns an Operation with no State if the node does not know it.
-func (s *Server) progress(ctx context.Context, id chain.ID) (Operation, error) {
-	return read(ctx, s, func(m *consensus.Machine) Operation {
+// progress returns an Operation with no State if the node does not know it, and
+// the slot before which its blocks are gone.
+func (s *Server) progress(ctx context.Context, id chain.ID) (o Operation, oldest chain.Slot, err error) {
+	o, err = read(ctx, s, func(m *consensus.Machine) Operation {
 		o := Operation{ID: id}
+		oldest = m.Gone()
 		if receipt, ok := m.Ledger().Receipt(id); ok {
 			o.State, o.Slot, o.Outcome = Final, receipt.Slot, Applied
 			if receipt.Outcome != ledger.Applied {
@@ -115,6 +117,7 @@ func (s *Server) progress(ctx context.Context, id chain.ID) (Operation, error) {
 		}
 		return o
 	})
+	return o, oldest, err
 }
 
 func (s *Server) operation(r *http.Request) (Operation, error) {
@@ -131,9 +134,9 @@ func (s *Server) operation(r *http.Request) (Operation, error) {
 			return Operation{}, err
 		}
 	}
-	o, err := s.progress(r.Context(), id)
+	o, oldest, err := s.progress(r.Context(), id)
 	if err == nil && o.State == "" {
-		err = s.unknown(r.Context(), notFound("this node does not know operation %s: it has not arrived, or it expired, or it was executed long ago", id))
+		err = unknownSince(oldest, notFound("this node does not know operation %s: it has not arrived, or it expired, or it was executed long ago", id))
 	}
 	return o, err
 }
