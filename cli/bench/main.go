@@ -68,7 +68,7 @@ func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 		{"long-sim", b.longSimulation},
 		{"late-join", b.lateJoin},
 		{"restart", b.restart}, {"flood", b.flood}, {"recording", b.recording},
-		{"recording-size", b.recordingSize}, {"logs", b.logs}, {"supervisor", b.supervisor},
+		{"recording-size", b.recordingSize}, {"logs", b.logs}, {"supervisor", b.supervisor}, {"retain", b.retain},
 		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink}, {"first-block", b.firstBlock},
 	} {
 		if wanted.MatchString(m.name) {

@@ -11,33 +11,44 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/devnet/verdict"
 )
 
 // A stay is what a devnet took that was up for a time.
 type stay struct {
+	verdict.Summary
 	supervisorMiB, downMiB, downMS float64
 	diskMiB                        []float64 // four times a second
 }
 
-// supervisor holds a devnet of four idle nodes against one that is up for a
-// tenth of the time. Its period is short, so that 40 s make 3,200 blocks.
 func (b *bench) supervisor() error {
-	for _, c := range []struct{ what, keys string }{{"", ""}, {", with `retain: 2s`", ", retain: 2s"}} {
-		scenario := "{nodes: 4, protocol: {period: 50ms}" + c.keys + "}"
-		short, errShort := b.stay(scenario, 4*time.Second)
-		long, err := b.stay(scenario, 40*time.Second)
-		if err := errors.Join(errShort, err); err != nil {
-			return err
-		}
-		row("peak memory of a supervisor, to the end of `down`, 3,200 blocks against 320"+c.what, "%.0f MiB", long.supervisorMiB, short.supervisorMiB, "≤ 1.5×", long.supervisorMiB <= 1.5*short.supervisorMiB)
-		row("the same for `down` itself", "%.0f MiB", long.downMiB, short.downMiB, "≤ 1.5×", long.downMiB <= 1.5*short.downMiB)
-		row("the time of that `down`", "%.0f ms", long.downMS, short.downMS, "", true)
-		if quarter := len(long.diskMiB) / 4; c.keys != "" {
-			late, early := mean(long.diskMiB[3*quarter:]), mean(long.diskMiB[quarter:2*quarter])
-			row("disk of those four idle nodes, from 30 to 40 s against from 10 to 20 s", "%.1f MiB", late, early, "flat: ≤ 1.1×", late <= 1.1*early)
-		}
+	_, err := b.compareStays("", "")
+	return err
+}
+
+func (b *bench) retain() error {
+	long, err := b.compareStays(", with `retain: 2s`", ", retain: 2s")
+	if quarter := len(long.diskMiB) / 4; err == nil {
+		late, early := mean(long.diskMiB[3*quarter:]), mean(long.diskMiB[quarter:2*quarter])
+		row("disk of those four idle nodes, from 30 to 40 s against from 10 to 20 s", "%.1f MiB", late, early, "flat: ≤ 1.1×", late <= 1.1*early)
 	}
-	return nil
+	return err
+}
+
+// compareStays holds a devnet of four idle nodes against one that is up for a
+// tenth of the time. Its period is short, so that 40 s have 3,200 slots.
+func (b *bench) compareStays(what, keys string) (long stay, err error) {
+	scenario := "{nodes: 4, protocol: {period: 50ms}" + keys + "}"
+	short, err := b.stay(scenario, 4*time.Second)
+	if err == nil {
+		long, err = b.stay(scenario, 40*time.Second)
+	}
+	if err == nil {
+		row(fmt.Sprintf("peak memory of a supervisor, to the end of `down`, %d final blocks against %d%s", long.FinalBlocks, short.FinalBlocks, what),
+			"%.0f MiB", long.supervisorMiB, short.supervisorMiB, "≤ 1.5×, and a pass", long.supervisorMiB <= 1.5*short.supervisorMiB && long.Verdict == verdict.Pass)
+		row(fmt.Sprintf("the same for `down` itself, which took %.0f ms against %.0f", long.downMS, short.downMS), "%.0f MiB", long.downMiB, short.downMiB, "≤ 1.5×", long.downMiB <= 1.5*short.downMiB)
+	}
+	return long, err
 }
 
 func (b *bench) stay(scenario string, length time.Duration) (s stay, err error) {
@@ -56,11 +67,12 @@ func (b *bench) stay(scenario string, length time.Duration) (s stay, err error) 
 	if err != nil {
 		return s, err
 	}
-	cmd, began, done := b.command(nil, b.cliquenet, "down", "--out", out), time.Now(), make(chan error)
+	cmd, began, done := b.command(nil, b.cliquenet, "down", "--json", "--out", out), time.Now(), make(chan error)
+	var summary verdict.Summary
 	go func() {
 		text, err := output(cmd)
-		if err != nil {
-			err = fmt.Errorf("%w\n%s", err, text)
+		if json.Unmarshal([]byte(text), &summary) == nil {
+			err = nil // a verdict other than pass is a miss
 		}
 		done <- err
 	}()
@@ -69,7 +81,7 @@ func (b *bench) stay(scenario string, length time.Duration) (s stay, err error) 
 		select {
 		case <-tick:
 		case err := <-done:
-			if err == nil {
+			if s.Summary = summary; err == nil {
 				s.downMS, s.downMiB = time.Since(began).Seconds()*1000, float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024
 			}
 			return s, err
