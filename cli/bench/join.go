@@ -9,7 +9,7 @@ import (
 )
 
 func (b *bench) lateJoin() error {
-	const short = 5000
+	const short = 4600
 	less, err := b.joinAfter(short)
 	if err != nil {
 		return err
@@ -24,13 +24,14 @@ func (b *bench) lateJoin() error {
 // joinAfter has five nodes join a loaded devnet in turn, and returns the median time from
 // the order to start one until it has all the blocks that the first node then had final.
 func (b *bench) joinAfter(ms int64) (float64, error) {
-	const validators, joiners, apart = 4, 5, 330
+	const validators, joiners, apart = 4, 5, 250
 	nodes := fmt.Sprintf("{count: %d}", validators)
 	for i := range int64(joiners) {
 		nodes += fmt.Sprintf(", {name: late-%d, stake: 0, start: %dms}", i, ms+i*apart)
 	}
-	// The run ends within retain of the first join, so the record has them all.
-	o, err := b.pass(nil, fmt.Sprintf("{duration: %dms, retain: 3s, protocol: {period: 150ms, operation_lifetime: 16}, load: 200, nodes: [%s]}", ms+2500, nodes))
+	// The run ends within retain of the first join, so the record has them all. In a
+	// star none asks another that has yet to start.
+	o, err := b.pass(nil, fmt.Sprintf("{duration: %dms, retain: 2400ms, protocol: {period: 150ms, operation_lifetime: 16}, load: 200, topology: star, nodes: [%s]}", ms+2300, nodes))
 	if err != nil {
 		return 0, err
 	}
@@ -45,8 +46,10 @@ func (b *bench) joinAfter(ms int64) (float64, error) {
 	var times []float64
 	for i, own := range finals[validators:] {
 		start := ms + int64(i)*apart
-		then := slices.IndexFunc(finals[0], func(f evidence.Final) bool { return f.AtMS > start }) - 1
-		reached := slices.IndexFunc(own, func(f evidence.Final) bool { return then >= 0 && f.Slot() >= finals[0][then].Slot() })
+		next := slices.IndexFunc(finals[0], func(f evidence.Final) bool { return f.AtMS > start })
+		reached := slices.IndexFunc(own, func(f evidence.Final) bool {
+			return next >= 0 && r.Plan.Params.Next(f.Slot()) >= finals[0][next].Slot()
+		})
 		if reached < 0 {
 			return 0, fmt.Errorf("late-%d did not catch up", i)
 		}
