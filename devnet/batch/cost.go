@@ -54,6 +54,9 @@ func busy(p *scenario.Plan, period time.Duration) float64 {
 		}
 		packets += float64(len(neighbours))*signers/nodes + bundlesPerSlot*float64(relays)
 	}
+	if nodes <= 32 {
+		packets *= 2.5 // each wakes its receiver
+	}
 	slot := nodes*(perSlot+perSigner*signers) + perPacket*packets
 	return nodes*(perSecond+perOperation*p.TPS) + slot*float64(p.Params.Threads)/period.Seconds()
 }
