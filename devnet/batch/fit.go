@@ -6,14 +6,14 @@ import (
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/scenario"
-	"github.com/cliquenet/cliquenet/node/chain"
 )
 
 const (
 	// Beyond this share of the cores, the bursts at each slot make nodes late.
 	usableShare = 0.8
 	// A period that is advised leaves room for a slower machine.
-	advisedShare = 0.6
+	advisedShare   = 0.6
+	longestAdvised = time.Minute
 	// Bytes, without the program, which the nodes share.
 	ownMemory, memoryPerNode = 64 << 20, 14 << 20
 )
@@ -34,7 +34,7 @@ func (m Machine) Misfit(p *scenario.Plan) (warnings []string) {
 		if period, ok := m.period(p); ok {
 			advice = fmt.Sprintf("use --set protocol.period=%s", scenario.TimeOf(period))
 		} else if p.TPS > 0 {
-			advice = "lower load.tps, since no period is long enough"
+			advice = "lower load.tps, since a longer period would not do"
 		}
 		warnings = append(warnings, fmt.Sprintf("this will not fit this machine: as processes its nodes need about %.1f cores, and it has %.3g, so they would miss slots; %s, or %s",
 			math.Ceil(10*need)/10, m.Cores, advice, elsewhere))
@@ -44,9 +44,9 @@ func (m Machine) Misfit(p *scenario.Plan) (warnings []string) {
 
 // period returns the shortest round period at which a plan fits with ease.
 func (m Machine) period(p *scenario.Plan) (time.Duration, bool) {
-	for unit := time.Millisecond; unit < chain.MaxPeriodLen; unit *= 10 {
+	for unit := time.Millisecond; unit < longestAdvised; unit *= 10 {
 		for _, digits := range []time.Duration{10, 15, 20, 30, 40, 50, 60, 80} {
-			if period := digits * unit; period <= chain.MaxPeriodLen && busy(p, period) <= advisedShare*m.Cores {
+			if period := digits * unit; period <= longestAdvised && busy(p, period) <= advisedShare*m.Cores {
 				return period, true
 			}
 		}
