@@ -152,6 +152,9 @@ func (b *Background) Keep(ctx context.Context) (result *Result, kept bool, err e
 // Supervise is the second process.
 func Supervise(ctx context.Context, input io.Reader, output io.Writer) error {
 	signal.Ignore(syscall.SIGPIPE) // the first process may be gone before it has heard the news
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(35) // most of its heap is the verdict's caches, which the default would double
+	}
 	var job assignment
 	decoder := json.NewDecoder(input)
 	if err := decoder.Decode(&job); err != nil {
