@@ -117,8 +117,12 @@ func (n *Node) cut() error {
 		n.trouble(err) // the segment goes on, so that none has a gap
 		return nil
 	}
-	var err, unrecorded error
-	defer func() { n.recorded(unrecorded) }() // it may log
+	var err, unrecorded, unshown error
+	defer func() { // these may log
+		if n.recorded(unrecorded); unshown != nil {
+			n.trouble(unshown)
+		}
+	}()
 	n.logFile.mu.Lock()
 	defer n.logFile.mu.Unlock()
 	if n.dir, err = n.place.Path(); err != nil {
@@ -132,6 +136,7 @@ func (n *Node) cut() error {
 	}
 	if err == nil {
 		n.exhibits = playback.NewExhibitWriter(&n.exhibitsFile)
+		unshown = n.exhibits.Write(n.machine.ShowAgain(next.AtMS))
 		unrecorded = n.recorder.Continue(next.AtMS, next.Finals, n.machine)
 	}
 	return err

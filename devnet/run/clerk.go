@@ -20,9 +20,9 @@ const (
 	sittings = 8
 	// attempts is how often in a row a clerk may fail before it leaves the record to the verdict.
 	attempts = 10
-	// A trial's scratch file grows, and so does the time of its sittings. Once it has seen
-	// renewAfter times retain, and shortestTrial, it gives way to one that sees only what is kept.
-	renewAfter, shortestTrial = 20, 30 * time.Minute
+	// A trial's scratch file grows, and so does the time of its sittings. So it
+	// gives way to one that sees only what is kept, but not before this.
+	shortestTrial = time.Minute
 )
 
 // A clerk folds a devnet's record while it grows, off the loop, so that a verdict
@@ -34,6 +34,7 @@ type clerk struct {
 	draft    *report.Draft
 	follower *record.Follower
 	beganMS  int64
+	spent    bool // the trial gives way once its last sitting has been acted on
 }
 
 // read feeds what the nodes have written since the last reading.
@@ -46,7 +47,7 @@ func (c *clerk) read(r *record.Record) error {
 	}
 	fresh := c.trial == nil
 	if fresh {
-		c.plan, c.beganMS = r.Snapshot().Plan, r.Run.EndMS
+		c.plan, c.beganMS, c.spent = r.Snapshot().Plan, r.Run.EndMS, false
 		c.trial, c.draft = begin(c.plan, r.Run.Dir)
 		c.follower = record.Follow(c.trial, c.draft)
 	}
@@ -95,13 +96,15 @@ func (c *clerk) forget() {
 func (c *clerk) follow(r *record.Record, sitting bool) (*record.Judged, error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
+	if c.spent {
+		c.trial = nil
+	}
 	if err := c.read(r); err != nil || !sitting {
 		return nil, err
 	}
 	judged, err := c.trial.Carry(r.Run)
-	if seen := time.Duration(r.Run.EndMS-c.beganMS) * time.Millisecond; judged != nil && seen/renewAfter > r.Plan.Retain && seen > shortestTrial {
-		c.trial = nil
-	}
+	seen := time.Duration(r.Run.EndMS-c.beganMS) * time.Millisecond
+	c.spent = err == nil && judged != nil && seen > shortestTrial && c.trial.MayGiveWay(seen)
 	return judged, err
 }
 

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"slices"
+	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/scenario"
@@ -58,11 +59,25 @@ func (t *Trial) Carry(run *record.Run) (*record.Judged, error) {
 }
 
 // CarryLast adds to what was carried the invariants of a run that has stopped.
-// A trial that begins in the middle of a node's life cannot judge them all again.
 func (t *Trial) CarryLast(run *record.Run) *record.Judged {
 	t.sitOn(run)
 	invariants, _ := t.carryInvariants()
 	return withInvariants(t.run.Judged, invariants)
+}
+
+// A trial lasts for renewAfter times retain. While a node lags it goes on, up
+// to lagLimit times retain or lagTime, whichever is more.
+const renewAfter, lagLimit, lagTime = 2, 20, 30 * time.Minute
+
+// MayGiveWay reports whether a trial of some age, which has just carried, may be
+// replaced by one that sees only what is kept. What a node that lags finalizes
+// next, and for how long it has stalled, would be held against files that are gone.
+func (t *Trial) MayGiveWay(age time.Duration) bool {
+	retain := t.plan.Retain
+	return age/lagLimit > retain && age > lagTime || age/renewAfter > retain && !slices.ContainsFunc(t.honest, func(n int) bool {
+		_, settled := t.settled(n)
+		return t.params.Start(settled) < duration(t.end)-retain/2
+	})
 }
 
 func withInvariants(c *record.Judged, invariants map[string]record.Outcome) *record.Judged {

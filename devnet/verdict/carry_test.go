@@ -48,9 +48,9 @@ func (x example) kept(judged *record.Judged, endMS int64) (*Trial, *record.Run) 
 		for _, e := range track.Events {
 			feed(e.AtMS, record.Entry{Event: &e})
 		}
+		cut := false
 		for _, e := range track.Exhibits {
-			if e.Checkpoint != nil && e.AtMS == mark.AtMS {
-				e.Restored = true
+			if cut = e.AtMS == mark.AtMS && (cut || e.Again); cut {
 				trial.Feed(&record.Entry{Node: n, Exhibit: &e})
 			}
 			feed(e.AtMS, record.Entry{Exhibit: &e})
@@ -67,6 +67,18 @@ func (x example) kept(judged *record.Judged, endMS int64) (*Trial, *record.Run) 
 		run.Load = run.Load.Since(judged.DropMS)
 	}
 	return trial, &run
+}
+
+// asStored leaves out the steps that a real node's files lack.
+func (x example) asStored() {
+	for n := range x.run.Tape {
+		x.tamper(n, func(e *evidence.Exhibit) bool {
+			if e.Step.Kind == evidence.StepStarted {
+				e.Step.Count = 0
+			}
+			return e.Step.Kind < evidence.StepHeard
+		})
+	}
 }
 
 // relay judges the example by one trial after another, each of which has only what the last one left.
@@ -92,6 +104,7 @@ func TestTheVerdictCoversWhatIsGone(t *testing.T) {
 		expect: [{advances: all}, {advances: all, from: 2s, to: 5s}, {stalls: all, from: 2s, to: 5s}, {converges: all, to: 4s}, {slashed: node-6},
 			{max_cliques: {max: 9}}, {operations: {min: 10%}, from: 3s}, {log: {matches: node started, max: 1}}, {log: {matches: block final, min: 50}},
 			{final_blocks: {min: 80}}, {final_blocks: {max: 9}, from: 1s, to: late.start}, {liveness: {min: 0.5}, from: 7s}, {latency_p95: {max: 20s}}]}`)
+	x.asStored()
 	want, judged := x.judge(), x.relay(t, 15000, 20000, 29000)
 	trial, run := x.kept(judged, never)
 	got := trial.Summary(run)
@@ -102,9 +115,6 @@ func TestTheVerdictCoversWhatIsGone(t *testing.T) {
 		carried := got.Checks[i]
 		if i < len(scenario.Invariants()) || strings.HasPrefix(c.Name, "latency") {
 			carried.Detail = c.Detail
-		}
-		if strings.Contains(got.Checks[i].Detail, "no steps from") { // it does not see a life from its middle, and says so
-			carried.Skipped = c.Skipped
 		}
 		if carried != c {
 			t.Errorf("got  %+v\nwant %+v", got.Checks[i], c)

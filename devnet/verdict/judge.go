@@ -28,14 +28,15 @@ type judge struct {
 	exhibits []func(node int, x *evidence.Exhibit)
 	lines    []func(node int, line []byte)
 
-	watches  []*watch // by node, if the nodes are programs
-	finality *finality
-	starts   trail[evidence.Start]
-	holdups  trail[holdup]
-	firstMS  []int64 // of each node's first event, or never
-	gone     []int64 // by node: its record before this time was dropped unread
-	load     load
-	begun    map[string]func() outcome // invariants
+	watches    []*watch // by node, if the nodes are programs
+	finality   *finality
+	starts     trail[evidence.Start]
+	holdups    trail[holdup]
+	firstMS    []int64 // of each node's first event, or never
+	gone       []int64 // by node: its record before this time was dropped unread
+	unfollowed []bool  // by node: it has shown nothing new since, so what it shows again is needed
+	load       load
+	begun      map[string]func() outcome // invariants
 
 	// What several checks need is begun by the first of them.
 	executions trail[execution]
@@ -69,7 +70,7 @@ func newJudge(p *scenario.Plan) *judge {
 	j := &judge{
 		plan: p, params: &p.Params, events: map[evidence.Kind][]func(int, *evidence.Event){}, begun: map[string]func() outcome{},
 		store: store, finality: newFinality(store, len(p.Nodes)), gone: make([]int64, len(p.Nodes)), load: load{batches: spill.NewList[record.Batch](store)},
-		firstMS: slices.Repeat([]int64{never}, len(p.Nodes)),
+		firstMS: slices.Repeat([]int64{never}, len(p.Nodes)), unfollowed: make([]bool, len(p.Nodes)),
 	}
 	j.starts = follow(j, func(e *evidence.Event) (evidence.Start, bool) {
 		return *cmp.Or(e.Start, &evidence.Start{}), e.Start != nil
@@ -114,6 +115,7 @@ func (j *judge) Feed(e *record.Entry) {
 	case e.Gone != nil:
 		j.gone[e.Node], j.firstMS[e.Node] = e.Gone.AtMS, min(j.firstMS[e.Node], e.Gone.AtMS)
 		j.finality.lose(e.Node, e.Gone.Wipes, e.Gone.Finals)
+		j.unfollowed[e.Node] = true
 	case e.Final != nil:
 		j.finality.add(e.Node, e.Database, e.Final)
 	case e.Event != nil:
@@ -126,7 +128,9 @@ func (j *judge) Feed(e *record.Entry) {
 	case e.Sighting != nil:
 		j.firstMS[e.Node] = min(j.firstMS[e.Node], e.Sighting.AtMS)
 		j.watches[e.Node].take(e.Sighting)
+	case e.Exhibit != nil && e.Exhibit.Again && !j.unfollowed[e.Node]: // who has followed a node takes nothing at its word
 	case e.Exhibit != nil:
+		j.unfollowed[e.Node] = e.Exhibit.Again
 		for _, take := range j.exhibits {
 			take(e.Node, e.Exhibit)
 		}

@@ -98,7 +98,7 @@ func (s shadowed) check(j *judge) outcome {
 	case !f.none():
 		return f.failure("%s", s.expected)
 	case len(followed) == 0 && len(silent) > 0 && j.begin > 0:
-		return skip("no steps from %s: a node is followed from its start, which is gone", j.names(silent))
+		return skip("no steps from %s: none began a segment or a life in what is kept", j.names(silent))
 	case len(followed) == 0 && len(silent) > 0:
 		return skip("no steps from %s: older builds show none, nor does the directory of a simulated run", j.names(silent))
 	case judged == 0:

@@ -36,10 +36,51 @@ func (m *Machine) showStart(boot Boot, entries []*entry) {
 		if e.block != nil {
 			m.step(evidence.Step{Kind: evidence.StepRestored, Body: e.block, Count: e.state.standing()})
 		}
-		for _, c := range e.unfolded() {
-			m.step(evidence.Step{Kind: evidence.StepCounted, Slot: c.Slot, Block: e.Ref, Count: c.Size()})
-		}
+		m.showCertificates(e)
 	}
+}
+
+func (m *Machine) showCertificates(e *entry) {
+	for _, c := range e.unfolded() {
+		m.step(evidence.Step{Kind: evidence.StepCounted, Slot: c.Slot, Block: e.Ref, Count: c.Size()})
+	}
+}
+
+// ShowAgain returns what lets the verdict take up the machine in the middle of a
+// life. It belongs straight after a Ready that had a snapshot, under Retain.
+func (m *Machine) ShowAgain(atMS int64) []evidence.Exhibit {
+	shown := m.out.Exhibits // the last output still has that array
+	m.out.Exhibits = nil
+	entries := slices.DeleteFunc(slices.SortedStableFunc(slices.Values(m.all), bySlot), func(e *entry) bool { return !e.admitted() })
+	m.exhibit(evidence.Exhibit{Restored: true, Checkpoint: m.checkpoints.latest})
+	m.exhibitRestored(entries)
+	m.step(evidence.Step{Kind: evidence.StepStarted, Rules: m.rules, Signed: slices.Clone(m.signed), Sum: m.ledger.Digest})
+	for _, e := range entries {
+		s := evidence.Step{Kind: evidence.StepRestored, Body: e.block, Count: e.state.standing()}
+		if m.inBlockclique(e) {
+			s.Sum = e.ID
+		}
+		if e.block != nil {
+			m.step(s)
+		}
+		m.showCertificates(e)
+	}
+	for _, p := range m.proofs.list {
+		m.step(evidence.Step{Kind: evidence.StepProved, Slot: p.Slot, Count: int(p.Purpose), Sum: chain.ID(p.Signer)})
+	}
+	for _, slot := range m.open {
+		m.step(evidence.Step{Kind: evidence.StepWaiting, Slot: slot})
+	}
+	last := evidence.Step{Kind: evidence.StepStanding, Slot: m.next}
+	if m.capped {
+		last.Count = 1
+	}
+	m.step(last)
+	m.out.Exhibits, shown = shown, m.out.Exhibits
+	for i := range shown {
+		shown[i].AtMS, shown[i].Again = atMS, true
+	}
+	return shown
 }
 
 func (m *Machine) showDecision() {

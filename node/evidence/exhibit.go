@@ -19,6 +19,8 @@ type Exhibit struct {
 	Now time.Duration
 	// Restored marks what an earlier life accepted, and this one may build on.
 	Restored bool
+	// Again marks what a running node shows where a segment begins, for those who lack the ones before.
+	Again bool
 
 	Block       *chain.Block       // admitted
 	Certificate *chain.Certificate // counted for an admitted block

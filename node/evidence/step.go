@@ -19,7 +19,8 @@ const (
 	// if StepHeard and StepSent will follow, and so 0 once stored. Rules is the
 	// edition that it follows. If Slot is set, a running process has jumped to that checkpoint.
 	StepStarted StepKind = iota + 1
-	// StepRestored: Body came back from the database. Count is its Standing.
+	// StepRestored: Body came back from the database. Count is its Standing. If it
+	// is shown again, Sum is its id if it is in the blockclique.
 	StepRestored
 	// StepAdmitted: Block, which is the last exhibit, entered the graph.
 	StepAdmitted
@@ -50,6 +51,11 @@ const (
 	// StepRested: the node has drawn all consequences, and asks to be woken at
 	// Wait. It stores Count records, and Signed unless that is nil.
 	StepRested
+	// StepWaiting: the node has yet to choose a block to endorse in Slot. It is only shown again.
+	StepWaiting
+	// StepStanding ends what is shown again. Slot is the next that the node will
+	// come to, and Count is 1 if its cliques are at the cap.
+	StepStanding
 	// StepHeard: Message came from the neighbour in Count, or from a client if
 	// that is negative. This kind and those after it are never stored.
 	StepHeard

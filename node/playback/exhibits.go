@@ -37,6 +37,7 @@ const (
 	isRestored
 	hasPart       // of a checkpoint, which may be larger than a frame
 	hasCheckpoint // made of the parts before
+	isAgain
 )
 
 // An ExhibitWriter appends the exhibits of one life and segment to a file.
@@ -91,7 +92,7 @@ func (w *ExhibitWriter) pack(x *evidence.Exhibit) {
 		hasCount*flag(s.Count != 0 && s.Kind != evidence.StepStarted) | hasSum*flag(s.Sum != chain.ID{}) | hasWait*flag(s.Wait != 0) |
 		hasSigned*flag(len(s.Signed) > 0) | hasBody*flag(s.Body != nil) | hasBlock*flag(x.Block != nil) |
 		hasCertificate*flag(x.Certificate != nil) | hasOffers*flag(len(x.Offers) > 0) | hasRules*flag(s.Rules != 0) | isRestored*flag(x.Restored) |
-		hasCheckpoint*flag(x.Checkpoint != nil)
+		hasCheckpoint*flag(x.Checkpoint != nil) | isAgain*flag(x.Again)
 	block := func(b *chain.Block) {
 		f.reach(b.Slot)
 		f.encoding(b.Encode(), func() { f.block(b) })
@@ -227,6 +228,8 @@ func (r *ExhibitReader) exhibit(f *fields, x *evidence.Exhibit) (err error) {
 			s.Rules = int(f.int())
 		case isRestored:
 			x.Restored = true
+		case isAgain:
+			x.Again = true
 		case hasPart:
 			r.parts = append(r.parts, f.bytes()...)
 		case hasCheckpoint:

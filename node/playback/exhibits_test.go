@@ -34,7 +34,7 @@ func TestExhibitsSurviveAFullDiskAndACut(t *testing.T) {
 	b := chain.NewSigner(chain.Secret{}, chain.Domain{}).Block(chain.OnePeriod, chain.Body{Parents: []chain.Ref{{}}})
 	want := []evidence.Exhibit{
 		{AtMS: -3, Now: 7, Block: b},
-		{AtMS: 1, Restored: true, Certificate: &chain.Certificate{Slot: b.Slot, Block: b.Ref(), Votes: []chain.Vote{{Seats: 2}}}},
+		{AtMS: 1, Restored: true, Again: true, Certificate: &chain.Certificate{Slot: b.Slot, Block: b.Ref(), Votes: []chain.Vote{{Seats: 2}}}},
 		{Offers: []evidence.Offer{{ID: b.ID, Expiry: 1<<32 - 1}, {Refused: true}}},
 		{Step: evidence.Step{Kind: evidence.StepCounted, Slot: 5, Block: b.Ref(), Count: 9}},
 		{Step: evidence.Step{Kind: evidence.StepProduced, Body: b}},

@@ -144,6 +144,9 @@ func (p *process) step(inputs ...consensus.Input) {
 	}
 	atMS := p.sim.now.Milliseconds()
 	out := p.machine.Ready(atMS)
+	if out.Snapshot != nil && p.sim.plan.Retain > 0 {
+		out.Exhibits = append(out.Exhibits, p.machine.ShowAgain(atMS)...)
+	}
 	for i := range out.Exhibits {
 		p.witness.feed(record.Entry{Exhibit: &out.Exhibits[i]})
 	}

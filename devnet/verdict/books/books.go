@@ -17,7 +17,7 @@ import (
 
 type account struct {
 	balance, stake uint64
-	least          struct{ balance, stake uint64 } // since genesis
+	least          struct{ balance, stake uint64 } // since the books were opened
 }
 
 type unbonding struct {

@@ -18,7 +18,9 @@ func (l *Ledger) At(c *chain.Checkpoint) *Ledger {
 	l.Last, l.Digest, l.producers, l.tables = s.Last, s.Digest, slices.Clone(s.Tips), nil
 	clear(l.accounts)
 	for _, h := range s.Accounts {
-		l.accounts[h.Key] = account{balance: h.Balance, stake: h.Stake}
+		a := account{balance: h.Balance, stake: h.Stake}
+		a.least.balance, a.least.stake = a.balance, a.stake
+		l.accounts[h.Key] = a
 	}
 	for _, u := range s.Unbonding {
 		l.unbonding = append(l.unbonding, unbonding{u.Owner, u.Amount, u.Release})

@@ -54,7 +54,7 @@ func (n *Node) executed(ref chain.Ref, digest chain.ID) {
 	b := n.queue[0]
 	n.queue, n.watched = slices.Delete(n.queue, 0, 1), max(n.watched, b.Slot)
 	want, known := n.after(n.digest, b)
-	if n.digest = digest; !known {
+	if n.digest, n.booked = digest, known; !known {
 		n.Reports[Execution].Unjudged++
 	} else if n.Reports[Execution].Judged++; digest != want {
 		n.breach(Execution, "has the digest %s after block %s, where the rules give %s", digest.Short(), ref, want.Short())
@@ -97,7 +97,7 @@ func (n *Node) allExecuted() {
 
 // least returns a balance and a stake that a key has at least, in the node's ledger.
 func (n *Node) least(key chain.PublicKey) (balance, stake uint64) {
-	if n.unwatched || n.Abandoned+n.Reports[Execution].Unjudged > 0 { // it may have executed what no shadow saw
+	if unseen := n.unwatched || n.Abandoned+n.Reports[Execution].Unjudged > 0; unseen && (!n.booked || !n.accounted) { // it may have executed what no shadow saw
 		return 0, 0
 	}
 	balance, stake = n.genesis.Least(key)

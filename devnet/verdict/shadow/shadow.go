@@ -92,6 +92,9 @@ type life struct {
 	now              time.Duration
 	current, highest chain.Slot // the last slot that has begun, now and ever
 	setBack          bool       // its clock has been
+	untimed          bool       // it was taken up, and has not come to a slot since: its clock may have been
+	accounted        bool       // a checkpoint has told what it had spent, and it has been followed since
+	booked           bool       // its ledger is one that the books have been through
 	working          bool       // it is past restoring
 	broken           bool
 	edition          int
@@ -154,7 +157,12 @@ func (n *Node) Feed(x *evidence.Exhibit) {
 		n.now, n.current = x.Now, n.params.SlotAtTime(x.Now)
 		n.highest = max(n.highest, n.current)
 	}
-	if n.take(s); n.broken {
+	if x.Again {
+		n.takeUp(s)
+	} else {
+		n.take(s)
+	}
+	if n.broken {
 		n.life = nil
 	}
 }
@@ -199,6 +207,7 @@ func (n *Node) take(s *evidence.Step) {
 	case evidence.StepExecuted:
 		n.executed(s.Block, s.Sum)
 	case evidence.StepBegan:
+		n.untimed = false
 		n.upToDate(true)
 		n.began(s.Slot)
 	case evidence.StepProduced:
@@ -219,7 +228,7 @@ func (n *Node) take(s *evidence.Step) {
 	case evidence.StepTidied:
 		n.tidied(s.Holds)
 	case evidence.StepRested:
-		n.upToDate(!n.setBack)
+		n.upToDate(!n.setBack && !n.untimed)
 		n.allExecuted()
 		n.allDone(s)
 		n.allTaken()
