@@ -154,3 +154,14 @@ func TestAStallOutlastsARenewal(t *testing.T) {
 		t.Errorf("renewed at %v", renewals)
 	}
 }
+
+func TestAForkIsNotHeldToTheStakesOfAnotherCheckpoint(t *testing.T) {
+	x := simulateForAudit(t, `{seed: 1077, retain: 12s, nodes: 6, load: 2, duration: 26s, protocol: {period: 500ms, epoch: 2, endorsers: 6, threshold: 3, finality: 6}, faults: [
+		{at: 12437ms, for: 4620ms, isolate: node-4}, {at: 3474ms, for: 10392ms, partition: [[node-1, node-2, node-3], [node-4, node-5, node-6]]},
+		{at: 12659ms, for: 10314ms, crash: node-5}, {at: 1591ms, for: 3703ms, partition: [[node-1, node-2], [node-3, node-4, node-5, node-6]]},
+		{at: 4549ms, for: 2211ms, byzantine: {node: node-6, does: equivocate}}]}`)
+	x.asStored()
+	if x.takeUpEverywhere(t) == 0 {
+		t.Error("there is no segment")
+	}
+}

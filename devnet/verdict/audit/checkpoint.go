@@ -38,13 +38,14 @@ func (a *Auditor) anchor(c *chain.Checkpoint) {
 		return
 	}
 	tips := a.graph.parentsOf(0)
+	var blocks []int
 	for _, b := range c.Blocks {
 		n := a.graph.number(b.Ref())
 		a.graph.link(n, b)
 		a.graph.blocks.Set(n, block{Ref: b.Ref(), linked: true, rooted: true, stakes: true, anchored: true})
-		tips[b.Slot.Thread()] = n
+		tips[b.Slot.Thread()], blocks = n, append(blocks, n)
 	}
-	a.tables.base = base{c.Slot, checkpoint{tips, ledger}}
+	a.tables.base = base{c.Slot, blocks, checkpoint{tips, ledger}}
 	a.tables.keep(a.tables.base.checkpoint)
 	for _, b := range slices.SortedFunc(maps.Values(a.adrift), func(a, b *chain.Block) int { return cmp.Compare(a.Slot, b.Slot) }) {
 		if delete(a.adrift, b.Ref()); b.Slot >= c.Slot {
@@ -66,7 +67,8 @@ func (a *Auditor) drift(b *chain.Block) {
 
 // A base is the checkpoint that stands for all blocks before a slot.
 type base struct {
-	slot chain.Slot
+	slot   chain.Slot
+	blocks []int // its last few in each thread
 	checkpoint
 }
 

@@ -79,6 +79,12 @@ func (t *tables) of(slot chain.Slot, tips []int) *draw.Table {
 	}
 	cutoff := chain.SlotAt((epoch-1)*length, 0)
 	if cutoff <= t.base.slot && slices.ContainsFunc(tips, func(n int) bool { return t.blocks.Get(n).anchored }) {
+		for k, tip := range tips {
+			// A fork that left the checkpoint's chain before the cutoff may have other stakes.
+			if last := t.before(tip, t.base.slot); !slices.Contains(t.base.blocks, last) && last != t.base.frontier[k] {
+				return nil
+			}
+		}
 		return t.base.table(t.graph, epoch, cutoff, tips)
 	}
 	frontier, changed := make([]int, len(tips)), false
