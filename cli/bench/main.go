@@ -5,7 +5,9 @@
 package main
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -64,20 +66,20 @@ func measureAll(ctx context.Context, only, cometbft, toxiproxy string) error {
 		measure func() error
 	}{
 		{"first-final", b.firstFinal}, {"idle", b.idle}, {"ready", b.ready}, {"scale", b.scale}, {"squeeze", b.squeeze}, {"throughput", b.throughput},
-		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"search", b.search}, {"growth", b.growth}, {"memory", b.memoryOverTime},
-		{"long-sim", b.longSimulation},
-		{"late-join", b.lateJoin},
-		{"restart", b.restart}, {"flood", b.flood}, {"recording", b.recording},
-		{"recording-size", b.recordingSize}, {"logs", b.logs}, {"supervisor", b.supervisor}, {"retain", b.retain},
+		{"sim-16", b.smallSimulation}, {"sim-1000", b.largeSimulation}, {"search", b.search}, {"growth", b.growth},
+		{"memory", b.memoryOverTime}, {"long-sim", b.longSimulation}, {"supervisor", b.supervisor}, {"logs", b.logs},
+		{"retain", b.retain}, {"recording-size", b.recordingSize}, {"recording", b.recording},
+		{"restart", b.restart}, {"late-join", b.lateJoin}, {"flood", b.flood},
 		{"link-accuracy", b.linkAccuracy}, {"perfect-link", b.perfectLink}, {"first-block", b.firstBlock},
 	} {
-		if wanted.MatchString(m.name) {
-			if err := m.measure(); err != nil {
-				return fmt.Errorf("%s: %w", m.name, err)
+		if wanted.MatchString(m.name) && ctx.Err() == nil {
+			if failed := m.measure(); failed != nil { // the other rows are still worth having
+				fmt.Printf("| %s | not measured | | | | **no** |\n", m.name)
+				err = errors.Join(err, fmt.Errorf("%s: %w", m.name, failed))
 			}
 		}
 	}
-	return nil
+	return cmp.Or(err, ctx.Err())
 }
 
 // command returns a command that ends when the benchmark is interrupted.
