@@ -162,6 +162,7 @@ func (n *Node) heard(msg *chain.Message, from int) {
 
 func (n *Node) heardBlock(b *chain.Block, from source) {
 	n.cameIn(b)
+	n.cancel(request, b.Ref()) // however late it comes, as after a pause
 	s := n.notes(b.Slot)
 	// What comes late, and only as an answer, is news to nobody else.
 	news := from != answered || b.Slot+2*chain.OnePeriod > n.current
@@ -172,7 +173,6 @@ func (n *Node) heardBlock(b *chain.Block, from source) {
 		return
 	}
 	s.blocks = append(s.blocks, b.ID)
-	n.cancel(request, b.Ref())
 	committee := n.settledDraw(b.Slot)
 	if s.blocksUnsure = s.blocksUnsure || committee == nil; b.Slot <= n.earlier || slices.Contains(s.dead, b.ID) {
 		return
