@@ -87,6 +87,19 @@ func WriteFile(path string, data []byte) error {
 	return nil
 }
 
+// WritePrivate is WriteJSON for a file that holds a secret, and has one writer. It
+// does not wait for the disk, since a devnet's start writes one for each node.
+func WritePrivate[T any](path string, value T) error {
+	data, err := json.Marshal(value)
+	if err == nil {
+		err = os.WriteFile(path+".new", append(data, '\n'), 0o600)
+	}
+	if err == nil {
+		err = os.Rename(path+".new", path)
+	}
+	return err
+}
+
 // WriteJSON replaces a file by a value's indented JSON.
 func WriteJSON[T any](path string, value T) error {
 	data, err := json.MarshalIndent(value, "", "  ")

@@ -31,15 +31,7 @@ type lease struct {
 
 func (l *lease) save(dir string) error {
 	l.Inode = inodeOf(dir)
-	data, err := json.MarshalIndent(l, "", "  ")
-	if err != nil {
-		return err
-	}
-	path := filepath.Join(dir, record.KubeFile)
-	if err := os.WriteFile(path+".new", append(data, '\n'), 0o600); err != nil {
-		return err
-	}
-	return os.Rename(path+".new", path)
+	return record.WritePrivate(filepath.Join(dir, record.KubeFile), l)
 }
 
 // readLease returns one without a Job if the directory has none.

@@ -6,7 +6,6 @@ package local
 import (
 	"context"
 	"crypto/rand"
-	"encoding/json"
 	"fmt"
 	"net/netip"
 	"os"
@@ -141,19 +140,11 @@ func (s *Stage) Configure(configs []*validator.Config) error {
 func (s *Stage) writeConfigs() error {
 	for i, m := range s.members {
 		dir, err := s.Dir(i)
-		if err != nil {
-			return err
-		}
-		data, err := json.Marshal(m.config)
-		path := filepath.Join(dir, node.ConfigFile)
 		if err == nil {
 			err = os.MkdirAll(dir, 0o755)
 		}
 		if err == nil {
-			err = os.WriteFile(path+".new", append(data, '\n'), 0o600)
-		}
-		if err == nil {
-			err = os.Rename(path+".new", path)
+			err = record.WritePrivate(filepath.Join(dir, node.ConfigFile), m.config)
 		}
 		if err != nil {
 			return err
