@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/urfave/cli/v2"
 
@@ -50,6 +51,7 @@ type planView struct {
 	Warnings   []string              `json:"warnings"`
 
 	diameter   int
+	retain     time.Duration
 	unknown    int // scripts that only a run decides
 	ofPrograms bool
 }
@@ -91,7 +93,7 @@ func viewPlan(s *scenario.Scenario, plan *scenario.Plan) *planView {
 	p, assessed := &plan.Params, envelope.Assess(foreseen)
 	resolved, _ := scenario.Resolved(s) // it has resolved once
 	v := &planView{
-		Name: plan.Name, Seed: plan.Seed, SeedText: fmt.Sprint(plan.Seed), DurationMS: plan.Duration.Milliseconds(), TPS: plan.TPS, diameter: plan.Network.Diameter(),
+		Name: plan.Name, Seed: plan.Seed, SeedText: fmt.Sprint(plan.Seed), DurationMS: plan.Duration.Milliseconds(), TPS: plan.TPS, diameter: plan.Network.Diameter(), retain: plan.Retain,
 		Protocol: protocolView{p.Threads, p.Period.Seconds() * 1000, p.Endorsers, p.Threshold, p.Finality, p.Epoch, p.BlockSize, p.Defence, resolved.Protocol.Repairs},
 		Faults:   []plannedFault{}, Scripts: []string{}, unknown: len(foreseen.Scripts), Expect: []string{}, Warnings: append([]string{}, assessed.Warnings...),
 		Envelope: verdict.Envelope{Inside: assessed.Inside, Chance: assessed.Chance},
@@ -148,6 +150,9 @@ func (v *planView) show(ui *console) {
 	}
 	ui.printf("%s: %s for %s, seed %d, %g %s a second", v.Name, plural(len(v.Nodes), "node"), clock(v.DurationMS), v.Seed, v.TPS, load)
 	ui.printf("protocol: %s", protocol)
+	if v.retain > 0 {
+		ui.printf("retain: what is older than %s is judged and then deleted", v.retain)
+	}
 	ui.printf("topology: at most %s between two nodes\n", plural(v.diameter, "hop"))
 
 	rows := []string{"NODE\tSTAKE\tNEIGHBOURS\t"}
