@@ -1,9 +1,6 @@
 package main
 
-import (
-	"fmt"
-	"syscall"
-)
+import "fmt"
 
 // longSimulation holds the memory of a run, and of its report, against those of a tenth of it.
 func (b *bench) longSimulation() error {
@@ -14,11 +11,10 @@ func (b *bench) longSimulation() error {
 			if err != nil {
 				return err
 			}
-			cmd := b.command(nil, b.cliquenet, "report", o.dir)
-			if _, err := output(cmd); err != nil {
+			run[i] = o.peakMiB
+			if _, report[i], err = watched(b.command(nil, b.cliquenet, "report", o.dir)); err != nil {
 				return err
 			}
-			run[i], report[i] = o.peakMiB, float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024
 		}
 		row("peak memory of `run --sim`, 7 nodes, 100 min against 10"+c.what, "%.0f MiB", run[0], run[1], "≤ 1.5×", run[0] <= 1.5*run[1])
 		row("the same for `report`", "%.0f MiB", report[0], report[1], "≤ 1.5×", report[0] <= 1.5*report[1])

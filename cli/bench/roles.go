@@ -8,7 +8,7 @@ import (
 	"strconv"
 )
 
-// The programs at the ends of a link, and the switch between them, are this one under a role.
+// The programs at the ends of a link, the switch between them, and what squeezes the CPU are this one under a role.
 const roleVariable = "CLIQUENET_BENCH_ROLE"
 
 func (b *bench) role(name string, args ...string) *exec.Cmd {
@@ -26,6 +26,8 @@ func playRole() {
 		found, err = examine(args[0], args[1], args[2])
 	case "switch":
 		found, err = (&bench{ctx: context.Background()}).beSwitch(args[0], args[1:])
+	case "hog":
+		err = spin(args[0])
 	default:
 		return
 	}

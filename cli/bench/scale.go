@@ -6,8 +6,10 @@ import (
 	"path/filepath"
 	"runtime"
 	"slices"
-	"sync"
+	"syscall"
 	"time"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
 	"github.com/cliquenet/cliquenet/devnet/verdict"
@@ -114,7 +116,7 @@ func batchSeconds(signatures int) float64 {
 // squeeze takes the cores from 64 nodes for five seconds, and compares the slots
 // that are filled afterwards with those before.
 func (b *bench) squeeze() error {
-	const from, span, threads = 8 * time.Second, 5 * time.Second, 1024
+	const from, span = 8 * time.Second, 5 * time.Second
 	status, down, err := b.up("nodes: 64")
 	if err != nil {
 		return err
@@ -124,7 +126,9 @@ func (b *bench) squeeze() error {
 	if err := b.rest(time.Until(genesis.Add(from))); err != nil {
 		return err
 	}
-	spin(threads, genesis.Add(from+span))
+	if err := b.hog(genesis.Add(from + span)); err != nil {
+		return err
+	}
 	if err := b.rest(time.Until(genesis.Add(30 * time.Second))); err != nil {
 		return err
 	}
@@ -145,20 +149,33 @@ func (b *bench) squeeze() error {
 	}
 	before, during, after := share(1, 7), share(8, 13), share(15, 25)
 	row(fmt.Sprintf("slots that 64 nodes fill from 2 s after a 5 s squeeze of the CPU (%.0f%% during it), against before", during),
-		"%.0f%%", after, before, "≥ 95%", after >= 100*leastLiveness)
+		"%.0f%%", after, before, "≥ 95%, and under half during it", after >= 100*leastLiveness && during < 50)
 	return nil
 }
 
-// spin keeps some threads busy until a time.
-func spin(threads int, until time.Time) {
-	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(threads))
-	var spinning sync.WaitGroup
+// hog keeps 1,024 threads busy until a time. They are in many sessions, since
+// Linux may share the cores out by session, and leave the devnet's its half.
+func (b *bench) hog(until time.Time) error {
+	var hogs errgroup.Group
+	for range 32 {
+		cmd := b.role("hog", until.Format(time.RFC3339Nano))
+		cmd.SysProcAttr = &syscall.SysProcAttr{Setsid: true}
+		hogs.Go(cmd.Run)
+	}
+	return hogs.Wait()
+}
+
+func spin(until string) error {
+	const threads = 32
+	end, err := time.Parse(time.RFC3339Nano, until)
+	runtime.GOMAXPROCS(threads)
 	for range threads {
-		spinning.Go(func() {
-			for time.Now().Before(until) {
+		go func() {
+			for time.Now().Before(end) {
 				continue
 			}
-		})
+		}()
 	}
-	spinning.Wait()
+	time.Sleep(time.Until(end))
+	return err
 }

@@ -7,7 +7,6 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"syscall"
 	"time"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
@@ -69,9 +68,10 @@ func (b *bench) stay(scenario string, length time.Duration) (s stay, err error) 
 	}
 	cmd, began, done := b.command(nil, b.cliquenet, "down", "--json", "--out", out), time.Now(), make(chan error)
 	var summary verdict.Summary
+	var downMiB float64
 	go func() {
-		text, err := output(cmd)
-		if json.Unmarshal([]byte(text), &summary) == nil {
+		text, peak, err := watched(cmd)
+		if downMiB = peak; json.Unmarshal([]byte(text), &summary) == nil {
 			err = nil // a verdict other than pass is a miss
 		}
 		done <- err
@@ -82,7 +82,7 @@ func (b *bench) stay(scenario string, length time.Duration) (s stay, err error) 
 		case <-tick:
 		case err := <-done:
 			if s.Summary = summary; err == nil {
-				s.downMS, s.downMiB = time.Since(began).Seconds()*1000, float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024
+				s.downMS, s.downMiB = time.Since(began).Seconds()*1000, downMiB
 			}
 			return s, err
 		}

@@ -70,20 +70,9 @@ func (b *bench) logs() error {
 	return err
 }
 
-// logsPeakMiB watches the process itself: what the kernel reports at its end is at least the memory of its parent.
-func (b *bench) logsPeakMiB(dir string) (peak float64, err error) {
-	cmd := b.command(nil, b.cliquenet, "logs", "--out", dir)
-	out, err := cmd.StdoutPipe()
-	if err != nil {
-		return 0, err
-	}
-	if err := cmd.Start(); err != nil {
-		return 0, err
-	}
-	for chunk := make([]byte, 32<<10); err == nil; _, err = out.Read(chunk) {
-		peak = max(peak, peakMiB([]int{cmd.Process.Pid}))
-	}
-	return peak, cmd.Wait()
+func (b *bench) logsPeakMiB(dir string) (float64, error) {
+	_, peak, err := watched(b.command(nil, b.cliquenet, "logs", "--out", dir))
+	return peak, err
 }
 
 // milliseconds times a command whose output goes nowhere.
