@@ -37,7 +37,7 @@ func Cores(p *scenario.Plan, mode string) float64 {
 const (
 	perSecond    = 0.5e-3
 	perSlot      = 0.8e-3
-	perSigner    = 36e-6 // in a slot: to verify its endorsement, relay it and store it
+	perSigner    = 28e-6 // in a slot: to verify its endorsement, relay it and store it
 	perPacket    = 10e-6 // to send it and to receive it
 	perOperation = 28e-6
 )

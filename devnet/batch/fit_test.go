@@ -41,7 +41,8 @@ func TestWhatFitsAMachine(t *testing.T) {
 		text, want string
 	}{
 		{two, "nodes: 64", ""},
-		{two, "{nodes: 160, protocol: {period: 2s}, topology: {shape: random, degree: 8}}", ""},
+		{two, "{nodes: 200, protocol: {period: 2s}, topology: {shape: random, degree: 8}}", ""},
+		{two, "{nodes: 240, protocol: {period: 2s}, topology: {shape: random, degree: 8}}", "protocol.period="},
 		{two, "{nodes: 4, protocol: {block_size: 4MiB}, load: {tps: 10000}}", ""},
 		{Machine{16, 8 << 30}, "nodes: 200", ""},
 		{two, "nodes: 200", "protocol.period="},
