@@ -60,6 +60,10 @@ type Unbonding struct {
 	Amount, Release uint64
 }
 
+// KeptTables is how many stake tables a ledger holds. It covers every slot that a node
+// still takes messages for, even when an epoch is one period long and the stakes change in each.
+const KeptTables = 32
+
 // A StakeTable holds from an epoch until the next table. Its balances are zero.
 type StakeTable struct {
 	From   uint64

@@ -95,7 +95,7 @@ func (m *Machine) proceed(from int) {
 	}
 	c, err := f.offer.Assemble(f.pieces)
 	if err == nil {
-		err = m.jump(c)
+		err = m.jump(c, f.offer.Vouchers)
 	}
 	if err != nil {
 		m.refuse(f.offer, from, err)

@@ -10,7 +10,7 @@ import (
 
 // jump makes a running machine go on from a checkpoint ahead of it, which has
 // been vouched for. The blocks between are never seen. The signing record stays.
-func (m *Machine) jump(c *chain.Checkpoint) error {
+func (m *Machine) jump(c *chain.Checkpoint, vouchers []chain.Voucher) error {
 	var tips []*chain.Block
 	for k := range m.finals {
 		own := m.lastFinal(k).Ref
@@ -28,7 +28,10 @@ func (m *Machine) jump(c *chain.Checkpoint) error {
 	}
 	k := &m.checkpoints
 	k.skipped, k.oldest, k.due = m.stats.FinalBlocks-lines, c.Slot, true
-	m.sync, m.vouching, m.undecided = syncState{}, vouching{}, true
+	m.sync, m.vouching, m.undecided = syncState{}, vouching{proven: c.Slot}, true
+	// The signers may be gone by the time that another neighbour needs it.
+	m.seal()
+	m.addVouchers(m.vouching.sealed[0], vouchers)
 	// As at a start, the latest slots can still be endorsed.
 	m.open, m.next = nil, m.firstToActOn()
 

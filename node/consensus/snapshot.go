@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"cmp"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"slices"
@@ -11,9 +10,6 @@ import (
 	"github.com/cliquenet/cliquenet/node/evidence"
 	"github.com/cliquenet/cliquenet/node/ledger"
 )
-
-// SnapshotVersion is the format version of an encoded Snapshot.
-const SnapshotVersion = 1
 
 // A Snapshot stands for the beginning of a journal: a machine that resumes from
 // it decides as one that restores those records.
@@ -34,6 +30,9 @@ type Snapshot struct {
 	oldest  chain.Slot
 	archive []archived
 	base    *chain.LedgerState // before the archive; nil for genesis
+	// proof is what a neighbour gets in place of the blocks that are gone. Its
+	// signers may be down after a restart, so it cannot be gathered again.
+	proof *sealed
 
 	// What Trail needs of a snapshot that has just been made.
 	trimmed []archived
@@ -111,6 +110,7 @@ func (m *Machine) snapshot(last []Record, atMS int64) *Snapshot {
 	s := &Snapshot{
 		Checkpoint: k.latest, Records: m.journal, First: m.journal + 1, Finals: m.lines(), History: m.history,
 		skipped: k.skipped, oldest: k.oldest, archive: slices.Clip(m.archive), Tail: make([]Numbered, len(k.loose)),
+		proof: m.vouching.proof(),
 	}
 	s.Jump = Jump{After: k.adopted, AtMS: atMS}
 	for _, ref := range k.jumped {
@@ -204,95 +204,9 @@ func (m *Machine) Resume(s *Snapshot) error {
 	if m.lines() != s.Finals {
 		return fmt.Errorf("the snapshot counts %d final blocks, and holds %d", s.Finals, m.lines())
 	}
+	if s.proof != nil && m.cfg.Retain > 0 {
+		m.vouching = vouching{sealed: []*sealed{new(*s.proof)}, proven: s.proof.offer.Checkpoint}
+	}
 	m.trim()
 	return nil
-}
-
-// Encode returns the encoding of a snapshot that is filled.
-func (s *Snapshot) Encode() []byte {
-	b := append([]byte{SnapshotVersion}, s.History[:]...)
-	put := func(values ...int) {
-		for _, v := range values {
-			b = binary.AppendVarint(b, int64(v))
-		}
-	}
-	putBytes := func(data []byte) { put(len(data)); b = append(b, data...) }
-	put(int(s.Records), int(s.First), s.Finals, s.skipped, int(s.oldest), len(s.archive))
-	var before archived
-	for _, a := range s.archive {
-		put(int(a.slot)-int(before.slot), int(a.block)-int(before.block), int(a.certificate)-int(before.certificate), int(a.size))
-		before = a
-	}
-	put(int(s.Jump.After), int(s.Jump.AtMS), len(s.Jump.Blocks))
-	for _, slot := range s.Jump.Blocks {
-		put(int(slot))
-	}
-	put(len(s.Tail))
-	for _, r := range s.Tail {
-		put(int(r.Number))
-		putBytes(r.Encode())
-	}
-	var base []byte
-	if s.base != nil {
-		base = s.base.Encode()
-	}
-	putBytes(base)
-	return append(b, s.Checkpoint.Encode()...)
-}
-
-// DecodeSnapshot is the inverse of Encode.
-func DecodeSnapshot(data []byte) (s *Snapshot, err error) {
-	malformed := errors.New("the snapshot is malformed")
-	if len(data) <= len(chain.ID{}) {
-		return nil, malformed
-	}
-	if data[0] != SnapshotVersion {
-		return nil, fmt.Errorf("the snapshot has format version %d, and this build reads version %d; use a newer cliquenet", data[0], SnapshotVersion)
-	}
-	s = &Snapshot{History: chain.ID(data[1:])}
-	data = data[1+len(s.History):]
-	get := func() int {
-		v, n := binary.Varint(data)
-		if n <= 0 {
-			data = nil // which the checkpoint refuses
-			return 0
-		}
-		data = data[n:]
-		return int(v)
-	}
-	count := func(least int) int {
-		if n := get(); 0 <= n && n <= len(data)/least {
-			return n
-		}
-		data = nil
-		return 0
-	}
-	s.Records, s.First, s.Finals, s.skipped, s.oldest = uint32(get()), uint32(get()), get(), get(), chain.Slot(get())
-	s.archive = make([]archived, count(4))
-	var a archived
-	for i := range s.archive {
-		a = archived{a.slot + chain.Slot(get()), a.block + uint32(get()), a.certificate + uint32(get()), uint32(get())}
-		s.archive[i] = a
-	}
-	s.Jump.After, s.Jump.AtMS = uint32(get()), int64(get())
-	for range count(1) {
-		s.Jump.Blocks = append(s.Jump.Blocks, chain.Slot(get()))
-	}
-	for range count(3) {
-		r, size := Numbered{Number: uint32(get())}, count(1)
-		if r.Record, err = DecodeRecord(data[:size]); err != nil {
-			return nil, fmt.Errorf("%w: %w", malformed, err)
-		}
-		s.Tail, data = append(s.Tail, r), data[size:]
-	}
-	if size := count(1); size > 0 {
-		if s.base, err = chain.DecodeLedgerState(data[:size]); err != nil {
-			return nil, err
-		}
-		data = data[size:]
-	}
-	if s.Checkpoint, err = chain.DecodeCheckpoint(data); err != nil {
-		return nil, err
-	}
-	return s, nil
 }

@@ -262,3 +262,30 @@ func TestADamagedSnapshotCausesNoPanic(t *testing.T) {
 		t.Error("no damage was noticed")
 	}
 }
+
+func TestARestartKeepsTheProofOfWhatIsDropped(t *testing.T) {
+	d := newTroubled(t, 1, 16*time.Second)
+	d.until(40 * time.Second)
+	k := d.nodes[0]
+	d.restart(k)
+	offer, pieces := k.machine.Offer()
+	if offer == nil || k.machine.Oldest() == 0 || offer.Checkpoint < k.machine.Oldest() {
+		t.Fatalf("it has the blocks from slot %s, and offers %+v", k.machine.Oldest(), offer)
+	}
+	d.must(New(k.cfg).proves(offer))
+	c, err := offer.Assemble(pieces)
+	d.must(err)
+	equal(t, "checkpoint", c.Hash(), d.hashes[offer.Checkpoint])
+}
+
+func TestASnapshotOfTheFirstFormatIsRead(t *testing.T) {
+	d := newTroubled(t, 1, 16*time.Second)
+	d.until(40 * time.Second)
+	s := *d.nodes[0].snapshot
+	s.proof = nil
+	// It lacks the proof's two lengths, which come just before the checkpoint.
+	whole, checkpoint := s.Encode(), s.Checkpoint.Encode()
+	read, err := DecodeSnapshot(slices.Concat([]byte{1}, whole[1:len(whole)-len(checkpoint)-2], checkpoint))
+	d.must(err)
+	equal(t, "snapshot", read.Encode(), whole)
+}

@@ -34,12 +34,25 @@ type vouching struct {
 	proven chain.Slot
 }
 
+// proof returns the proven checkpoint as it stands now, or nil.
+func (v *vouching) proof() *sealed {
+	for _, s := range v.sealed {
+		if s.offer.Checkpoint == v.proven {
+			return &sealed{offer: s.offer, pieces: s.pieces}
+		}
+	}
+	return nil
+}
+
 // trusted returns the stakes by which this node weighs vouchers: those in
 // force at the last block that it executed.
 func (m *Machine) trusted() *draw.Table { return m.ledger.Table(m.params.EpochOf(m.ledger.Last.Slot)) }
 
-// trustedAtFirst returns those of a node without a chain.
-func (m *Machine) trustedAtFirst() *draw.Table { return m.cfg.Chain.ledger.Table(0) }
+// trustedBefore returns those by which a node may weigh them that has not come
+// to a checkpoint: the genesis stakes, and each table since.
+func (m *Machine) trustedBefore(checkpoint chain.Slot) []*draw.Table {
+	return append(m.ledger.Tables(m.params.EpochOf(checkpoint)), m.cfg.Chain.ledger.Table(0))
+}
 
 func findVoucher(vouchers []chain.Voucher, signer chain.PublicKey) (int, bool) {
 	return slices.BinarySearchFunc(vouchers, signer, func(v chain.Voucher, key chain.PublicKey) int { return bytes.Compare(v.Signer[:], key[:]) })
@@ -70,9 +83,11 @@ func vouched(vouchers []chain.Voucher, table *draw.Table) bool {
 	return signed > total/3
 }
 
-// convincing reports whether a snapshot would do both for a node that was down and for a new one.
+// convincing reports whether a snapshot would do for a node, whenever it left.
+// The present stakes are not enough: those who stayed may have added to theirs, and
+// those who come back would then refuse it, and finalize a chain of their own.
 func (m *Machine) convincing(s *sealed) bool {
-	return vouched(s.offer.Vouchers, m.trusted()) && vouched(s.offer.Vouchers, m.trustedAtFirst())
+	return !slices.ContainsFunc(m.trustedBefore(s.offer.Checkpoint), func(t *draw.Table) bool { return !vouched(s.offer.Vouchers, t) })
 }
 
 // seal signs the latest checkpoint, if it is new.
@@ -122,11 +137,12 @@ func (m *Machine) share(s *sealed) {
 
 func catchup(c chain.Catchup) *chain.Message { return &chain.Message{Catchup: &c} }
 
-// addVouchers keeps those of stakers, now or at genesis, and passes them on in the next slot.
+// addVouchers keeps those of stakers, present or past, and passes them on in the next slot.
 func (m *Machine) addVouchers(s *sealed, vouchers []chain.Voucher) {
-	all := slices.Clone(s.offer.Vouchers)
+	all, tables := slices.Clone(s.offer.Vouchers), m.trustedBefore(s.offer.Checkpoint)
 	for _, v := range vouchers {
-		if i, known := findVoucher(all, v.Signer); !known && stakeOf(m.trusted(), v.Signer)+stakeOf(m.trustedAtFirst(), v.Signer) > 0 {
+		staked := func(t *draw.Table) bool { return stakeOf(t, v.Signer) > 0 }
+		if i, known := findVoucher(all, v.Signer); !known && (staked(m.trusted()) || slices.ContainsFunc(tables, staked)) {
 			all = slices.Insert(all, i, v)
 		}
 	}
@@ -134,7 +150,7 @@ func (m *Machine) addVouchers(s *sealed, vouchers []chain.Voucher) {
 		return
 	}
 	s.offer.Vouchers, s.due, s.pause = all, 0, 0
-	if s.offer.Checkpoint > m.vouching.proven && vouched(all, m.trusted()) {
+	if s.offer.Checkpoint > m.vouching.proven && m.convincing(s) {
 		m.vouching.proven = s.offer.Checkpoint
 		m.trim()
 	}

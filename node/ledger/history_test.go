@@ -70,7 +70,7 @@ func TestSupplyIsGenesisPlusMintedMinusBurned(t *testing.T) {
 				t.Fatalf("seed %d: accounts hold %d after minting %d and burning %d; totals: %+v", seed, sum, minted, burned, l.Totals)
 			}
 		}
-		if len(l.history) > 2*historyPeriods+1 || len(l.tables) > keptTables || len(l.receipts) > 8 || len(l.punished) > 24 {
+		if len(l.history) > 2*historyPeriods+1 || len(l.tables) > chain.KeptTables || len(l.receipts) > 8 || len(l.punished) > 24 {
 			t.Fatalf("seed %d: kept %d undos, %d tables, %d expiries, %d offences", seed, len(l.history), len(l.tables), len(l.receipts), len(l.punished))
 		}
 	}

@@ -13,10 +13,6 @@ type span struct {
 	table *draw.Table
 }
 
-// keptTables covers every slot that a node still takes messages for, even when
-// an epoch is one period long and the stakes change in each.
-const keptTables = 32
-
 // unbonding is unstaked coins that can still be slashed.
 type unbonding struct {
 	owner   chain.PublicKey
@@ -42,6 +38,16 @@ func (l *Ledger) Table(epoch uint64) *draw.Table {
 	return l.tables[last].table
 }
 
+// Tables returns the tables that were in force up to an epoch, as far back as they are kept.
+func (l *Ledger) Tables(until uint64) (tables []*draw.Table) {
+	for _, s := range l.tables {
+		if s.from <= until {
+			tables = append(tables, s.table)
+		}
+	}
+	return tables
+}
+
 // present returns the table of the present stakes, or nil if there are none.
 func (l *Ledger) present() *draw.Table {
 	var stakers []draw.Staker
@@ -60,7 +66,7 @@ func (l *Ledger) enter(epoch uint64) {
 		return
 	}
 	if table := l.Table(previous + 2); table != l.tables[len(l.tables)-1].table {
-		kept := l.tables[max(0, len(l.tables)+1-keptTables):]
+		kept := l.tables[max(0, len(l.tables)+1-chain.KeptTables):]
 		l.tables = append(slices.Clone(kept), span{previous + 2, table})
 	}
 	if l.upcoming == nil {

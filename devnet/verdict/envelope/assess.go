@@ -33,7 +33,7 @@ func Assess(p *scenario.Plan) Assessment {
 	}
 	links, keys := newLinks(p), newKeys(p)
 	race, conspiracy := newRace(&p.Params, len(p.Nodes)), newConspiracy(&p.Params)
-	notes, forgers := notes{plan: p}, forgers{keys: keys}
+	notes, forgers, drift := notes{plan: p}, forgers{keys: keys}, drift{keys: keys}
 	times := boundaries(p)
 	for i := 1; i < len(times); i++ {
 		s := newStretch(p, times[i-1], times[i])
@@ -53,6 +53,7 @@ func Assess(p *scenario.Plan) Assessment {
 			conspiracy.run(s, secret, public)
 		}
 		forgers.run(s)
+		drift.run(s, &g)
 		notes.stretch(s, &g, &tables[0], slowest)
 	}
 	race.finish()
@@ -62,7 +63,7 @@ func Assess(p *scenario.Plan) Assessment {
 	// Late certificates need a coincidence of timing that the estimate leaves out.
 	// So they do not end what is owed: that ends anyway where agreement breaks.
 	var rivals float64
-	for _, r := range append(race.risks, conspiracy.risk, forgers.risk) {
+	for _, r := range append(race.risks, conspiracy.risk, forgers.risk, drift.risk) {
 		if a.Chance += r.chance * (1 - a.Chance); !r.late {
 			rivals += r.chance * (1 - rivals)
 		}

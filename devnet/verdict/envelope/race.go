@@ -37,6 +37,7 @@ type risk struct {
 	secret   bool  // the rival is the double-signers' alone
 	late     bool  // the rival is the main side's own blocks, certified behind its back
 	forged   bool  // the rival is a state that forgers vouch for
+	drifted  bool  // the rival is of nodes that would refuse the snapshot of the main chain
 }
 
 // A race follows the main chain and a rival from one stretch to the next, until

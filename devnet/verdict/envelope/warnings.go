@@ -26,6 +26,8 @@ func outside(p *chain.Params, chance float64, r risk) string {
 		cause = fmt.Sprintf("keys that sign twice hold %s of the stake, enough to build a chain of their own", percent(r.worst.double))
 	case r.forged:
 		cause = fmt.Sprintf("keys that forge snapshots hold, or once held, %s of the stake, and a node that catches up believes more than a third", percent(r.worst.double))
+	case r.drifted:
+		cause = "some nodes may hold over a third of the stake by recent tables and not by older ones, which they have forgotten; under retain they drop their blocks, and the others may refuse their snapshot"
 	case r.late:
 		cause = fmt.Sprintf("some nodes hear the others and are not heard in time, so their votes may certify a period's blocks after those have lapsed; a finality of at least %d would bear that", 3*p.Threads)
 	case r.handover:
