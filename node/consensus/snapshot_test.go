@@ -287,5 +287,5 @@ func TestASnapshotOfTheFirstFormatIsRead(t *testing.T) {
 	whole, checkpoint := s.Encode(), s.Checkpoint.Encode()
 	read, err := DecodeSnapshot(slices.Concat([]byte{1}, whole[1:len(whole)-len(checkpoint)-2], checkpoint))
 	d.must(err)
-	equal(t, "snapshot", read.Encode(), whole)
+	equal(t, "the same snapshot", bytes.Equal(read.Encode(), whole), true)
 }
