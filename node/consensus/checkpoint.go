@@ -23,6 +23,8 @@ func CheckpointPeriods(p *chain.Params, retain time.Duration) uint64 {
 type checkpoints struct {
 	latest *chain.Checkpoint
 	hash   chain.ID // of latest; zero until it is asked for
+	// deadEnd is set if a node that jumped to latest could not go on. Nobody vouches for it then.
+	deadEnd bool
 
 	// These are of the executed blocks, in slot order.
 	count, operations uint64
@@ -64,8 +66,11 @@ func (m *Machine) approach(b *chain.Block) {
 	}
 	k, every := &m.checkpoints, CheckpointPeriods(m.params, m.cfg.Retain)
 	slot := chain.SlotAt(b.Slot.Period()/every*every, 0)
-	if k.count > 0 && slot > m.ledger.Last.Slot && (k.latest == nil || slot > k.latest.Slot) {
-		m.takeCheckpoint(slot)
+	if k.count > 0 && slot > m.ledger.Last.Slot {
+		if k.latest == nil || slot > k.latest.Slot {
+			m.takeCheckpoint(slot)
+		}
+		k.deadEnd = m.cfg.Retain > 0 && !m.leadsOn(k.latest, b)
 	}
 	k.count, k.operations, k.history = k.count+1, k.operations+uint64(len(b.Operations)), evidence.Extend(k.history, b.ID)
 	k.remember(b)

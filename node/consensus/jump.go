@@ -61,3 +61,28 @@ func continues(line []*chain.Block, final chain.Ref) bool {
 	}
 	return slices.ContainsFunc(line, func(b *chain.Block) bool { return b.Ref() == final })
 }
+
+// leadsOn reports whether a node with nothing but a checkpoint would admit the
+// final blocks that come next, of which first is about to be executed. After a
+// long gap in a thread, its next block has votes on a block from before the
+// checkpoint's ledger. If stakes have changed since, their table is out of reach.
+func (m *Machine) leadsOn(c *chain.Checkpoint, first *chain.Block) bool {
+	var newcomer *Machine
+	admits := func(b *chain.Block) bool {
+		if b.Parents[b.Slot.Thread()].Slot >= c.Ledger.Last.Slot+chain.OnePeriod {
+			return true
+		}
+		if newcomer == nil {
+			if newcomer = New(m.cfg); newcomer.adopt(c) != nil {
+				return false
+			}
+		}
+		_, err := newcomer.checkCertificates(b)
+		return err == nil
+	}
+	all := admits(first)
+	for _, e := range m.queued {
+		all = all && admits(e.block)
+	}
+	return all
+}

@@ -93,7 +93,7 @@ func (m *Machine) convincing(s *sealed) bool {
 // seal signs the latest checkpoint, if it is new.
 func (m *Machine) seal() {
 	v := &m.vouching
-	if c := m.checkpoints.latest; c != nil && (len(v.sealed) == 0 || v.sealed[len(v.sealed)-1].offer.Checkpoint < c.Slot) {
+	if c := m.checkpoints.latest; c != nil && !m.checkpoints.deadEnd && (len(v.sealed) == 0 || v.sealed[len(v.sealed)-1].offer.Checkpoint < c.Slot) {
 		s := new(sealed)
 		s.offer, s.pieces = c.Offer()
 		v.sealed = append(v.sealed, s)
