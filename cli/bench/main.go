@@ -100,14 +100,16 @@ func (b *bench) install(program *string, pkg string) error {
 	return err
 }
 
-func output(cmd *exec.Cmd) (string, error) {
-	var stderr strings.Builder
-	cmd.Stderr = &stderr
-	out, err := cmd.Output()
+func output(cmd *exec.Cmd) (string, error) { return outputAfter(cmd, cmd.Run) }
+
+func outputAfter(cmd *exec.Cmd, run func() error) (string, error) {
+	var stdout, stderr strings.Builder
+	cmd.Stdout, cmd.Stderr = &stdout, &stderr
+	err := run()
 	if err != nil {
 		err = fmt.Errorf("%s: %w\n%s", cmd, err, &stderr)
 	}
-	return strings.TrimSpace(string(out)), err
+	return strings.TrimSpace(stdout.String()), err
 }
 
 // row prints one line of the table.

@@ -52,24 +52,22 @@ func (b *bench) play(env []string, scenario string, flags ...string) (o outcome,
 // watched is output, with the peak memory of the process. It looks while the process
 // lives: what the kernel reports at its end is at least the memory of its parent.
 func watched(cmd *exec.Cmd) (text string, peak float64, err error) {
-	var stdout, stderr strings.Builder
-	cmd.Stdout, cmd.Stderr = &stdout, &stderr
-	if err := cmd.Start(); err != nil {
-		return "", 0, err
-	}
-	done, began := make(chan error), time.Now()
-	go func() { done <- cmd.Wait() }()
-	for {
-		select {
-		case <-time.After(min(time.Millisecond+time.Since(began)/200, 20*time.Millisecond)):
-			peak = max(peak, peakMiB([]int{cmd.Process.Pid}))
-		case err := <-done:
-			if err != nil {
-				err = fmt.Errorf("%s: %w\n%s", cmd, err, &stderr)
-			}
-			return stdout.String(), peak, err
+	text, err = outputAfter(cmd, func() error {
+		if err := cmd.Start(); err != nil {
+			return err
 		}
-	}
+		done, began := make(chan error), time.Now()
+		go func() { done <- cmd.Wait() }()
+		for {
+			select {
+			case <-time.After(min(time.Millisecond+time.Since(began)/200, 20*time.Millisecond)):
+				peak = max(peak, peakMiB([]int{cmd.Process.Pid}))
+			case err := <-done:
+				return err
+			}
+		}
+	})
+	return text, peak, err
 }
 
 // pass is play for a scenario that must pass.

@@ -55,7 +55,7 @@ func (b *bench) logs() error {
 		if err != nil {
 			return err
 		}
-		peak, err := b.logsPeakMiB(o.dir)
+		_, peak, err := watched(b.command(nil, b.cliquenet, "logs", "--out", o.dir))
 		if peaks, dir = append(peaks, peak), o.dir; err != nil {
 			return err
 		}
@@ -68,11 +68,6 @@ func (b *bench) logs() error {
 		row("peak memory of `logs` for all of that run, against 10 minutes", "%.1f MiB", peaks[1], peaks[0], "≤ 1.5×", peaks[1] <= 1.5*peaks[0])
 	}
 	return err
-}
-
-func (b *bench) logsPeakMiB(dir string) (float64, error) {
-	_, peak, err := watched(b.command(nil, b.cliquenet, "logs", "--out", dir))
-	return peak, err
 }
 
 // milliseconds times a command whose output goes nowhere.

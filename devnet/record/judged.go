@@ -1,7 +1,6 @@
 package record
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -85,9 +84,7 @@ func (r *Run) readJudged() error {
 		return err
 	}
 	j := new(Judged)
-	if err = json.Unmarshal(data, j); j.Version > JudgedVersion {
-		err = newerError(j.Version, JudgedVersion)
-	} else if err == nil && (j.Version < 1 || j.Stretches[0] == nil || j.Invariants == nil || len(j.Acts) != len(r.Nodes) || j.DropMS > j.BeforeMS) {
+	if err = decodeVersioned(data, j, &j.Version, JudgedVersion); err == nil && (j.Version < 1 || j.Stretches[0] == nil || j.Invariants == nil || len(j.Acts) != len(r.Nodes) || j.DropMS > j.BeforeMS) {
 		err = errors.New("it is not that of this run; was it edited?")
 	}
 	if err != nil {

@@ -156,10 +156,7 @@ func readRun(dir string) (*Run, error) {
 		return nil, err
 	}
 	run := &Run{Dir: dir}
-	// The version comes first: a newer format may well not fit this one's types.
-	if err = json.Unmarshal(data, run); run.Version > Version {
-		err = newerError(run.Version, Version)
-	} else if err == nil && run.Version < 1 {
+	if err = decodeVersioned(data, run, &run.Version, Version); err == nil && run.Version < 1 {
 		err = errors.New("it has no version, so cliquenet did not write it")
 	}
 	for _, n := range run.Nodes {
@@ -172,6 +169,16 @@ func readRun(dir string) (*Run, error) {
 		return nil, fmt.Errorf("%s: %w", path, err)
 	}
 	return run, run.readJudged()
+}
+
+// decodeVersioned decodes JSON into a value, of which version is a field. A version after
+// the known one is the error to report, since a newer format may well not fit the types.
+func decodeVersioned[T any](data []byte, into *T, version *int, known int) error {
+	err := json.Unmarshal(data, into)
+	if *version > known {
+		return newerError(*version, known)
+	}
+	return err
 }
 
 func newerError(found, known int) error {

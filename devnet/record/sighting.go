@@ -2,7 +2,6 @@ package record
 
 import (
 	"bytes"
-	"encoding/json"
 	"errors"
 	"os"
 	"path/filepath"
@@ -57,9 +56,7 @@ type Sighting struct {
 }
 
 func decodeSighting(line []byte) (s Sighting, err error) {
-	if err = json.Unmarshal(line, &s); s.Version > SightingsVersion {
-		err = newerError(s.Version, SightingsVersion)
-	} else if err == nil && s.Kind == "" {
+	if err = decodeVersioned(line, &s, &s.Version, SightingsVersion); err == nil && s.Kind == "" {
 		err = errors.New("the sighting has no kind")
 	}
 	return s, err

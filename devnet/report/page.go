@@ -128,7 +128,4 @@ func (b *builder) leaveOut(section, format string, args ...any) {
 
 func (b *builder) startMS(s chain.Slot) int64 { return b.params.Start(s).Milliseconds() }
 
-// number counts slots from 0.0, without the gaps that a chain.Slot has.
-func (b *builder) number(s chain.Slot) int64 {
-	return int64(s.Period())*int64(b.params.Threads) + int64(s.Thread())
-}
+func (b *builder) number(s chain.Slot) int64 { return int64(s.Ordinal(b.params.Threads)) }

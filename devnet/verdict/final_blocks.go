@@ -24,8 +24,10 @@ func (j *judge) finalized(w window) (blocks, operations int) {
 }
 
 func (j *judge) finalBlocks(q question) outcome {
-	blocks, _ := j.finalized(q.window)
-	if j.watches != nil {
+	var blocks int
+	if j.watches == nil {
+		blocks, _ = j.finalized(q.window)
+	} else {
 		blocks = j.finalHeights(q.window)
 		if q.bounds.max != nil && !slices.ContainsFunc(j.honest, func(n int) bool { return j.watches[n].silence(q.window.to) <= j.slackMS() }) {
 			return j.mute(j.honest[0], q.window.to)

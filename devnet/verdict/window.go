@@ -45,6 +45,6 @@ func slotsBefore(p *chain.Params, t time.Duration) int {
 }
 
 // ordinal numbers the slots from 0, without gaps.
-func ordinal(p *chain.Params, s chain.Slot) int { return int(s.Period())*p.Threads + s.Thread() }
+func ordinal(p *chain.Params, s chain.Slot) int { return int(s.Ordinal(p.Threads)) }
 
 func duration(ms int64) time.Duration { return time.Duration(ms) * time.Millisecond }

@@ -31,6 +31,9 @@ func (s Slot) Period() uint64 { return uint64(s / OnePeriod) }
 // Thread returns the slot's thread.
 func (s Slot) Thread() int { return int(s % OnePeriod) }
 
+// Ordinal counts the slots from 0.0, without the gaps that a Slot has between periods.
+func (s Slot) Ordinal(threads int) uint64 { return s.Period()*uint64(threads) + uint64(s.Thread()) }
+
 // String returns "period.thread".
 func (s Slot) String() string { return string(s.Append(make([]byte, 0, 16))) }
 

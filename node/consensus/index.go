@@ -32,7 +32,7 @@ func newIndex(threads int) index {
 }
 
 func (x *index) shortcut(s chain.Slot) *shortcut {
-	return &x.near[(s.Period()*x.threads+uint64(s.Thread()))&uint64(len(x.near)-1)]
+	return &x.near[s.Ordinal(int(x.threads))&uint64(len(x.near)-1)]
 }
 
 // find returns a block's entry, or nil.

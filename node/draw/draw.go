@@ -71,7 +71,7 @@ func (t *Table) Stakers() []Staker { return t.stakers }
 
 // Draw returns a slot's committee.
 func (t *Table) Draw(slot chain.Slot) *Committee {
-	c := &t.cache[(slot.Period()*t.rules.threads+uint64(slot.Thread()))%cachedDraws]
+	c := &t.cache[slot.Ordinal(int(t.rules.threads))%cachedDraws]
 	if *c == nil || (*c).slot != slot {
 		*c = t.draw(slot)
 	}

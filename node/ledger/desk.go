@@ -32,7 +32,7 @@ func (l *Ledger) seal(slot chain.Slot) (chain.ID, *undo) {
 	if len(l.sealed) == 0 {
 		return sha256.Sum256(l.writes), l.undo.clone()
 	}
-	s := &l.sealed[(slot.Period()*uint64(l.params.Threads)+uint64(slot.Thread()))%uint64(len(l.sealed))]
+	s := &l.sealed[slot.Ordinal(l.params.Threads)%uint64(len(l.sealed))]
 	if !bytes.Equal(s.writes, l.writes) {
 		*s = seal{append(s.writes[:0], l.writes...), sha256.Sum256(l.writes), l.undo.clone()}
 	}

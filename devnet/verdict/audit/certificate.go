@@ -88,7 +88,7 @@ func (a *Auditor) print(s *chain.Signature) uint64 { return maphash.Bytes(a.seed
 
 func (a *Auditor) ballot(c *chain.Certificate) *ballot {
 	name := ballotName{c.Slot, c.Block}
-	b := &a.polled[(c.Slot.Period()*uint64(a.params.Threads)+uint64(c.Slot.Thread()))%uint64(len(a.polled))]
+	b := &a.polled[c.Slot.Ordinal(a.params.Threads)%uint64(len(a.polled))]
 	if b.ballotName == name && b.committee != nil {
 		return b
 	}

@@ -130,5 +130,5 @@ func slotsBefore(p *chain.Params, t time.Duration) int {
 		return 0
 	}
 	last := p.SlotAtTime(t - 1)
-	return int(last.Period()-1)*p.Threads + last.Thread() + 1
+	return int(last.Ordinal(p.Threads)) - p.Threads + 1
 }
