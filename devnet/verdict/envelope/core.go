@@ -37,6 +37,8 @@ type core struct {
 	lag time.Duration
 	// growth is the most blocks per slot that a node outside the core misses.
 	growth float64
+	// adrift is, for a Byzantine node in another group, the chance that this certifies a slot.
+	adrift []float64
 }
 
 func prompt(p *chain.Params) time.Duration { return time.Duration(promptShare * float64(p.Period)) }
@@ -70,7 +72,7 @@ func (l *links) core(s *stretch, k *keys) core {
 	p := &l.plan.Params
 	l.pessimistic(s)
 	g := l.group(s, prompt(p))
-	c := core{has: make([]bool, len(s.nodes)), delivery: 1, lag: p.Period}
+	c := core{has: make([]bool, len(s.nodes)), adrift: make([]float64, len(s.nodes)), delivery: 1, lag: p.Period}
 	least, most := k.stakes(s.from)
 	t := k.table(s, least, most)
 	held := make([]float64, g.groups)
@@ -80,6 +82,11 @@ func (l *links) core(s *stretch, k *keys) core {
 			if held[group] += t.of[n].most; best < 0 || held[group] > held[best] {
 				best = group
 			}
+		}
+	}
+	for n, group := range g.of {
+		if s.nodes[n].up && s.nodes[n].byzantine && group != best {
+			c.adrift[n] = certifies(p, t.share(t.sum(func(other int) bool { return g.of[other] == group })))
 		}
 	}
 	// A node that is a group by itself has no path on which its disk would count.

@@ -10,6 +10,10 @@ import (
 // healPeriods is how long honest nodes must be in touch to settle on one chain again.
 const healPeriods = 2
 
+// fetchPeriods is how long a node that has missed much must be in touch with one
+// that has the chain. Its first request may go to a neighbour that is down.
+const fetchPeriods = 3
+
 // goal returns c, the certificates with which a side can finalize on its own:
 // 2c + T > Δf. Without certificates it takes more than Δf blocks.
 func goal(p *chain.Params) int {
@@ -50,16 +54,23 @@ type race struct {
 	missed tally
 	// onMain and onRival are the nodes that hold each chain.
 	onMain, onRival []bool
+	absences        []absence // by node
 	healed          time.Duration
 	late            float64 // the chance of late certificates while the race is open
 	open            *risk
 	risks           []risk
 }
 
+// An absence is a node's time without the main chain.
+type absence struct {
+	slots    int
+	fetching time.Duration // in touch with it again
+}
+
 func newRace(p *chain.Params, nodes int) *race {
 	c := goal(p)
 	return &race{params: p, main: newTally(c), rival: newTally(c), missed: newTally(c),
-		onMain: slices.Repeat([]bool{true}, nodes), onRival: make([]bool, nodes)}
+		onMain: slices.Repeat([]bool{true}, nodes), onRival: make([]bool, nodes), absences: make([]absence, nodes)}
 }
 
 // run takes the race through a stretch. Nodes carry their chain with them, so
@@ -73,10 +84,12 @@ func (r *race) run(s *stretch, g *grouping, worst split, together bool, late flo
 	if handover {
 		main, rival, onMain, onRival = rival, main, onRival, onMain
 	}
+	if holds := func(n int) bool { return s.nodes[n].relays() && r.onMain[n] }; handover && !r.exists(holds) {
+		// Late votes count too, and no other chain competes for them.
+		main, rival, onMain, onRival = worst.double, min(main+rival-worst.double, 1), holds, func(n int) bool { return heavy(n) || light(n) }
+	}
 	if r.exists(onMain) {
-		for n := range r.onMain {
-			r.onMain[n] = onMain(n)
-		}
+		r.spread(s, onMain)
 	}
 	r.missed.add(s.slots, certifies(r.params, main))
 	if together && !handover {
@@ -101,6 +114,18 @@ func (r *race) run(s *stretch, g *grouping, worst split, together bool, late flo
 	r.rival.add(s.slots, certifies(r.params, rival))
 }
 
+// spread leaves the main chain with the nodes on its side that have had time to fetch it.
+func (r *race) spread(s *stretch, side func(node int) bool) {
+	for n := range r.onMain {
+		a := &r.absences[n]
+		if !side(n) {
+			r.onMain[n], a.slots, a.fetching = false, a.slots+s.slots, 0
+		} else if a.fetching += s.to - s.from; a.slots < goal(r.params) || a.fetching >= fetchPeriods*r.params.Period {
+			r.onMain[n], *a = true, absence{}
+		}
+	}
+}
+
 func (r *race) exists(pick func(node int) bool) bool {
 	for n := range r.onMain {
 		if pick(n) {
@@ -114,7 +139,7 @@ func (r *race) exists(pick func(node int) bool) bool {
 func (r *race) forget(s *stretch) {
 	for n := range s.nodes {
 		if s.nodes[n].wiped && s.from > r.params.Period {
-			r.onMain[n], r.onRival[n] = false, false
+			r.onMain[n], r.onRival[n], r.absences[n] = false, false, absence{slots: goal(r.params)}
 			r.missed.set(len(r.missed) - 1)
 		}
 	}
@@ -130,7 +155,7 @@ func (r *race) heal(s *stretch) {
 	if r.healed += s.to - s.from; r.healed >= healPeriods*r.params.Period {
 		r.finish()
 	}
-	if r.open == nil && !r.exists(func(n int) bool { return !s.nodes[n].up }) {
+	if r.open == nil && !r.exists(func(n int) bool { return !s.nodes[n].up || r.absences[n].fetching > 0 }) {
 		r.missed.set(0)
 	}
 }

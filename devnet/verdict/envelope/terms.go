@@ -30,6 +30,9 @@ type standing struct {
 	held         time.Duration // until when its last fault may hold it up
 	offset, peak time.Duration // of its clock: now, and the most so far
 	slashable    time.Duration // from when; 0 for never
+	// strayed is what it gathered out of touch while it was Byzantine. The envelope lets it
+	// finalize a chain of its own then, which it would not leave when it turns honest.
+	strayed tally
 }
 
 // follow takes every node through a stretch.
@@ -48,8 +51,12 @@ func (l *links) follow(nodes []standing, s *stretch, c *core, hops int) {
 		if now.wiped {
 			at.missed = float64(slotsBefore(p, s.from))
 		}
+		if at.strayed == nil {
+			at.strayed = newTally(goal(p))
+		}
+		at.strayed.add(s.slots, c.adrift[n])
 		switch {
-		case !c.has[n]:
+		case !c.has[n], at.strayed.reached() >= Limit:
 			at.inside, at.missed = false, at.missed+c.growth*float64(s.slots)
 			wait := now.disk
 			if partly && now.up {
