@@ -20,10 +20,11 @@ const (
 	sittings = 8
 	// attempts is how often in a row a clerk may fail before it leaves the record to the verdict.
 	attempts = 10
-	// A trial's scratch file grows, and so does the time of its sittings. So it
-	// gives way to one that sees only what is kept, but not before this.
-	shortestTrial = time.Minute
 )
+
+// A trial's scratch file grows, and so does the time of its sittings. So it
+// gives way to one that sees only what is kept, but not before this.
+var shortestTrial = time.Minute
 
 // A clerk folds a devnet's record while it grows, off the loop, so that a verdict
 // takes only what is new. It is safe for concurrent use.
