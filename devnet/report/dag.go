@@ -87,6 +87,7 @@ func (b *builder) dag(focusMS int64) dag {
 	rows := b.packBlocks(&d, seen)
 	for i := range d.Views {
 		b.packView(&d.Views[i], seen[i], rows)
+		seen[i] = nil // it is larger than its packed form
 	}
 	slices.Sort(d.Equivocations)
 	d.Equivocations = slices.Compact(d.Equivocations)

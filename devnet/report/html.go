@@ -35,11 +35,6 @@ func hashSource(text string) string {
 // HTML writes report.html: one file that needs no network. It embeds a bounded
 // part of a large run, and says on the page what it left out.
 func HTML(w io.Writer, in Input) error {
-	// Marshal escapes "<", so no text can end the element that holds the data.
-	data, err := json.Marshal(newPage(in))
-	if err != nil {
-		return err
-	}
 	style, script := join("css"), "'use strict';\n"+join("js")
 	// The only image is the empty icon, which keeps a browser from asking for one.
 	policy := fmt.Sprintf("default-src 'none'; script-src %s; style-src %s; img-src data:; base-uri 'none'; form-action 'none'",
@@ -50,11 +45,20 @@ func HTML(w io.Writer, in Input) error {
 		policy += "; connect-src 'self'"
 	}
 	// A Replacer makes one pass, so a placeholder in a user's text stays text.
-	_, err = strings.NewReplacer(
-		"{{policy}}", policy, "{{style}}", style, "{{script}}", script, "{{data}}", string(data),
+	fill := strings.NewReplacer(
+		"{{policy}}", policy, "{{style}}", style, "{{script}}", script,
 		"{{title}}", html.EscapeString(oneLine(status+": "+in.Summary.Name)),
 		"{{checks}}", plainChecks(in),
-	).WriteString(w, join("html"))
+	)
+	before, after, _ := strings.Cut(join("html"), "{{data}}")
+	if _, err := fill.WriteString(w, before); err != nil {
+		return err
+	}
+	// The encoder escapes "<", so no text can end the element that holds the data.
+	if err := json.NewEncoder(w).Encode(newPage(in)); err != nil {
+		return err
+	}
+	_, err := fill.WriteString(w, after)
 	return err
 }
 

@@ -1,7 +1,6 @@
 package run
 
 import (
-	"bytes"
 	"cmp"
 	"errors"
 	"io"
@@ -48,11 +47,7 @@ func Republish(dir string) error {
 }
 
 func render(in report.Input, name string, format func(io.Writer, report.Input) error) error {
-	var buf bytes.Buffer
-	if err := format(&buf, in); err != nil {
-		return err
-	}
-	return record.WriteFile(filepath.Join(in.Run.Dir, name), buf.Bytes())
+	return record.WriteWith(filepath.Join(in.Run.Dir, name), func(w io.Writer) error { return format(w, in) })
 }
 
 // A target is one entry of Prometheus's file-based service discovery.
