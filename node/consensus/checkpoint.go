@@ -23,7 +23,7 @@ func CheckpointPeriods(p *chain.Params, retain time.Duration) uint64 {
 type checkpoints struct {
 	latest *chain.Checkpoint
 	hash   chain.ID // of latest; zero until it is asked for
-	// deadEnd is set if a node that jumped to latest could not go on. Nobody vouches for it then.
+	// deadEnd is set if a node could not fetch latest, or not go on from it. Nobody vouches for it then.
 	deadEnd bool
 
 	// These are of the executed blocks, in slot order.

@@ -95,7 +95,10 @@ func (m *Machine) seal() {
 	v := &m.vouching
 	if c := m.checkpoints.latest; c != nil && !m.checkpoints.deadEnd && (len(v.sealed) == 0 || v.sealed[len(v.sealed)-1].offer.Checkpoint < c.Slot) {
 		s := new(sealed)
-		s.offer, s.pieces = c.Offer()
+		if s.offer, s.pieces = c.Offer(); len(s.pieces) > chain.MaxPieces {
+			m.checkpoints.deadEnd = true
+			return
+		}
 		v.sealed = append(v.sealed, s)
 		m.addVouchers(s, []chain.Voucher{m.cfg.Signer.Vouch(c.Slot, s.offer.Seal)})
 	}
