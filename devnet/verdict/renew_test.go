@@ -7,6 +7,7 @@ import (
 	"testing"
 
 	"github.com/cliquenet/cliquenet/devnet/record"
+	"github.com/cliquenet/cliquenet/node/chain"
 	"github.com/cliquenet/cliquenet/node/evidence"
 )
 
@@ -163,5 +164,25 @@ func TestAForkIsNotHeldToTheStakesOfAnotherCheckpoint(t *testing.T) {
 	x.asStored()
 	if x.takeUpEverywhere(t) == 0 {
 		t.Error("there is no segment")
+	}
+}
+
+func TestAJumpToACheckpointThatIsGoneIsNoForgery(t *testing.T) {
+	// Its neighbour gets no more vouchers, so it offers a checkpoint from long before.
+	x := stored(t, `nodes: [{name: signers, count: 2}, {name: neighbour}, {name: away, stake: 0, start: 28s}], duration: 36s, topology: line,
+		protocol: {period: 500ms}, faults: [{at: 12s, link: {from: signers, to: neighbour, only: sync, loss: 100%}}]`)
+	trial, run := x.kept(x.relay(t, 34_000), never)
+	ledger := func(s *Summary) Check {
+		return s.Checks[slices.IndexFunc(s.Checks, func(c Check) bool { return c.Name == "ledger" })]
+	}
+	if c := ledger(trial.Summary(run)); !c.OK || !strings.Contains(c.Detail, "1 snapshot could not be compared") {
+		t.Errorf("with the files from %d ms: %+v", trial.begin, c)
+	}
+
+	// A jump to where the others executed blocks and saw no checkpoint is one.
+	events := x.run.Tape[3].Events
+	events[slices.IndexFunc(events, func(e evidence.Event) bool { return e.Kind == evidence.Jumped })].Slot -= 2 * chain.OnePeriod
+	if c := ledger(x.judge()); c.OK || !strings.Contains(c.Detail, "away took the snapshot") {
+		t.Errorf("with the whole record: %+v", c)
 	}
 }

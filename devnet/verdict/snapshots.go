@@ -61,14 +61,14 @@ func (s snapshots) compare(j *judge, executed *spill.Map[chain.Slot, witnessed[e
 	for _, n := range j.honest {
 		for atMS, taken := range s.taken(n) {
 			next, seen := j.executedAfter(taken.Slot, executed, latest)
-			if !seen {
-				unseen++
-				continue
-			}
 			// A node tells of a checkpoint together with the first block after it.
 			var want witnessed[chain.ID]
-			for period := next.said.Slot.Period(); period > taken.Slot.Period() && want.said == (chain.ID{}); period-- {
+			for period := next.said.Slot.Period(); seen && period > taken.Slot.Period() && want.said == (chain.ID{}); period-- {
 				want, _ = first.Get(chain.SlotAt(period, 0))
+			}
+			if want.said == (chain.ID{}) && (!seen || !s.executedAcross(j, taken.Slot)) {
+				unseen++
+				continue
 			}
 			if matched++; want.said != taken.hash || want.said == (chain.ID{}) {
 				f.add(atMS, "at %s %s took the snapshot %s, which is not the state of %s after slot %s", clock(atMS), j.nodes[n].Name, taken.hash.Short(), j.nodes[next.node].Name, taken.Slot)
@@ -91,4 +91,22 @@ func (j *judge) executedAfter(slot chain.Slot, executed *spill.Map[chain.Slot, w
 		next, seen = executed.Get(s)
 	}
 	return next, seen && next.said.Previous <= slot
+}
+
+// executedAcross reports whether a node's record has the blocks on both sides of the end of
+// a slot, and so would have a checkpoint between them. One that jumped there has only the second.
+func (s snapshots) executedAcross(j *judge, slot chain.Slot) bool {
+	for _, n := range j.honest {
+		var before, across bool
+		for _, e := range j.executions(n) {
+			before, across = e.Slot <= slot, across || before && e.Previous <= slot && slot < e.Slot
+		}
+		for _, taken := range s.taken(n) {
+			across = across && taken.Slot != slot
+		}
+		if across {
+			return true
+		}
+	}
+	return false
 }
