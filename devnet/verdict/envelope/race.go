@@ -38,6 +38,7 @@ type risk struct {
 	from, to time.Duration
 	worst    split // the stretch in which the rival was strongest
 	handover bool  // the rival ran without anyone who had the main chain
+	narrow   bool  // the rival ran while the main chain was on its way over a narrow link
 	secret   bool  // the rival is the double-signers' alone
 	late     bool  // the rival is the main side's own blocks, certified behind its back
 	forged   bool  // the rival is a state that forgers vouch for
@@ -65,6 +66,7 @@ type race struct {
 type absence struct {
 	slots    int
 	fetching time.Duration // in touch with it again
+	held     time.Duration // how long its first page may take over a narrow link
 }
 
 func newRace(p *chain.Params, nodes int) *race {
@@ -120,10 +122,33 @@ func (r *race) spread(s *stretch, side func(node int) bool) {
 		a := &r.absences[n]
 		if !side(n) {
 			r.onMain[n], a.slots, a.fetching = false, a.slots+s.slots, 0
-		} else if a.fetching += s.to - s.from; a.slots < goal(r.params) || a.fetching >= fetchPeriods*r.params.Period {
+		} else if a.fetching += s.to - s.from; a.slots < goal(r.params) || a.fetching >= fetchPeriods*r.params.Period+a.held {
 			r.onMain[n], *a = true, absence{}
 		}
 	}
+}
+
+// narrow runs before a stretch. Nodes that have missed the chain go on by themselves
+// while it crosses a narrow link, and all else from there waits behind it.
+func (r *race) narrow(s *stretch, l *links, t *table) {
+	p := r.params
+	var longest time.Duration
+	for n := range r.absences {
+		if a := &r.absences[n]; s.nodes[n].up && a.slots >= goal(p) {
+			a.held = l.holdUp(n, min(a.slots, pageBlocks))
+			longest = max(longest, a.held)
+		}
+	}
+	if longest <= p.Period/2 {
+		return
+	}
+	gather := func(from tally, absent bool) float64 {
+		share := t.share(t.sum(func(n int) bool { return s.nodes[n].double || absent == (r.absences[n].slots >= goal(p)) }))
+		from = slices.Clone(from)
+		from.add(slotsBefore(p, p.Period+longest), certifies(p, share))
+		return min(from.reached(), 1)
+	}
+	r.risks = append(r.risks, risk{chance: gather(r.missed, false) * gather(r.rival, true), from: s.from, to: s.from + longest, narrow: true})
 }
 
 func (r *race) exists(pick func(node int) bool) bool {

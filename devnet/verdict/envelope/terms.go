@@ -88,5 +88,20 @@ func (l *links) fetching(node int, blocks float64) time.Duration {
 	if bandwidth := l.narrowest(node); bandwidth > 0 {
 		seconds += 2 * blocks * l.slotBits / float64(bandwidth)
 	}
+	return l.within(seconds)
+}
+
+// holdUp returns how long some blocks may jam the narrowest of a node's links,
+// which has only what the usual traffic leaves to spare.
+func (l *links) holdUp(node, blocks int) time.Duration {
+	p, bandwidth := &l.plan.Params, float64(l.narrowest(node))
+	if bandwidth == 0 {
+		return 0
+	}
+	return l.within(2 * float64(blocks) * l.slotBits / max(bandwidth-l.slotBits*float64(p.Threads)/p.Period.Seconds(), 1))
+}
+
+// within returns a number of seconds, or the run's duration if that is less.
+func (l *links) within(seconds float64) time.Duration {
 	return time.Duration(min(seconds, l.plan.Duration.Seconds()) * float64(time.Second))
 }
