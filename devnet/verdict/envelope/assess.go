@@ -51,8 +51,9 @@ func Assess(p *scenario.Plan) Assessment {
 		race.run(s, &g, worst, together, links.lateCertificates(s, &g, &tables[0], worst))
 		if together {
 			secret, public := secretShares(s, &g, &tables[len(tables)-1], keys, home)
-			conspiracy.run(s, secret, public)
+			conspiracy.run(s, secret, public, race.lacking(s))
 		}
+		conspiracy.expose(s)
 		forgers.run(s)
 		drift.run(s, &g)
 		notes.stretch(s, &g, &tables[0], slowest)
@@ -101,11 +102,11 @@ func honestGroup(s *stretch, g *grouping) (group int, together bool) {
 }
 
 // secretShares returns the stake that can build a chain unseen by the honest
-// nodes, and the stake of the rest. Twins can only while one is out of touch.
+// nodes, and the stake of the rest. Twins and other Byzantine nodes can only while they are out of touch.
 func secretShares(s *stretch, g *grouping, t *table, k *keys, home int) (secret, public float64) {
 	hidden := map[int]bool{}
 	for n := range s.nodes {
-		if c := &s.nodes[n]; c.up && (c.secretive || c.twin && g.of[n] != home) {
+		if c := &s.nodes[n]; c.up && (c.secretive || (c.twin || c.byzantine) && g.of[n] != home) {
 			hidden[k.account[n]] = true
 		}
 	}

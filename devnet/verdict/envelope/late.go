@@ -31,7 +31,7 @@ func (l *links) lateCertificates(s *stretch, g *grouping, t *table, worst split)
 	listeners := false
 	for i := 0; i < len(found) && len(found) < len(hears); i++ {
 		for _, next := range l.neighbours[found[i]] {
-			if !hears[next] && s.nodes[next].up && l.times[l.pair(found[i], next)] <= p.Period/2 {
+			if !hears[next] && s.nodes[next].up && sometimes(l.shaped[l.pair(found[i], next)], p.Period/2) {
 				hears[next], found, listeners = true, append(found, next), listeners || worst.light[g.of[next]]
 			}
 		}
@@ -41,6 +41,11 @@ func (l *links) lateCertificates(s *stretch, g *grouping, t *table, worst split)
 	}
 	unseen := max(certifies(p, t.share(t.sum(func(n int) bool { return hears[n] })))-certifies(p, t.share(t.sum(heavy))), 0)
 	return float64(s.slots) * unseen * atLeast(p.Threads-1, unseen, goal(p)-1)
+}
+
+// sometimes reports whether any message may cross a link by a deadline.
+func sometimes(l topology.Link, deadline time.Duration) bool {
+	return !l.Cut && lost(l) < 1 && l.Delay-l.Jitter <= deadline
 }
 
 // jam returns for how long after a fault its nodes' links may still be busy with

@@ -67,3 +67,16 @@ func TestWhoIsOwedProgress(t *testing.T) {
 		}
 	}
 }
+
+func TestANodeThatStrayedWhileByzantineIsNotCountedOn(t *testing.T) {
+	censor := fault(faults.Fault{Kind: faults.Byzantine, For: 60 * sec, Nodes: set{9}, Imposes: faults.Condition{Orders: faults.Orders{Does: []faults.Behaviour{faults.Censor}}}})
+	// Alone, a tenth of the stake fills the one seat often enough, and never two thirds of a hundred.
+	for endorsers, counted := range map[int]bool{1: false, 100: true} {
+		o := Owed(mesh(10, 0, censor, partition(5*sec, 10*sec, 9), func(p *scenario.Plan) {
+			p.Params.Endorsers, p.Params.Threshold = endorsers, (2*endorsers+2)/3
+		}))
+		if !o.serves(0, 100*sec) || o.serves(9, 100*sec) != counted {
+			t.Errorf("%d seats: the terms are %v and %v", endorsers, o.Terms[0], o.Terms[9])
+		}
+	}
+}

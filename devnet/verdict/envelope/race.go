@@ -39,7 +39,7 @@ type risk struct {
 	worst    split // the stretch in which the rival was strongest
 	handover bool  // the rival ran without anyone who had the main chain
 	narrow   bool  // the rival ran while the main chain was on its way over a narrow link
-	secret   bool  // the rival is the double-signers' alone
+	secret   bool  // the rival is the faulty nodes' alone
 	late     bool  // the rival is the main side's own blocks, certified behind its back
 	forged   bool  // the rival is a state that forgers vouch for
 	drifted  bool  // the rival is of nodes that would refuse the snapshot of the main chain
@@ -151,6 +151,13 @@ func (r *race) narrow(s *stretch, l *links, t *table) {
 	r.risks = append(r.risks, risk{chance: gather(r.missed, false) * gather(r.rival, true), from: s.from, to: s.from + longest, narrow: true})
 }
 
+// lacking reports whether a node that is not Byzantine has missed enough to take another chain for the main one.
+func (r *race) lacking(s *stretch) bool {
+	return r.exists(func(n int) bool {
+		return !s.nodes[n].byzantine && !s.nodes[n].twin && r.absences[n].slots >= goal(r.params)
+	})
+}
+
 func (r *race) exists(pick func(node int) bool) bool {
 	for n := range r.onMain {
 		if pick(n) {
@@ -199,34 +206,4 @@ func (r *race) finish() {
 	r.main.set(0)
 	r.rival.set(0)
 	clear(r.onRival)
-}
-
-// A conspiracy is double-signers building a chain of their own while the honest
-// nodes are in touch. Every honest node knows the public chain then, so to be
-// finalized the secret one must gather 2c before the public one gathers c.
-type conspiracy struct {
-	params   *chain.Params
-	gathered tally
-	overtake float64 // summed over the slots at which the secret chain could begin
-	risk     risk
-}
-
-func newConspiracy(p *chain.Params) *conspiracy {
-	return &conspiracy{params: p, gathered: newTally(2 * goal(p)), risk: risk{secret: true}}
-}
-
-func (c *conspiracy) run(s *stretch, secret, public float64) {
-	own, theirs := certifies(c.params, secret), certifies(c.params, public)
-	if own == 0 {
-		return
-	}
-	if c.risk.to == 0 {
-		c.risk.from = s.from
-	}
-	c.risk.to = s.to
-	c.risk.worst.double = max(c.risk.worst.double, secret)
-	c.gathered.add(s.slots, own)
-	n := goal(c.params)
-	c.overtake += float64(s.slots) * own * atLeast(3*n-2, own/(own+theirs), 2*n-1)
-	c.risk.chance = min(c.gathered.reached(), c.overtake, 1)
 }

@@ -23,7 +23,7 @@ func outside(p *chain.Params, chance float64, r risk) string {
 	var cause string
 	switch {
 	case r.secret:
-		cause = fmt.Sprintf("keys that sign twice hold %s of the stake, enough to build a chain of their own", percent(r.worst.double))
+		cause = fmt.Sprintf("keys that sign twice, or are Byzantine and out of touch, hold %s of the stake, enough to build a chain of their own", percent(r.worst.double))
 	case r.forged:
 		cause = fmt.Sprintf("keys that forge snapshots hold, or once held, %s of the stake, and a node that catches up believes more than a third", percent(r.worst.double))
 	case r.drifted:
