@@ -47,7 +47,7 @@ func Assess(p *scenario.Plan) Assessment {
 				worst = other
 			}
 		}
-		race.narrow(s, links, &tables[0])
+		race.comeBack(s, links, &tables[0], slowest.link.Delay+slowest.link.Jitter)
 		race.run(s, &g, worst, together, links.lateCertificates(s, &g, &tables[0], worst))
 		if together {
 			secret, public := secretShares(s, &g, &tables[len(tables)-1], keys, home)

@@ -143,6 +143,8 @@ func TestEnvelope(t *testing.T) {
 		{"twins and light loss", true, mesh(6, 2, everyLink(topology.Change{Loss: new(0.05)}))},
 		{"twins and heavy loss", false, mesh(6, 2, everyLink(topology.Change{Loss: new(0.6)}))},
 		{"twins and heavy reordering", false, mesh(6, 2, delay(300*ms), everyLink(topology.Change{Reorder: new(0.6)}))},
+		{"back together, and only one missed anything", true, mesh(4, 0, crash(5*sec, 20*sec, false, 0), crash(10*sec, 15*sec, false, 1, 2))},
+		{"a rolling restart", true, mesh(4, 0, crash(5*sec, 2*sec, false, 0), crash(7*sec, 2*sec, false, 1), crash(9*sec, 2*sec, false, 2), crash(11*sec, 2*sec, false, 3))},
 		{"twins at 10 Mbit", true, mesh(6, 2, everyLink(topology.Change{Bandwidth: new(int64(1e7))}))},
 		{"twins at 10 kbit", false, mesh(6, 2, everyLink(topology.Change{Bandwidth: new(int64(1e4))}))},
 		{"twins and relative skew", false, mesh(6, 2, skew(300*ms, 0, 1), skew(-300*ms, 2, 3))},

@@ -10,10 +10,6 @@ import (
 // healPeriods is how long honest nodes must be in touch to settle on one chain again.
 const healPeriods = 2
 
-// fetchPeriods is how long a node that has missed much must be in touch with one
-// that has the chain. Its first request may go to a neighbour that is down.
-const fetchPeriods = 3
-
 // goal returns c, the certificates with which a side can finalize on its own:
 // 2c + T > Δf. Without certificates it takes more than Δf blocks.
 func goal(p *chain.Params) int {
@@ -38,7 +34,7 @@ type risk struct {
 	from, to time.Duration
 	worst    split // the stretch in which the rival was strongest
 	handover bool  // the rival ran without anyone who had the main chain
-	narrow   bool  // the rival ran while the main chain was on its way over a narrow link
+	fetching bool  // the rival ran while the main chain was on its way
 	secret   bool  // the rival is the faulty nodes' alone
 	late     bool  // the rival is the main side's own blocks, certified behind its back
 	forged   bool  // the rival is a state that forgers vouch for
@@ -60,13 +56,6 @@ type race struct {
 	late            float64 // the chance of late certificates while the race is open
 	open            *risk
 	risks           []risk
-}
-
-// An absence is a node's time without the main chain.
-type absence struct {
-	slots    int
-	fetching time.Duration // in touch with it again
-	held     time.Duration // how long its first page may take over a narrow link
 }
 
 func newRace(p *chain.Params, nodes int) *race {
@@ -91,7 +80,7 @@ func (r *race) run(s *stretch, g *grouping, worst split, together bool, late flo
 		main, rival, onMain, onRival = worst.double, min(main+rival-worst.double, 1), holds, func(n int) bool { return heavy(n) || light(n) }
 	}
 	if r.exists(onMain) {
-		r.spread(s, onMain)
+		r.spread(s, onMain, main)
 	}
 	r.missed.add(s.slots, certifies(r.params, main))
 	if together && !handover {
@@ -116,48 +105,6 @@ func (r *race) run(s *stretch, g *grouping, worst split, together bool, late flo
 	r.rival.add(s.slots, certifies(r.params, rival))
 }
 
-// spread leaves the main chain with the nodes on its side that have had time to fetch it.
-func (r *race) spread(s *stretch, side func(node int) bool) {
-	for n := range r.onMain {
-		a := &r.absences[n]
-		if !side(n) {
-			r.onMain[n], a.slots, a.fetching = false, a.slots+s.slots, 0
-		} else if a.fetching += s.to - s.from; a.slots < goal(r.params) || a.fetching >= fetchPeriods*r.params.Period+a.held {
-			r.onMain[n], *a = true, absence{}
-		}
-	}
-}
-
-// narrow runs before a stretch. Nodes that have missed the chain go on by themselves
-// while it crosses a narrow link, and all else from there waits behind it.
-func (r *race) narrow(s *stretch, l *links, t *table) {
-	p := r.params
-	var longest time.Duration
-	for n := range r.absences {
-		if a := &r.absences[n]; s.nodes[n].up && a.slots >= goal(p) {
-			a.held = l.holdUp(n, min(a.slots, pageBlocks))
-			longest = max(longest, a.held)
-		}
-	}
-	if longest <= p.Period/2 {
-		return
-	}
-	gather := func(from tally, absent bool) float64 {
-		share := t.share(t.sum(func(n int) bool { return s.nodes[n].double || absent == (r.absences[n].slots >= goal(p)) }))
-		from = slices.Clone(from)
-		from.add(slotsBefore(p, p.Period+longest), certifies(p, share))
-		return min(from.reached(), 1)
-	}
-	r.risks = append(r.risks, risk{chance: gather(r.missed, false) * gather(r.rival, true), from: s.from, to: s.from + longest, narrow: true})
-}
-
-// lacking reports whether a node that is not Byzantine has missed enough to take another chain for the main one.
-func (r *race) lacking(s *stretch) bool {
-	return r.exists(func(n int) bool {
-		return !s.nodes[n].byzantine && !s.nodes[n].twin && r.absences[n].slots >= goal(r.params)
-	})
-}
-
 func (r *race) exists(pick func(node int) bool) bool {
 	for n := range r.onMain {
 		if pick(n) {
@@ -171,7 +118,7 @@ func (r *race) exists(pick func(node int) bool) bool {
 func (r *race) forget(s *stretch) {
 	for n := range s.nodes {
 		if s.nodes[n].wiped && s.from > r.params.Period {
-			r.onMain[n], r.onRival[n], r.absences[n] = false, false, absence{slots: goal(r.params)}
+			r.onMain[n], r.onRival[n], r.absences[n] = false, false, absence{slots: slotsBefore(r.params, s.from), wiped: true, down: true}
 			r.missed.set(len(r.missed) - 1)
 		}
 	}

@@ -30,8 +30,8 @@ func outside(p *chain.Params, chance float64, r risk) string {
 		cause = "some nodes may hold over a third of the stake by recent tables and not by older ones, which they have forgotten; under retain they drop their blocks, and the others may refuse their snapshot"
 	case r.late:
 		cause = fmt.Sprintf("some nodes hear the others and are not heard in time, so their votes may certify a period's blocks after those have lapsed; a finality of at least %d would bear that", 3*p.Threads)
-	case r.narrow:
-		cause = fmt.Sprintf("nodes that missed the chain fetch it over narrow links, and meanwhile need only %s to finalize another", needed)
+	case r.fetching:
+		cause = fmt.Sprintf("nodes that missed the chain may not get it at once, and meanwhile need only %s to finalize another", needed)
 	case r.handover:
 		cause = fmt.Sprintf("nodes that lost or missed the chain run without any node that has it, and need only %s to finalize another", needed)
 	default:
